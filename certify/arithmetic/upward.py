@@ -1,0 +1,87 @@
+"""Upper bounds on sums and products of nonnegative doubles, with 0·∞ = 0.
+
+A dot product of k terms, summed in any order and with or without fused multiply-add, errs by at
+most k·u/(1 − k·u) times the dot product of the absolute values, u = 2⁻⁵³ (Higham, Accuracy and
+Stability of Numerical Algorithms, section 3.1). That is all that is assumed of BLAS.
+"""
+
+import numpy as np
+
+from certify.arithmetic import exact, rational
+from certify.arithmetic.exact import Floats
+
+FLOOR = 2.0**-960  # more than all that underflow can lose in one sum
+
+
+def gamma(terms: int) -> float:
+    """Over twice the relative error of a dot product: the rest pays for rounding its inputs and itself."""
+    return (terms + 4) * 2.0**-52
+
+
+@np.errstate(all="ignore")
+def add(left: Floats | float, right: Floats | float) -> Floats:
+    """The sum, rounded up. The larger term subtracts from it exactly (Dekker's Fast2Sum)."""
+    total = np.add(left, right)
+    too_small = total - np.maximum(left, right) < np.minimum(left, right)
+    return np.where(too_small, np.nextafter(total, np.inf), total)
+
+
+@np.errstate(all="ignore")
+def times(left: Floats | float, right: Floats | float) -> Floats:
+    """At least the entrywise product."""
+    nonzero = np.not_equal(left, 0) & np.not_equal(right, 0)
+    return np.where(nonzero, np.nextafter(np.multiply(left, right), np.inf), 0.0)
+
+
+def _reached(left: Floats, right: Floats) -> Floats:
+    """Positive wherever `left @ right` has a term that is not zero."""
+    return np.asarray((left != 0).astype(float) @ (right != 0).astype(float))
+
+
+@np.errstate(all="ignore")
+def product(left: Floats, right: Floats) -> Floats:
+    """At least `left @ right`. An entry that is exactly zero stays zero."""
+    if (left < 0).any() or (right < 0).any() or np.isnan(left).any() or np.isnan(right).any():
+        raise ValueError("upward.product needs nonnegative factors")
+    left_infinite, right_infinite = np.isinf(left), np.isinf(right)
+    if left_infinite.any() or right_infinite.any():
+        finite = product(np.where(left_infinite, 0, left), np.where(right_infinite, 0, right))
+        infinite = _reached(left_infinite, right) + _reached(left, right_infinite)
+        return np.where(infinite > 0, np.inf, finite)
+    result: Floats = (left @ right) * (1 + gamma(left.shape[-1]))
+    if left.min(initial=1, where=left > 0) * right.min(initial=1, where=right > 0) < FLOOR:
+        return add(result, FLOOR * (_reached(left, right) > 0))
+    return result
+
+
+def first_excess(left: Floats, right: Floats, plus: Floats, bound: Floats) -> tuple[int, ...] | None:
+    """An index at which `left @ right + plus ≤ bound` is false, or None. The answer is exact.
+
+    Upward rounding settles most entries, and rationals settle the rest.
+    """
+    for index in np.argwhere(~(add(product(left, right), plus) <= bound)):
+        at = tuple(index.tolist())
+        row, column = left[at[0]], right[:, at[1]] if right.ndim == 2 else right
+        used = (row != 0) & (column != 0)
+        if not np.isfinite([*row[used], *column[used], plus[at], bound[at]]).all():
+            return at
+        total = (exact.of_doubles(row[used]) * exact.of_doubles(column[used])).sum()
+        if total + rational.of_double(plus[at]) > rational.of_double(bound[at]):
+            return at
+    return None
+
+
+def allowance(size: Floats, terms: int) -> Floats:
+    """At least the rounding error of a sum of `terms` products whose absolute values sum to `size`."""
+    return np.where(size > 0, size * gamma(terms) + FLOOR, 0.0)
+
+
+def inflated(computed: Floats, terms: int) -> Floats:
+    """At least the true value of a nonnegative sum of `terms` products that was computed as this."""
+    return computed + allowance(computed, terms)
+
+
+@np.errstate(all="ignore")
+def distance(left: Floats, right: Floats) -> Floats:
+    """At least |left − right|."""
+    return np.where(left == right, 0.0, np.nextafter(np.abs(left - right), np.inf))

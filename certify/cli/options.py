@@ -1,0 +1,41 @@
+"""Arguments and options that several commands share."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+PATH = click.Path(path_type=Path, readable=False)
+
+
+class Amount(click.FloatRange):
+    """A finite number in a range. click's own range lets NaN through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = float(super().convert(value, param, ctx))
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+def time_limit(default: float | None, help: str) -> Callable[[Function], Function]:
+    kind = Amount(min=0, min_open=True)
+    return click.option(
+        "--time-limit", type=kind, metavar="SECONDS", default=default, show_default=True, help=help
+    )
+
+
+def results(function: Function) -> Function:
+    formats = click.Choice(["text", "json", "github", "markdown"])
+    for option in (
+        click.option("--report", type=PATH, help="Write a PDF report with the certificate attached."),
+        click.option("--certificate", type=PATH, help="Save the result as a JSON certificate."),
+        click.option(
+            "--format", "style", type=formats, default="text", show_default=True, help="What to print."
+        ),
+    ):
+        function = option(function)
+    return function

@@ -1,0 +1,160 @@
+"""YAML to nodes. Scalars stay text, so that `0.7` is exact and `no` is a name."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import YAMLError
+
+from certify.loading.tree import Node, repeated
+from certify.model import limits
+from certify.model.errors import InputError
+
+# MATLAB's transpose and closing semicolon, which YAML does not allow after a bracket.
+MATLAB_TAIL = re.compile(r"(\b[ABCDGHLN]|lower|upper):\s+\[[^\[\]\"]*\]((?:\.?['’])?[ \t]*;|\.?['’])")
+PURE_PARSER_CHARACTERS = 100_000
+STANDARD_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map"))
+
+
+def read(text: str) -> Node:
+    # Word processors and web pages leave these where spaces were meant.
+    text = re.sub(r"(?m)^[ \u00a0]+|:\u00a0", lambda match: match[0].replace("\u00a0", " "), text)
+    tails = {match.start(2): match[2] for match in MATLAB_TAIL.finditer(text)}
+    composer = _compose(text, tails)
+    if composer.used != tails:  # the others were inside comments or free text
+        composer = _compose(text, composer.used)
+    return composer.root
+
+
+def _compose(text: str, tails: dict[int, str]) -> "_Composer":
+    pieces, done = [], 0
+    for start, tail in sorted(tails.items()):
+        pieces += [text[done:start], " " * len(tail)]
+        done = start + len(tail)
+    text = "".join(pieces) + text[done:]
+    try:
+        try:
+            return _Composer(text, tails, pure=False)
+        except YAMLError:
+            if len(text) > PURE_PARSER_CHARACTERS:
+                raise
+            return _Composer(text, tails, pure=True)  # slower, but it knows all of YAML 1.2
+    except (YAMLError, AssertionError, ValueError, OverflowError) as error:
+        raise _syntax_error(text, error) from None
+
+
+def _syntax_error(text: str, error: Exception) -> InputError:
+    mark, opened = getattr(error, "problem_mark", None), getattr(error, "context_mark", None)
+    line = mark.line + 1 if mark else text[: getattr(error, "position", 0)].count("\n") + 1
+    line = min(line, text.rstrip().count("\n") + 1)
+    problem = getattr(error, "problem", None) or getattr(error, "reason", None) or str(error)
+    remedy = "check brackets, quotes and indentation"
+    if "\t" in text.split("\n")[line - 1]:
+        remedy = "indent with spaces, not tabs"
+    elif opened and opened.line + 1 < line:
+        remedy += f" from line {opened.line + 1}"
+    return InputError(f"this is not valid YAML ({problem}); {remedy}", "yaml", line=line)
+
+
+class _Composer:
+    def __init__(self, text: str, tails: dict[int, str], pure: bool) -> None:
+        self.text, self.tails = text, tails
+        self.used: dict[int, str] = {}
+        self.anchors: dict[str, tuple[Node, int]] = {}
+        self.count = self.end = 0
+        self.stream: Iterator[Any] = YAML(typ="safe", pure=pure).parse(text)
+        documents = (
+            self.node(next(self.stream), 0) for e in self.stream if type(e) is events.DocumentStartEvent
+        )
+        self.root, *others = [document for document in documents if document.value is not None] or [
+            Node(None, 1)
+        ]
+        if others:
+            raise others[0].error("a second YAML document starts here; keep one system to a file", "yaml")
+
+    def node(self, event: Any, depth: int) -> Node:
+        line, start, counted = event.start_mark.line + 1, event.start_mark.index, self.count
+        self.count += 1
+        self.end = event.end_mark.index
+        if type(event) is events.AliasEvent:
+            if event.anchor not in self.anchors:
+                raise InputError(
+                    f"the alias *{event.anchor} has no anchor above it; add one", "yaml", line=line
+                )
+            original, size = self.anchors[event.anchor]
+            self.count += size
+            self.enforce_limits(depth, line)
+            return replace(original)
+        self.enforce_limits(depth, line)
+        if event.tag is not None and str(event.tag) not in STANDARD_TAGS:
+            raise InputError(f"the tag {event.tag} is not supported; remove it", "yaml", line=line)
+        if type(event) is events.ScalarEvent:
+            is_null = not event.style and event.value in ("", "~", "null")
+            node = Node(None if is_null else event.value, line, quoted=bool(event.style))
+            if event.end_mark.line >= line and event.style != "|" and "\\" not in self.text[start : self.end]:
+                node.source = self.text[start : self.end]
+        elif type(event) is events.SequenceStartEvent:
+            node = Node([self.node(child, depth + 1) for child in self.children(event)], line)
+            if event.flow_style and all(isinstance(item.value, str) for item in node.value):
+                if self.end in self.tails:
+                    self.used[self.end] = self.tails[self.end]
+                node.source = self.text[start : self.end] + self.tails.get(self.end, "")
+        else:
+            node = Node(self.mapping(event, depth), line)
+        if event.anchor:
+            self.anchors[event.anchor] = node, self.count - counted
+        return node
+
+    def enforce_limits(self, depth: int, line: int) -> None:
+        if depth > limits.YAML_DEPTH or self.count > limits.YAML_VALUES:
+            with Node(None, line).blamed("the file"):
+                limits.enforce(depth, limits.YAML_DEPTH, "its nesting", "flatten it")
+                remedy = "put large matrices in .npy or .mat files"
+                limits.enforce(
+                    self.count, limits.YAML_VALUES, "its count of values, aliases expanded,", remedy
+                )
+
+    def children(self, opening: Any) -> Iterator[Any]:
+        while not isinstance(event := next(self.stream), events.CollectionEndEvent):
+            yield event
+        if opening.flow_style:
+            self.end = event.end_mark.index
+
+    def mapping(self, opening: Any, depth: int) -> dict[str, Node]:
+        found: dict[str, Node] = {}
+        merged: dict[str, Node] = {}
+        last = None
+        for event in self.children(opening):
+            key, value = self.node(event, depth + 1), self.node(next(self.stream), depth + 1)
+            name = key.text("a key")
+            if last and value.value is None and _is_open(last):
+                last.value += f", {name}"  # YAML split {a: max(b, c)} at its comma
+                continue
+            value.key_line, value.span = key.line, (event.start_mark.index, self.end)
+            if value.value is None:
+                value.line = key.line
+            if name == "<<":
+                for source in value.items():
+                    merged = source.mapping("the value of <<", "*anchor") | merged
+            elif name in found:
+                raise repeated(name, found[name], key.line)
+            else:
+                last = found[name] = value
+        return merged | found
+
+
+def _is_open(node: Node) -> bool:
+    return isinstance(node.value, str) and not node.quoted and node.value.count("(") > node.value.count(")")
+
+
+def rejoined(items: list[Node]) -> list[Node]:
+    """The items, with formulas that YAML split at the comma of `max(a, b)` put together again."""
+    result: list[Node] = []
+    for item in items:
+        if result and _is_open(result[-1]) and isinstance(item.value, str):
+            result[-1] = replace(result[-1], value=f"{result[-1].value}, {item.value}")
+        else:
+            result.append(item)
+    return result

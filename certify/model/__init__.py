@@ -1,0 +1,1 @@
+"""What a system is: formulas, boxes, Jacobian enclosures."""

@@ -1,0 +1,50 @@
+"""The errors that certify raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class CertifyError(Exception):
+    """The base of every error that certify raises on purpose."""
+
+
+class InputError(CertifyError):
+    """Bad input. `message` says what is wrong and how to mend it; `code` names its kind."""
+
+    def __init__(self, message: str, code: str, file: str | None = None, line: int | None = None) -> None:
+        super().__init__(message, code)
+        self.message, self.code, self.file, self.line = message, code, file, line
+
+    def __str__(self) -> str:
+        place = "".join(f"{part}:" for part in (self.file, self.line) if part is not None)
+        return f"{place} error: {self.message} [{self.code}]".lstrip()
+
+
+class ProofError(CertifyError):
+    """A certificate makes a claim that cannot be proved. `claim` is its path in the JSON."""
+
+    def __init__(self, claim: str, message: str) -> None:
+        super().__init__(claim, message)
+        self.claim, self.message = claim, message
+
+    def __str__(self) -> str:
+        return f"{self.claim}: {self.message}"
+
+
+def excerpt(text: str, longest: int = 60) -> str:
+    """Users' text, quoted on one line and short enough for a message."""
+    return repr(text if len(text) <= longest else text[: longest - 1] + "…")
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The nearest known name, as a remedy."""
+    known = list(known)
+    folded = {candidate.lower(): candidate for candidate in known}
+    if close := difflib.get_close_matches(name[:100].lower(), folded, n=1, cutoff=0.7):
+        return f"did you mean {folded[close[0]]}?"
+    return f"use one of {listed(known, 24)}" if known else "none is defined"

@@ -1,0 +1,1 @@
+"""Each observer's step and its width recursion."""

@@ -1,0 +1,91 @@
+"""Linear maps on many boxes at once, with outward rounding.
+
+A running box is the array [−lower; upper], one column for each run. Every entry is then an upper
+bound: rounding goes one way, and an intersection is a minimum.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from certify.arithmetic import exact, upward
+from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic.interval import round_up
+from certify.model.system import Model
+
+SPARSE_FROM, SPARSE_SHARE = 20_000, 0.1
+
+
+def box_of(lower: Exact, upper: Exact) -> Floats:
+    return exact.up(np.hstack([-lower, upper]))[:, None]
+
+
+def domain_box(model: Model) -> Floats:
+    sides = model.domain.values()
+    return np.array([[round_up(end)] for end in (*(-s.lo for s in sides), *(s.hi for s in sides))])
+
+
+def ends(box: Floats) -> tuple[Floats, Floats]:
+    half = len(box) // 2
+    return 0.0 - box[:half], box[half:]
+
+
+def negated(box: Floats) -> Floats:
+    half = len(box) // 2
+    return np.concatenate([box[half:], box[:half]])
+
+
+def is_empty(box: Floats) -> Any:
+    """For each run, whether some lower end is above its upper end."""
+    half = len(box) // 2
+    return (box[:half] < -box[half:]).any(axis=0)
+
+
+def on_box(matrix: Floats) -> Floats:
+    """The block that takes a box of x to the box of matrix·x."""
+    positive, negative = np.maximum(matrix, 0), np.maximum(-matrix, 0)
+    return np.block([[positive, negative], [negative, positive]])
+
+
+def on_point(matrix: Floats) -> Floats:
+    """The block that takes a point x to the box of matrix·x."""
+    return np.vstack([-matrix, matrix])
+
+
+def fast(matrix: Floats) -> Any:
+    """The matrix, in sparse form if its products are then quicker."""
+    if matrix.size < SPARSE_FROM or np.count_nonzero(matrix) > SPARSE_SHARE * matrix.size:
+        return matrix
+    from scipy import sparse
+
+    return sparse.csr_array(matrix)
+
+
+class UpperMap:
+    """An upper bound on Σ blockᵢ·partᵢ + constant.
+
+    It holds although each entry of the blocks and parts may be a rounding off its exact value.
+    """
+
+    def __init__(self, blocks: Sequence[Floats], constant: Floats | None = None) -> None:
+        matrix = np.hstack(blocks)
+        terms = int(np.count_nonzero(matrix, axis=1).max(initial=0)) + 4
+        constant = np.zeros((len(matrix), 1)) if constant is None else constant
+        self.constant = constant + upward.allowance(np.abs(constant), terms) + upward.FLOOR
+        self.matrix = fast(matrix)
+        self.allowance = fast(upward.allowance(np.abs(matrix, out=np.empty_like(matrix)), terms))
+
+    def __call__(self, *parts: Floats) -> Floats:
+        vector = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        result: Floats = self.matrix @ vector
+        result += self.allowance @ np.abs(vector)
+        result += self.constant
+        return result if np.isfinite(result).all() else self._with_infinities(vector)
+
+    def _with_infinities(self, vector: Floats) -> Floats:
+        """An unbounded part spoils only the rows that use it."""
+        unbounded = ~np.isfinite(vector)
+        vector = np.where(unbounded, 0.0, vector)
+        result = self.matrix @ vector + self.allowance @ np.abs(vector) + self.constant
+        return np.where((self.allowance @ unbounded.astype(float) > 0) | ~np.isfinite(result), np.inf, result)

@@ -1,0 +1,74 @@
+"""Writing files atomically: a reader sees the old file or the new one, never a part."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from certify.model.errors import InputError
+
+
+def _unwritable(path: Path, cause: str | None) -> InputError:
+    return InputError(f"cannot write here: {cause}; choose another path", "output", str(path))
+
+
+def _is_stream(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def _scratch(path: Path) -> Path:
+    return path.resolve().with_name(f".certify-{secrets.token_hex(6)}.part")
+
+
+def check_writable(path: Path, *, keep: Iterable[Path] = ()) -> None:
+    """Fail before the work starts. `keep` are the files that the output must not replace."""
+    try:
+        if path.is_dir():
+            raise _unwritable(path, "it is a folder")
+        if _is_stream(path):
+            return
+        if any(path.resolve() == other.resolve() for other in keep):
+            raise _unwritable(path, "this command also uses that file")
+        scratch = _scratch(path)
+        scratch.touch(exist_ok=False)
+        scratch.unlink()
+    except OSError as error:
+        raise _unwritable(path, error.strerror) from None
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _unwritable(path, f"a folder is needed ({error.strerror})") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A stream whose bytes take the file's place only if the block ends without an error."""
+    scratch = _scratch(path)
+    try:
+        if _is_stream(path):  # a pipe or a device cannot be replaced
+            with path.open("wb") as stream:
+                yield stream
+            return
+        with scratch.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if path.exists():
+            shutil.copymode(path, scratch)
+        scratch.replace(path.resolve())
+    except OSError as error:
+        raise _unwritable(path, error.strerror) from None
+    finally:
+        if os.path.exists(scratch):
+            scratch.unlink()
+
+
+def write(path: Path, content: str | bytes) -> None:
+    with replacing(path) as stream:
+        stream.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)

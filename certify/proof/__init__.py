@@ -1,0 +1,1 @@
+"""The certificate, its format and the checker."""

@@ -1,0 +1,156 @@
+"""A certificate: a model, claims about it, and the evidence that lets a checker prove them.
+
+docs/certificate.md states each claim. A one-dimensional P or Γ is a diagonal.
+"""
+
+from dataclasses import dataclass, field
+
+from flint import fmpq
+
+from certify.arithmetic.exact import Exact, Floats
+from certify.model.jacobian import Enclosure
+from certify.model.system import Declaration, Model, Requirement
+
+CONDITIONS = ("i", "ii", "iii")
+VERDICTS = ("certified", "diverges", "not_certified")
+
+
+@dataclass(frozen=True, eq=False)
+class Jacobians:
+    f: Enclosure
+    g: Enclosure
+    phi: Enclosure | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Constants:
+    """Upper bounds. The last four belong to SISIO; `L` is the paper's ℒ."""
+
+    M: Floats
+    z: Floats
+    spectral_radius: float
+    L_fd: float | None = None
+    L_gd: float | None = None
+    K: Floats | None = None
+    L: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """One of the three conditions, and its witness if it holds. `decay` is λ."""
+
+    holds: bool = False
+    P: Floats | None = None
+    Gamma: Floats | None = None
+    decay: float | None = None
+    solver: str | None = None
+    test_vector: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """Steady widths, and the rate at which the widths approach them. `inf` is no bound."""
+
+    state_width: Floats
+    input_width: Floats
+    rate: float
+    input_delay: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Norm:
+    """‖X‖ ≤ `bound`, because XᵀX·vector ≤ bound²·vector."""
+
+    bound: float
+    vector: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """M is block triangular by `blocks`, and each diagonal block shrinks `vector`."""
+
+    blocks: Floats
+    vector: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    norms: dict[str, Norm] = field(default_factory=dict)  # of D_f, D_g and K
+    spectrum: Spectrum | None = None
+    E: Floats | None = None
+    J: Exact | None = None
+    divergence: Exact | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    holds: bool
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class AsPrinted:
+    """Theorem 2 as the paper prints it. It never decides a verdict."""
+
+    L_fd: float
+    L_gd: float
+    L: float
+    conditions: dict[str, Outcome]
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """A declaration is proved, refuted at `point`, or open."""
+
+    declaration: Declaration
+    status: str
+    detail: str
+    point: tuple[fmpq, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    requirement: Requirement
+    bound: float
+    met: bool
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """`tightness` is the largest late width over its bound."""
+
+    runs: int
+    checked_steps: int
+    violations: int
+    tightness: float | None
+    first_violation: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    name: str
+    model: Model
+    verdict: str
+    reason: str
+    remedy: str | None = None
+    description: str = ""
+    jacobian: Jacobians | None = None
+    constants: Constants | None = None
+    conditions: dict[str, Condition] = field(default_factory=lambda: dict.fromkeys(CONDITIONS, Condition()))
+    bounds: Bounds | None = None
+    evidence: Evidence = field(default_factory=Evidence)
+    as_printed: AsPrinted | None = None
+    declared: tuple[Judgement, ...] = ()
+    requirements: tuple[Comparison, ...] = ()
+    simulation: Simulation | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def is_contradicted(self) -> bool:
+        return self.simulation is not None and self.simulation.violations > 0
+
+    @property
+    def passes(self) -> bool:
+        return (
+            self.verdict == "certified" and all(c.met for c in self.requirements) and not self.is_contradicted
+        )

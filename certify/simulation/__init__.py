@@ -1,0 +1,1 @@
+"""True trajectories against boxes and bounds."""

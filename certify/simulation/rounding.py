@@ -1,0 +1,72 @@
+"""How much rounding may add to a simulated width. It enters like noise, and scales with the signals."""
+
+import numpy as np
+
+from certify.arithmetic import exact, upward
+from certify.arithmetic.exact import Exact, Floats
+from certify.model.field import Field
+from certify.model.jacobian import Enclosure
+from certify.model.system import Box
+from certify.observers.common import InputWidths, Runner
+from certify.observers.maps import fast
+from certify.observers.remainder import Remainder
+from certify.proof.certificate import Certificate
+from certify.simulation.plant import Sample
+
+SAFETY = 32
+
+
+def _finite(matrix: Floats) -> Floats:
+    return np.where(np.isfinite(matrix), matrix, 0.0)
+
+
+class _Equation:
+    """The rounding in one evaluation of h(x) + [B, G]·[u; d] + noise."""
+
+    def __init__(self, h: Field, slopes: Enclosure, inputs: Exact, noise: Box, share: float) -> None:
+        self.size = fast(
+            share * np.hstack([np.abs(h.doubles) + _finite(slopes.gain), np.abs(exact.nearest(inputs))])
+        )
+        constant = sum(np.abs(exact.nearest(part)) for part in (h.offset, noise.lower, noise.upper))
+        self.constant = share * np.reshape(constant, (-1, 1)) + 1e6 * upward.FLOOR
+        self.remainder, self.rows, self.share = (
+            Remainder(h.remainder, len(h.offset)),
+            list(h.remainder),
+            share,
+        )
+
+    def __call__(self, x: Floats, sizes: Floats) -> Floats:
+        result: Floats = self.size @ sizes + self.constant
+        if self.rows:
+            lower, upper = np.split(self.remainder(x), 2)
+            result[self.rows] += SAFETY * (lower + upper) + self.share * np.abs(upper)
+        return result
+
+
+class Allowance:
+    def __init__(self, certificate: Certificate, runner: Runner, inputs: InputWidths, runs: int) -> None:
+        model, slopes, constants = certificate.model, certificate.jacobian, certificate.constants
+        assert slopes is not None and constants is not None
+        self.share = SAFETY * upward.gamma(2 * (model.n + model.l + model.p + len(model.inputs)))
+        self.f = _Equation(model.f, slopes.f, np.hstack([model.B, model.G]), model.process_noise, self.share)
+        self.g = _Equation(
+            model.g, slopes.g, np.hstack([model.D, model.H]), model.measurement_noise, self.share
+        )
+        self.recursion = fast(np.hstack([constants.M, *runner.noise_gains()]))
+        self.J, self.through_state = inputs.J, inputs.J @ _finite(inputs.gain)
+        self.is_late = inputs.is_late
+        self.state = np.zeros((model.n, runs))
+        self.noise = np.zeros((model.n + model.l, runs))
+
+    def step(self, sample: Sample, widths: Floats) -> tuple[Floats, Floats]:
+        """The allowance for each state and unknown input, given the predicted widths."""
+        x = np.abs(sample.x) + widths
+        sizes = np.concatenate([x, np.abs(sample.u), np.abs(sample.d)])
+        now = np.concatenate([self.f(sample.x, sizes) + self.share * x, self.g(sample.x, sizes)])
+        self.noise = np.maximum(self.noise, now)
+        self.state = np.maximum(self.state, self.recursion @ np.concatenate([self.state, self.noise]))
+        n = len(x)
+        seen = (
+            np.concatenate([self.noise[:n] + self.state, self.noise[n:]]) if self.is_late else self.noise[n:]
+        )
+        return self.state, self.through_state @ self.state + self.J @ seen

@@ -1,0 +1,33 @@
+"""The running observer that a certificate speaks of."""
+
+from certify.arithmetic import exact
+from certify.arithmetic.exact import Exact
+from certify.observers.common import Runner, input_map
+from certify.observers.designed import Designed
+from certify.observers.sisio import Sisio
+from certify.observers.window import Window
+from certify.proof.certificate import Certificate
+from certify.solving.late_inputs import any_inverse
+
+
+def can_run(certificate: Certificate) -> bool:
+    """An observer with a width recursion gives valid boxes, even if they grow without bound."""
+    return certificate.constants is not None
+
+
+def inverse(certificate: Certificate) -> Exact:
+    """The J through which the observer bounds the unknown inputs."""
+    S, is_late = input_map(certificate.model)
+    J = certificate.evidence.J if is_late else exact.left_inverse(S)
+    return any_inverse(S) if J is None else J
+
+
+def start(certificate: Certificate, runs: int) -> Runner:
+    model, slopes, E = certificate.model, certificate.jacobian, certificate.evidence.E
+    assert slopes is not None
+    if model.gains is None:
+        return Sisio(model, slopes.f, slopes.g, inverse(certificate), runs)
+    assert slopes.phi is not None and E is not None
+    return Designed(
+        model, slopes.f, slopes.g, Window(model, model.gains, slopes.phi, E), inverse(certificate), runs
+    )

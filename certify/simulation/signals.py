@@ -1,0 +1,90 @@
+"""The noise and the inputs of simulated runs, as arrays with a column for each run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from certify.arithmetic import exact
+from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic.interval import round_up
+from certify.model import sampling
+from certify.model.errors import InputError
+from certify.model.expression import Expr
+from certify.model.system import Box, Model, Scenario
+from certify.observers.maps import domain_box, ends
+
+LARGEST_ATTACK = 1e5
+
+
+def room(model: Model, matrix: Exact, most: float) -> Floats:
+    """For each column of B or G, the size of input that crosses half the domain in one step."""
+    widths = np.array([round_up(side.width) for side in model.domain.values()])
+    with np.errstate(all="ignore"):
+        sizes = widths[:, None] / 2 / np.abs(exact.nearest(matrix))
+    return np.asarray(np.fmin.reduce(sizes, axis=0, initial=most))[:, None]
+
+
+@dataclass
+class Signals:
+    """`strength` scales each run's default inputs. Hostile runs also use the corners of the noise boxes."""
+
+    model: Model
+    scenario: Scenario
+    steps: int
+    strength: Floats
+    hostile: bool
+
+    def __post_init__(self) -> None:
+        model, self.runs = self.model, len(self.strength)
+        self.random = np.random.default_rng(self.scenario.seed)
+        self.u_size = room(model, model.B, 1.0) * (self.strength if model.bounded_states else 1.0)
+        self.d_size = room(model, model.G, LARGEST_ATTACK if self.hostile else 1.0) * self.strength
+        self.phase = self.random.uniform(0, 2 * np.pi, (len(model.inputs), self.runs))
+        self.onset = self.random.uniform(0.1, 0.5, (model.p, self.runs))
+        self.sign = self.random.choice([-1.0, 1.0], (model.p, self.runs))
+        self.shape = np.add.outer(np.arange(model.p), np.arange(self.runs)) % 3
+        self.noises = [self._noise(box) for box in (model.process_noise, model.measurement_noise)]
+        self.given = {key: self._table(key, getattr(self.scenario, key)) for key in "ud"}
+
+    def _table(self, key: str, formulas: tuple[Expr, ...] | None) -> Floats | None:
+        if not formulas:
+            return None
+        k = np.arange(self.steps, dtype=float)
+        table = np.array([np.broadcast_to(sampling.approximate(f, {0: k}), k.shape) for f in formulas]).T
+        for step in np.flatnonzero(~np.isfinite(table).all(axis=1))[:1]:
+            raise InputError(
+                f"simulation.{key} is undefined or overflows at k = {step}; mend the formula", "undefined"
+            )
+        return table
+
+    def _noise(self, box: Box) -> tuple[Floats, Floats, Floats]:
+        held = self.random.integers(0, 2, (len(box.lower), self.runs)).astype(float)
+        return exact.nearest(box.lower)[:, None], exact.nearest(box.upper)[:, None], held
+
+    def _draw(self, lower: Floats, upper: Floats, held: Floats) -> Floats:
+        """Of every four runs, one is uniform, one takes random corners, and two each hold one corner."""
+        share = self.random.random(held.shape)
+        if self.hostile:
+            share[:, 1::4] = np.round(share[:, 1::4])
+            share[:, 0::2] = held[:, 0::2]
+        return np.clip(lower * (1 - share) + upper * share, lower, upper)
+
+    def start(self) -> Floats:
+        lower, upper, held = self._noise(self.model.initial)
+        lowest, highest = ends(domain_box(self.model))
+        x = self._draw(np.maximum(lower, lowest), np.minimum(upper, highest), held)
+        if self.scenario.x0 is not None:
+            x[:, 0::3] = exact.nearest(self.scenario.x0)[:, None]
+        return x
+
+    def at(self, k: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """u, d, w and v. The default unknown inputs are steps, ramps and spikes."""
+        u = self.u_size * np.sin(0.1 * k + self.phase)
+        since = k / self.steps - self.onset
+        spikes = self.random.choice([-1.0, 0.0, 1.0], since.shape, p=[0.05, 0.9, 0.05])
+        d = self.d_size * self.sign * np.choose(self.shape, [since > 0, np.maximum(since, 0), spikes])
+        if (table := self.given["u"]) is not None:
+            u[:] = table[k][:, None]
+        if (table := self.given["d"]) is not None:
+            d[:, 0::3] = table[k][:, None]  # the other runs stay hostile
+        return u, d, self._draw(*self.noises[0]), self._draw(*self.noises[1])

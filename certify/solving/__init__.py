@@ -1,0 +1,1 @@
+"""Searches. They only propose: nothing here is trusted."""

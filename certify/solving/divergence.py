@@ -1,0 +1,66 @@
+"""The search for q ≥ 0 with qᵀM^lo ≥ qᵀ and qᵀz^lo > 0."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from certify.arithmetic import exact
+from certify.arithmetic.exact import Exact, Floats
+from certify.proof.inequalities import divergence_holds
+from certify.solving import perron
+
+LARGEST_EXACT, MOST_BITS = 300, 20_000
+
+
+def witness(M: Exact, z: Exact) -> Exact | None:
+    doubles = np.minimum(exact.nearest(M), 1e300)
+    for group in perron.groups(doubles):
+        block = np.ix_(group, group)
+        for candidate in _candidates(M[block], doubles[block]):
+            q = exact.zeros(len(M))
+            q[group] = candidate
+            if divergence_holds(M, z, q := _reaching_noise(M, z, q)):
+                return q
+    return None
+
+
+def _candidates(block: Exact, doubles: Floats) -> Iterator[Exact]:
+    radius, left = perron.perron(doubles.T)
+    if radius < 1 - 1e-9:
+        return
+    for least in 0, 1e-100, 1e-30, 1e-10:  # tiny entries of a Perron vector are the inaccurate ones
+        yield exact.of_doubles(np.where(left > least, left, 0.0))
+    # At or just above ρ = 1 only exact arithmetic serves. Fix the last weight, and make the other
+    # columns hold with equality; if that needs a negative weight, the rest diverges by itself.
+    order = np.argsort(left)
+    for size in range(len(block) - 1, -1, -1) if len(block) <= LARGEST_EXACT else ():
+        rest, last = order[:size], order[size]
+        system = exact.identity(size) - block[np.ix_(rest, rest)].T
+        if exact.rank(system) < size:
+            continue
+        q = exact.identity(len(block))[last]
+        q[rest] = exact.from_flint(exact.to_flint(system).solve(exact.to_flint(block[[last]][:, rest].T)))[
+            :, 0
+        ]
+        if (q >= 0).all():
+            if all(weight.height_bits() < MOST_BITS for weight in q):
+                yield q
+            return
+
+
+def _reaching_noise(M: Exact, z: Exact, q: Exact) -> Exact:
+    """Move on to qᵀM, which keeps qᵀM ≥ qᵀ, along a shortest path to a state that has noise."""
+    if (q * z).sum() > 0 or not q.astype(bool).any() or not z.astype(bool).any():
+        return q
+    graph = sparse.csr_array(M.astype(bool))
+    steps, before, _ = csgraph.dijkstra(
+        graph, indices=np.flatnonzero(q), min_only=True, return_predecessors=True
+    )
+    path = [int(np.argmin(np.where(z.astype(bool), steps, np.inf)))]
+    while before[path[-1]] >= 0:
+        path.append(int(before[path[-1]]))
+    for fed, feeding in zip(path[:0:-1], path[-2::-1], strict=True):
+        q[feeding] = q[fed] * M[fed, feeding]
+    return q

@@ -1,0 +1,46 @@
+"""Set up .venv with the tested versions, if that is still to do, and run a tool from it.
+
+python3 run.py certify systems/heated_zones.yaml
+python3 run.py pytest -n auto
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+
+
+def install(extras: str) -> None:
+    """Install the project with these extras, unless a stamp shows that it is current."""
+    inputs = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
+    digest = hashlib.sha256(inputs + bytes(ROOT)).hexdigest()
+    stamps = [ENVIRONMENT / f"installed{kind}" for kind in (extras, "[dev]")]
+    if any(stamp.exists() and stamp.read_text() == digest for stamp in stamps):
+        return
+    print(f"Setting up {ENVIRONMENT}; this takes a minute, once.", file=sys.stderr)
+    venv.create(ENVIRONMENT, with_pip=True)
+    pip = [str(SCRIPTS / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.call([*pip, "-c", "constraints.txt", "-e", f".{extras}"], cwd=ROOT, stdout=sys.stderr):
+        sys.exit("The installation failed; pip's messages are above.")
+    stamps[0].write_text(digest)
+
+
+def main() -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("certify needs Python 3.11 or later.")
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    tool, *arguments = sys.argv[1:]
+    install("" if tool == "certify" else "[dev]")
+    path = f"{SCRIPTS}{os.pathsep}{os.environ.get('PATH', '')}"
+    return subprocess.call([str(SCRIPTS / tool), *arguments], env=os.environ | {"PATH": path})
+
+
+if __name__ == "__main__":
+    sys.exit(main())
