@@ -26,13 +26,16 @@ def _upper(ball: arb) -> End:
 
 
 def _at(function: Callable[[arb], arb], x: fmpq) -> Interval:
-    with ctx.workprec(PRECISION):
+    before, ctx.prec = ctx.prec, PRECISION  # ctx.workprec costs more than the function
+    try:
         ball = function(arb(x))
         return Interval(-_upper(-ball), _upper(ball))
+    finally:
+        ctx.prec = before
 
 
 PI = _at(lambda _: arb.pi(), ZERO)
-HALF_PI = PI.hi / 2
+HALF_PI, PER_PI = PI.hi / 2, PI.reciprocal()
 
 
 def shorten(x: Interval) -> Interval:
@@ -61,7 +64,7 @@ def _increasing(
 
 def _meets(x: Interval, phase: fmpq, period: int) -> bool:
     """Whether x may hold a point (phase + k·period)·π with k an integer."""
-    turns = x * PI.reciprocal()
+    turns = x * PER_PI
     return bool(((turns.lo - phase) / period).ceil() <= ((turns.hi - phase) / period).floor())
 
 
@@ -71,6 +74,8 @@ def _wave(function: Callable[[arb], arb], crest: fmpq) -> Callable[[Interval], I
     def enclose(x: Interval) -> Interval:
         if not x.is_bounded:
             return UNIT
+        if x.lo == x.hi:
+            return _at(function, x.lo) & UNIT
         ends = _at(function, x.lo) | _at(function, x.hi)
         lo = -ONE if _meets(x, crest + 1, 2) else ends.lo
         return Interval(lo, ONE if _meets(x, crest, 2) else ends.hi) & UNIT

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from certify.arithmetic import rational
 
 Exact = NDArray[np.object_]
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 

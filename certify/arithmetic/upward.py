@@ -50,7 +50,7 @@ def product(left: Floats, right: Floats) -> Floats:
         return np.where(infinite > 0, np.inf, finite)
     result: Floats = (left @ right) * (1 + gamma(left.shape[-1]))
     if left.min(initial=1, where=left > 0) * right.min(initial=1, where=right > 0) < FLOOR:
-        return add(result, FLOOR * (_reached(left, right) > 0))
+        return add(result, np.where(_reached(left, right) > 0, FLOOR, 0.0))
     return result
 
 

@@ -12,7 +12,7 @@ from certify.model.evaluation import Region, Values, evaluate, is_regular
 from certify.model.expression import Expr
 from certify.model.maximum import Maximum
 
-BUDGET = 150_000
+BUDGET = 60_000
 Need = Literal["positive", "nonnegative", "nonzero"]
 
 

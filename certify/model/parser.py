@@ -27,7 +27,7 @@ def plain(text: str) -> str:
     """Typeset mathematics in the parser's own spelling: x₁² · 2 becomes x1^(2) * 2."""
     if text.isascii():
         return text
-    text = SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
+    text = SUPERSCRIPT.sub(lambda match: f"^({unicodedata.normalize('NFKC', match[0])})", text)
     for character in set(text):
         # Normalising would turn 1½ into 11/2, and xⁿ into the name xn.
         if unicodedata.decomposition(character).startswith(("<fraction>", "<super>")):

@@ -1,7 +1,6 @@
 """Witnesses in closed form, for large systems and for when a solver's answer fails the check.
 
-If MᵀP M ⪯ r²P, then Γ = cP satisfies the LMI for any λ ≥ r²·c/(c − 1). Taking λ = r and
-c/(c − 1) = r^(−1/2) leaves a margin of r^(1/2) for rounding.
+If MᵀP M ⪯ μP and μ < λ, then Γ = (1 + 1/ε) P satisfies the LMI for any 0 < ε ≤ λ/μ − 1.
 """
 
 from collections.abc import Iterator
@@ -12,24 +11,26 @@ from certify.arithmetic.exact import Floats
 from certify.proof.certificate import Condition, Norm
 from certify.solving import perron
 
-LEAST_DECAY = 0.01
+LEAST_DECAY, LEAST_MU = 0.01, 1e-6
+SHARE = 0.95  # of the largest ε; the rest is a margin for rounding
 
 
-def _witness(P: Floats, r: float, test_vector: Floats) -> Condition:
-    return Condition(True, P, P * (1 + r**0.5) / (1 - r), r, "direct", test_vector)
+def _witness(P: Floats, mu: float, decay: float, test_vector: Floats) -> Condition:
+    epsilon = SHARE * (decay / np.fmax(mu, LEAST_MU) - 1)
+    return Condition(True, P, P * (1 + 1 / epsilon), decay, "direct", test_vector)
 
 
 def with_identity(gain: float, norm_of_M: Norm) -> Iterator[Condition]:
     """For (i) and (ii): P = I and Γ = γI, given ‖M‖ ≤ gain < 1."""
-    yield _witness(np.ones(len(norm_of_M.vector)), max(gain, LEAST_DECAY), norm_of_M.vector)
+    yield _witness(np.ones(len(norm_of_M.vector)), gain**2, max(gain, LEAST_DECAY), norm_of_M.vector)
 
 
 def with_diagonal(M: Floats, radius: float) -> Iterator[Condition]:
-    """For (iii): P = diag(b / a), where a = (rI − M)⁻¹ 1, b = (rI − Mᵀ)⁻¹ 1 and ρ(M) < r < 1."""
+    """For (iii): P = diag(b / a), where a = (rI − M)⁻¹ 1, b = (rI − Mᵀ)⁻¹ 1 and ρ(M) < r < 1. Then μ ≤ r²."""
     for share in 1 / 2, 1 / 16, 1 / 1024:  # on a long chain, a smaller r makes a overflow
         r = 1 - share * (1 - radius)
         if r < 1 and (solve := perron.resolvent(M, r)):
             with np.errstate(all="ignore"):
                 a, b = solve(np.ones(len(M))), solve(np.ones(len(M)), "T")
-                witness = _witness(b / a, r, a)
+                witness = _witness(b / a, (M.T @ (b / a * (M @ a)) / b).max(), r, a)
             yield witness

@@ -1,0 +1,47 @@
+import ast
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT, SYSTEMS, run
+
+LAYERS = ["version", "arithmetic", "model", "loading", "observers", "proof"]
+LAYERS += ["solving", "simulation", "gate", "output", "api", "cli"]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("certify/*/**/*.py")), ids=lambda p: f"{p.parent.name}/{p.name}"
+)
+def test_imports_run_one_way(path):
+    layer = LAYERS.index(path.relative_to(ROOT).parts[1])
+    for name in imports(path):
+        package, _, rest = name.partition(".")
+        assert package != "certify" or LAYERS.index(rest.split(".")[0]) <= layer, name
+        assert package != "cvxpy" or LAYERS[layer] == "solving"
+
+
+def modules_after(*words):
+    script = "import sys\nfrom certify.cli.main import main\n"
+    script += "try: main()\nexcept SystemExit as e: print(e.code, *sys.modules)"
+    done = subprocess.run([sys.executable, "-c", script, *map(str, words)], capture_output=True, text=True)
+    code, *modules = done.stdout.splitlines()[-1].split()
+    assert code == "0"
+    return set(modules)
+
+
+def test_verify_loads_no_solver(tmp_path):
+    run(SYSTEMS / "heated_zones.yaml", "--certificate", tmp_path / "c.json")
+    loaded = modules_after("verify", tmp_path / "c.json", "--system", SYSTEMS / "heated_zones.yaml")
+    assert not loaded & {"cvxpy", "scs", "scipy", "sympy", "certify.solving"}
+
+
+def test_help_loads_nothing_slow():
+    assert not modules_after("--help") & {"numpy", "flint", "rich"}

@@ -1,0 +1,50 @@
+"""Systems with known answers. Each folder's expected.json says what must come out."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from helpers import CASES, assert_proof_holds, at, run
+
+ALL = [
+    pytest.param(folder / case["file"], case, id=f"{folder.name}-{case['file']}")
+    for folder in sorted(CASES.iterdir())
+    for case in json.loads((folder / "expected.json").read_text())
+]
+
+
+def assert_just_above(found, truth, room):
+    found, truth = np.array(found, dtype=float), np.array(truth, dtype=float)
+    rounding = 1e-9 * np.maximum(np.abs(truth), 1e-6)  # the references are in floating point
+    assert found.shape == truth.shape
+    assert (found >= truth - rounding).all() and (found <= truth + room + rounding).all()
+
+
+@pytest.mark.parametrize(("path", "case"), ALL)
+def test_case(path, case, tmp_path):
+    saved = tmp_path / "result.json"
+    done = run(*case.get("command", []), path, "--certificate", saved)
+    assert done.exit_code in case["exit"], done.output
+    for pattern in case.get("says", []):
+        assert re.search(pattern, done.output.replace(str(path), "FILE"))
+    if "verdict" not in case:
+        return
+    result = json.loads(saved.read_text())
+    assert result["verdict"] in case["verdict"]
+    if "holds" in case:
+        assert [condition["holds"] for condition in result["conditions"].values()] == case["holds"]
+    for key, value in case.get("equal", {}).items():
+        assert at(result, key) == value
+    for key, truth in case.get("above", {}).items():
+        assert_just_above(at(result, key), truth, min(case.get("tolerance", 1e-4), 2e-3) * np.max(truth))
+    for key, ends in case.get("ranges", {}).items():
+        room = 1e-3 * np.subtract(ends["upper"], ends["lower"])
+        assert_just_above(at(result, key)["upper"], ends["upper"], room)
+        assert_just_above(np.negative(at(result, key)["lower"]), np.negative(ends["lower"]), room)
+    if result["verdict"] == "certified":
+        assert_proof_holds(result)
+        assert sum(result["bounds"]["state_width"]) <= case.get("width_sum", np.inf)
+        assert result["simulation"]["checked_steps"] > 0 and result["simulation"]["violations"] == 0
+    checked = run("verify", saved)
+    assert checked.exit_code == done.exit_code and checked.output.startswith("VALID")

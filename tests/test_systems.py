@@ -1,0 +1,40 @@
+"""The examples in systems/."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import SYSTEMS, assert_proof_holds, run
+
+
+def result_of(name):
+    return json.loads(run(SYSTEMS / name, "--format", "json").stdout)
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in SYSTEMS.glob("*.yaml")))
+def test_each_example_is_certified(name):
+    result = result_of(name)
+    assert_proof_holds(result)
+    assert result["conditions"]["iii"]["solver"] == "scs" and not result["warnings"]
+    assert result["simulation"]["violations"] == 0 and result["simulation"]["checked_steps"] > 1000
+    assert result == result_of(name)
+    text = run(SYSTEMS / name).stdout.splitlines()
+    assert text[0].startswith("CERTIFIED") and len(text) <= 32 and max(map(len, text)) <= 100
+
+
+def test_the_room_has_the_widths_worked_out_by_hand():
+    assert result_of("room.yaml")["bounds"]["state_width"] == pytest.approx([1])
+
+
+def test_the_mixing_line_needs_condition_iii():
+    result = result_of("mixing_line.yaml")
+    assert [condition["holds"] for condition in result["conditions"].values()] == [False, False, True]
+    assert result["bounds"]["state_width"] == pytest.approx([0.01, 10])
+
+
+def test_the_papers_example_is_not_certified():
+    result = result_of("paper/example.yaml")
+    assert result["verdict"] == "not_certified"
+    assert np.linalg.norm(result["constants"]["K"], 2) == pytest.approx(3.22494, abs=1e-5)
+    assert "19.08" in result["as_printed"]["ii"]["reason"]
+    assert [claim["status"] for claim in result["declared"]] == ["refuted"] * 4
