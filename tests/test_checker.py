@@ -161,6 +161,8 @@ def test_verify_ties_a_certificate_to_its_model(tmp_path):
     run(write(tmp_path / "a.yaml", **SCALAR), "--certificate", saved)
     respelled = write(tmp_path / "b.yaml", name="Other # a comment", f="x1/2", g="x1", G="1/5", H="[1]")
     assert run("verify", saved, "--system", respelled).exit_code == 0
+    stricter = write(tmp_path / "d.yaml", **SCALAR, require="{state_width: 0.001}")
+    assert run("verify", saved, "--system", stricter).exit_code == 1
     other = run("verify", saved, "--system", write(tmp_path / "c.yaml", **SCALAR, process_noise=0.02))
     assert other.exit_code == 1 and "process_noise" in other.output
 

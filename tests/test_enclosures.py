@@ -35,6 +35,16 @@ RANGES = [
     ("x*sqrt(x)", "[0, 4]", 0, 3),
     ("(x - 0.1)^1.5", "[0.1, 1.1]", 0, 1.5),
     ("x*(1 - x) + x^2", LINE, 1, 1),
+    ("(x - 0.3)*abs(x - 0.3)^0.5", "[-0.7, 1]", 0, 1.5),
+    ("(x - 1)*sqrt(x - 1)", "[1, 2]", 0, 1.5),
+    ("log(cosh(x))", LINE, -1, 1),
+    ("1/cosh(x)", LINE, -0.5, 0.5),
+    ("max(x - y - 1, 0) + min(x - y + 1, 0)", LINE, 0, 1),
+    ("(x - y)/(1 + (x - y)^2)", LINE, -0.125, 1),
+    ("(x - y)*sqrt(abs(x - y))", "[0, 4]", 0, 3),
+    ("sqrt((x - 1)^2 + (y - 2)^2)", "[-5, 5]", -1, 1),
+    ("sqrt((x - 1)^2 + (y - 2)^2 + 1)", LINE, -1, 1),
+    ("x*sqrt(x^2 + y^2)", "[-1, 1]", 0, 1.5 * 2**0.5),
     ("2^x", "[0, 3]", math.log(2), 8 * math.log(2)),
     ("1/(x^2 - x + 1)", LINE, -1, 1),
 ]
@@ -42,7 +52,7 @@ RANGES = [
 
 @pytest.mark.parametrize(("formula", "domain", "lower", "upper"), RANGES)
 def test_each_end_is_within_a_thousandth_of_the_range(formula, domain, lower, upper):
-    model = problem_of(states="[x]", f=formula, g="x", domain=f"{{x: {domain}}}").model
+    model = problem_of(states="[x, y]", f=[formula, "0"], g="x", domain=domain).model
     found, loose = jacobian.enclose(model.f, model.domain)
     room = 1e-3 * (upper - lower) + 1e-14
     assert not loose and jacobian.first_unproved(model.f, model.domain, found) is None

@@ -3,11 +3,12 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import certified, fractions, problem_of, run, write
+from helpers import SCALAR, certified, document_of, fractions, problem_of, run, write
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from certify.api import verification
 from certify.arithmetic import exact
 from certify.model.system import Scenario
 from certify.observers import designed, sisio, unknown_inputs
@@ -119,3 +120,23 @@ def test_runs_that_leave_the_domain_are_not_counted():
     result = certified(simulate=True, f="0.5*x1 + 10", g="x1", domain=1)
     assert result.simulation.checked_steps == result.simulation.runs
     assert any("test little" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("keys", "verdict"),
+    [
+        ({"A": 0, "C": 1, "G": 1, "observer": "{kind: gain, L: 0, N: 1}"}, "certified"),
+        ({"f": "0.001*log(1 + exp(100*x1))", "g": "x1", "initial": 10}, "certified"),
+        ({"f": "0.6*sin(x1) + 0.1*log(1 + exp(x1))", "g": "x1"}, "not_certified"),
+        ({"f": "3*sin(x1) + 0.1*sqrt(x1^2 + 1)", "g": "x1"}, "diverges"),
+        (
+            {"f": "5*x1 + 0.1*sin(x1)", "g": "x1", "observer": "{kind: window, L: 0, steps: 512}"},
+            "not_certified",
+        ),
+        ({"f": "0.2*0.9999^100*sin(x1)", "g": "x1"}, "certified"),
+        (SCALAR | {"G": 1, "H": "1e280"}, "certified"),
+    ],
+)
+def test_extreme_but_valid_systems_raise_no_false_violation(keys, verdict):
+    result = verification.verified(document_of(certified(simulate=True, **keys)))
+    assert result.verdict == verdict and not result.is_contradicted

@@ -1,5 +1,6 @@
 """Prove, check, simulate."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from certify.model.errors import InputError
@@ -12,6 +13,16 @@ from certify.solving.settings import Settings
 
 def certified(problem: Problem, settings: Settings, simulate: bool = True) -> Certificate:
     return completed(prover.prove(problem, settings), problem, settings, simulate)
+
+
+def designed(
+    problem: Problem, settings: Settings, report: Callable[[str], None] = lambda note: None
+) -> Certificate:
+    from certify.solving.design import search
+
+    certificate = search.design(problem, settings, report)
+    report("the simulation")
+    return completed(certificate, problem, settings, simulate=certificate.verdict == "certified")
 
 
 def completed(certificate: Certificate, problem: Problem, settings: Settings, simulate: bool) -> Certificate:

@@ -8,10 +8,12 @@ import click
 from click.shell_completion import CompletionItem
 
 from certify.cli import options, shell
+from certify.cli.design import design
 from certify.cli.verify import verify
+from certify.gate.outcome import PASSED
 from certify.version import VERSION
 
-COMMANDS = {str(command.name): command for command in (verify,)}
+COMMANDS = {str(command.name): command for command in (design, verify)}
 
 
 class Root(click.Command):
@@ -61,6 +63,24 @@ def _complete(ctx: click.Context, param: click.Parameter, start: str) -> list[Co
 )
 @options.time_limit(None, "Give the solver this long for each system.")
 @click.option("--no-simulation", is_flag=True, help="Skip the simulation.")
+@click.option(
+    "--baseline", metavar="CERTIFICATE|FOLDER|GIT-REF", help="Fail if a certificate is lost or a width grows."
+)
+@click.option(
+    "--tolerance",
+    type=options.Amount(min=0),
+    metavar="FRACTION",
+    default=1e-6,
+    show_default=True,
+    help="How much a width may grow against the baseline.",
+)
+@click.option("--junit-xml", type=options.PATH, help="Write the outcomes as JUnit XML.")
+@click.option(
+    "-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes.  [default: by cores]"
+)
+@click.option(
+    "--changed", is_flag=True, help="FILEs are any changed files: check the systems that they affect."
+)
 @click.version_option(VERSION, message="certify %(version)s")
 def main(
     files: tuple[Path, ...],
@@ -70,20 +90,48 @@ def main(
     solver: str,
     time_limit: float | None,
     no_simulation: bool,
+    baseline: str | None,
+    tolerance: float,
+    junit_xml: Path | None,
+    jobs: int | None,
+    changed: bool,
 ) -> int:
-    """Prove that an interval observer's error bounds stay finite, and say how wide they get."""
-    from certify.api import pipeline
-    from certify.loading import system_file, text
-    from certify.output import files as output
-    from certify.output import terminal
-    from certify.proof import writing
-    from certify.solving.settings import Clock, Settings
+    """Prove that an interval observer's error bounds stay finite, and say how wide they get.
 
-    with text.in_file(files[0]):
-        result = pipeline.certified(
-            system_file.load(files[0]), Settings(solver, Clock(time_limit)), not no_simulation
-        )
-    if certificate:
-        output.write(certificate, writing.dumps(result))
-    shell.show([writing.dumps(result).rstrip()] if style == "json" else terminal.render(result))
-    return shell.OUR_FAULT if result.is_contradicted else shell.PASSED if result.passes else shell.FAILED
+    Folders are searched for system files. With several systems, --certificate and --report are folders.
+    """
+    from certify.api.batch import Batch
+    from certify.api.jobs import Job
+    from certify.cli import printing
+    from certify.gate import discovery
+    from certify.output import files as output
+    from certify.output import junit
+
+    paths = discovery.affected_by(files) if changed else files
+    if not paths:
+        return PASSED
+    job = Job(
+        paths[0],
+        style == "json",
+        certificate,
+        report,
+        solver,
+        time_limit,
+        not no_simulation,
+        tolerance=tolerance,
+    )
+    batch = Batch(paths, job, baseline, junit_xml)
+    waiting = []  # until the bar is gone, since it would draw over them
+    with shell.progress("Certifying", len(batch.jobs), shown=batch.is_many) as advance:
+        for done, outcome in enumerate(batch.run(jobs), 1):
+            advance(done, f"{done} of {len(batch.jobs)}")
+            if sys.stderr.isatty():
+                waiting.append(outcome)
+            else:
+                printing.outcome(outcome, style, batch.is_many)
+    for outcome in waiting:
+        printing.outcome(outcome, style, batch.is_many)
+    if junit_xml:
+        output.write(junit_xml, junit.render(batch.summary))
+    printing.ending(batch.summary, style, batch.is_many)
+    return batch.summary.code

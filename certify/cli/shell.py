@@ -7,9 +7,10 @@ from contextlib import contextmanager
 
 import click
 
+from certify.gate.outcome import BAD_INPUT, OUR_FAULT, Finding
 from certify.model.errors import InputError
 
-PASSED, FAILED, BAD_INPUT, OUR_FAULT, INTERRUPTED = 0, 1, 2, 3, 130
+INTERRUPTED = 130
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -38,12 +39,13 @@ def exit_codes() -> Iterator[None]:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except Exception as error:
-        from certify.output.terminal import error_line
+        from certify.output import findings, summary
 
         if os.environ.get("CERTIFY_DEBUG") and not isinstance(error, InputError):
             raise
-        show([error_line(error)], err=True)
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else OUR_FAULT)
+        known = findings.as_input_error(error)
+        show([summary.located(known.file, Finding("error", known.code, known.message, known.line))], err=True)
+        sys.exit(BAD_INPUT if known is error else OUR_FAULT)
 
 
 @contextmanager
@@ -57,6 +59,8 @@ def progress(label: str, total: float | None, shown: bool = True) -> Iterator[Ca
 
     note_column = bars.TextColumn("{task.description}", markup=False)
     columns = bars.TextColumn(label), bars.BarColumn(), bars.TimeElapsedColumn(), note_column
-    with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    with bars.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False
+    ) as bar:
         task = bar.add_task("", total=total)
         yield lambda done, note: bar.update(task, completed=done, description=note)

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from certify.cli import options, shell
+from certify.gate.outcome import FAILED, PASSED
 
 
 @click.command()
@@ -16,15 +17,16 @@ def verify(certificate: Path, system: Path | None) -> int:
     from certify.loading import system_file, text
     from certify.model.errors import ProofError
     from certify.output import terminal
+    from certify.proof import reading
 
-    document = verification.read_document(certificate)
-    model = system_file.load(system).model if system else None
+    document = reading.read_document(certificate)
+    problem = system_file.load(system) if system else None
     try:
         with text.in_file(certificate):
-            valid = verification.verified(document, model)
+            valid = verification.verified(document, problem)
     except ProofError as error:
         shell.show([f"{click.style('REFUSED', fg='red', bold=True)}: {error.claim}"])
         shell.show(terminal.section("Why", [error.message]))
-        return shell.FAILED
+        return FAILED
     shell.show(terminal.verification(valid, document["digest"]))
-    return shell.PASSED if valid.passes else shell.FAILED
+    return PASSED if valid.passes else FAILED

@@ -10,6 +10,7 @@ from flint import fmpq
 from certify.arithmetic import upward
 from certify.arithmetic.exact import Exact, Floats
 from certify.arithmetic.interval import INF, WHOLE, End, Interval, end_of, is_finite, round_down, round_up
+from certify.model import coordinates
 from certify.model import expression as ex
 from certify.model.derivative import derivative
 from certify.model.evaluation import Region, Values, evaluate, is_regular
@@ -71,9 +72,15 @@ def enclose(
         budget -= work
         ends &= (known or {}).get(entry, WHOLE)
         lower[entry], upper[entry] = round_down(ends.lo), round_up(ends.hi)
-        if not tight and ends.is_bounded:
+        if not tight:
             loose.append(entry)
     return Enclosure(lower, upper), loose
+
+
+def _searches(expr: Expr, domain: Region) -> tuple[Maximum, Maximum]:
+    """For the upper end, and for minus the lower end."""
+    expr, region = coordinates.simplified(expr, domain)
+    return Maximum(expr, region), Maximum(ex.neg(expr), region)
 
 
 def _range(expr: Expr, domain: Region, budget: int) -> tuple[Interval, bool, int]:
@@ -82,7 +89,7 @@ def _range(expr: Expr, domain: Region, budget: int) -> tuple[Interval, bool, int
     uses = Counter(a for part in expr.nodes for a in part.args if a.variables)
     if max(uses.values(), default=1) == 1 and not expr.has_kink and is_regular(expr, values):
         return natural, True, len(values)  # with each variable used once, interval arithmetic is sharp
-    searches = Maximum(expr, domain), Maximum(ex.neg(expr), domain)
+    searches = _searches(expr, domain)
     for search in searches:
         search.sample()
 
@@ -103,6 +110,7 @@ def _range(expr: Expr, domain: Region, budget: int) -> tuple[Interval, bool, int
             search.refine()
         ends.append(_with_slack(search))
     tight = all(within(search, PROMISED * 9 / 10) or search.bound == search.attained for search in searches)
+    tight |= any(search.attained > HOPELESS for search in searches)
     return Interval(-ends[1], ends[0]), tight, sum(search.work for search in searches)
 
 
@@ -123,9 +131,12 @@ def first_unproved(
         constant[entry] = False
         expr, ends = slope(field, entry), claim.at(entry)
         given = (known or {}).get(entry, WHOLE) & evaluate(expr, domain)
-        if given.hi > ends.hi and not Maximum(expr, domain).proves_at_most(ends.hi, PROOF_BUDGET):
+        if ends.lo <= given.lo and given.hi <= ends.hi:
+            continue
+        highest, lowest = _searches(expr, domain)
+        if given.hi > ends.hi and not highest.proves_at_most(ends.hi, PROOF_BUDGET):
             return "upper", entry
-        if given.lo < ends.lo and not Maximum(ex.neg(expr), domain).proves_at_most(-ends.lo, PROOF_BUDGET):
+        if given.lo < ends.lo and not lowest.proves_at_most(-ends.lo, PROOF_BUDGET):
             return "lower", entry
     lower, upper = field.matrix_bounds
     for side, holds in ("lower", claim.lower <= lower), ("upper", claim.upper >= upper):

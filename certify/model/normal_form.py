@@ -9,6 +9,7 @@ from typing import Any
 
 from flint import fmpq_mpoly_ctx
 
+from certify.arithmetic.rational import HALF
 from certify.model import expression as ex
 from certify.model.errors import InputError
 from certify.model.expression import Expr
@@ -28,7 +29,7 @@ def spellings(expr: Expr) -> tuple[Expr, ...]:
     """The factored form, and one in exp(−u) for exp(u): each is tame where the other is ∞/∞."""
     if len(expr.parts) > LARGEST_FORMULA:
         return ()
-    has_exp = any(part.op == "exp" for part in expr.parts)
+    has_exp = any(part.op in ("exp", "sinh", "cosh") for part in expr.parts)
     try:
         found = [_Algebra(flip).normal(expr) for flip in ((False, True) if has_exp else (False,))]
     except (_GiveUp, InputError):
@@ -104,6 +105,10 @@ class _Algebra:
             case "exp":
                 argument, sign = self.oriented(expr.args[0], self.flip)
                 return self.raised(self.atom(ex.call("exp", argument)), sign)
+            case "sinh" | "cosh":
+                rising, falling = (ex.call("exp", u) for u in (expr.args[0], ex.neg(expr.args[0])))
+                twice = (ex.sub if expr.op == "sinh" else ex.add)(rising, falling)
+                return self.ratio(ex.mul(ex.const(HALF), twice))
             case "select":
                 condition, sign = self.oriented(expr.args[0])
                 positive, negative = map(self.ratio, expr.args[1:][::sign])

@@ -111,8 +111,8 @@ class _Parser:
             return ex.call("sqrt", self.nested(self.atom))
         if re.fullmatch(NUMBER, self.next):
             value = rational.parse(self.tokens.pop())
-            if value is None or value > rational.LARGEST:
-                raise self.error("a number is out of range", "keep it between 1e-400 and 1e308", "limit")
+            if value is None:
+                raise self.error("an exponent is over the limit", "keep it between 1e-400 and 1e308", "limit")
             return ex.const(value)
         if not re.fullmatch(NAME, self.next):
             raise self.unexpected()

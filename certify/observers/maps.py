@@ -14,6 +14,7 @@ from certify.arithmetic.exact import Exact, Floats
 from certify.arithmetic.interval import round_up
 from certify.model.system import Model
 
+SUBNORMAL = 2.0**-1070  # an entry this small has an absolute rounding error, not a relative one
 SPARSE_FROM, SPARSE_SHARE = 20_000, 0.1
 
 
@@ -74,7 +75,7 @@ class UpperMap:
         constant = np.zeros((len(matrix), 1)) if constant is None else constant
         self.constant = constant + upward.allowance(np.abs(constant), terms) + upward.FLOOR
         self.matrix = fast(matrix)
-        self.allowance = fast(upward.allowance(np.abs(matrix, out=np.empty_like(matrix)), terms))
+        self.allowance = fast(np.where(matrix != 0, np.abs(matrix) * upward.gamma(terms) + SUBNORMAL, 0.0))
 
     def __call__(self, *parts: Floats) -> Floats:
         vector = np.concatenate(parts) if len(parts) > 1 else parts[0]

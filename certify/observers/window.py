@@ -103,7 +103,9 @@ class Window:
         history = np.zeros((2 * m, n))  # each row twice, so that the last m rows are always one slice
         lags = np.zeros((n, 0))
         if not self.is_affine:
-            lags = np.hstack([upward.product(np.abs(F), self.R) for F in self.powers()][-2::-1])
+            lags = np.hstack(
+                [upward.product(_finite_or_infinite(np.abs(F)), self.R) for F in self.powers()][-2::-1]
+            )
         inflation = 1 + upward.gamma(lags.shape[1] + n)
         k = unchanged = 0
         while unchanged < m:

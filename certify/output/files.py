@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -23,14 +23,14 @@ def _scratch(path: Path) -> Path:
     return path.resolve().with_name(f".certify-{secrets.token_hex(6)}.part")
 
 
-def check_writable(path: Path, *, keep: Iterable[Path] = ()) -> None:
-    """Fail before the work starts. `keep` are the files that the output must not replace."""
+def check_writable(path: Path, keep: set[str]) -> None:
+    """Fail before the work starts. `keep` are the real paths of files that the output must not replace."""
     try:
         if path.is_dir():
             raise _unwritable(path, "it is a folder")
         if _is_stream(path):
             return
-        if any(path.resolve() == other.resolve() for other in keep):
+        if os.path.realpath(path) in keep:
             raise _unwritable(path, "this command also uses that file")
         scratch = _scratch(path)
         scratch.touch(exist_ok=False)

@@ -5,7 +5,6 @@ import textwrap
 import click
 
 from certify.arithmetic.exact import Floats
-from certify.model.errors import InputError
 from certify.output import numbers, wording
 from certify.output.wording import one_line
 from certify.proof.assumptions import assumptions
@@ -41,20 +40,19 @@ def aligned(rows: list[tuple[str, ...]]) -> list[str]:
     ]
 
 
-def verdict_line(certificate: Certificate) -> str:
-    verdict = click.style(
-        wording.headline(certificate).upper(), fg="green" if certificate.passes else "red", bold=True
+def verdict_line(status: str, name: str, is_good: bool) -> str:
+    return (
+        f"{click.style(status.upper(), fg='green' if is_good else 'red', bold=True)}: {inert(one_line(name))}"
     )
-    return f"{verdict}: {inert(one_line(certificate.name))}"
 
 
 def render(certificate: Certificate) -> list[str]:
+    """All that follows the verdict line."""
     model = certificate.model
     reason = (
         f"{wording.CONTRADICTION}; please report it." if certificate.is_contradicted else certificate.reason
     )
     return [
-        verdict_line(certificate),
         *section("Why", [reason]),
         *section("To change", [certificate.remedy] if certificate.remedy else []),
         *section("Observer", [f"{wording.observer_name(model)}; {wording.sizes(model)}"]),
@@ -63,6 +61,7 @@ def render(certificate: Certificate) -> list[str]:
         *section("As printed", _as_printed(certificate)),
         *section("Declared", [", ".join(f"{j.declaration.name} {j.status}" for j in certificate.declared)]),
         *section("Widths", _widths(certificate)),
+        *section("Compared", aligned(wording.alternatives(certificate))),
         *section("Assumes", assumptions(model)),
         *section("Simulation", [wording.simulation(certificate)]),
         *section("Warnings", list(certificate.warnings)),
@@ -145,21 +144,12 @@ def _widths(certificate: Certificate) -> list[str]:
     return [*lines, *notes, *["Unknown inputs are bounded one step late."] * certificate.bounds.input_delay]
 
 
-def error_line(error: Exception, file: str | None = None) -> str:
-    """`FILE:LINE: error: what is wrong and how to mend it [code]`."""
-    if not isinstance(error, InputError):
-        message = f"certify failed ({type(error).__name__}: {error}); please report it with this input"
-        error = InputError(message, "internal", file)
-    return inert(one_line(str(error)))
-
-
 def verification(certificate: Certificate, digest: str) -> list[str]:
     """What `certify verify` says of a valid certificate. It shows only what was proved."""
     outcome = "VALID" if certificate.passes else "VALID RECORD OF A FAILURE"
     misses = [wording.missed(c, certificate.model) for c in certificate.requirements if not c.met]
     return [
-        f"{click.style(outcome, fg='green' if certificate.passes else 'red', bold=True)}: "
-        f"{inert(one_line(certificate.name))}",
+        verdict_line(outcome, certificate.name, certificate.passes),
         *section("Verdict", [wording.headline(certificate), *misses[:MOST_ROWS]]),
         *section("Digest", [digest]),
         *section(

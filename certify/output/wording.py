@@ -104,6 +104,18 @@ def width_rows(certificate: Certificate, most: int) -> tuple[list[WidthRow], int
     ], left_out
 
 
+def alternatives(certificate: Certificate) -> list[tuple[str, ...]]:
+    """What each kind of observer reached in a design."""
+    rows: list[tuple[str, ...]] = []
+    for tried in certificate.alternatives:
+        outcome = tried.verdict.replace("_", " ") if tried.observer == "sisio" else "none found"
+        if tried.width_sum is not None:
+            chosen = " (chosen)" * (tried.observer == certificate.model.observer)
+            outcome = f"state widths sum to {numbers.upper(tried.width_sum)}{chosen}"
+        rows.append(("SISIO" if tried.observer == "sisio" else tried.observer, outcome))
+    return rows
+
+
 def simulation(certificate: Certificate) -> str:
     result = certificate.simulation
     if result is None:

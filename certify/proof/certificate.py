@@ -126,6 +126,15 @@ class Simulation:
     first_violation: str | None = None
 
 
+@dataclass(frozen=True)
+class Alternative:
+    """The best that a design found of one kind of observer. It is a record, not a claim."""
+
+    observer: str
+    verdict: str
+    width_sum: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Certificate:
     name: str
@@ -144,6 +153,7 @@ class Certificate:
     requirements: tuple[Comparison, ...] = ()
     simulation: Simulation | None = None
     warnings: tuple[str, ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
 
     @property
     def is_contradicted(self) -> bool:

@@ -19,7 +19,8 @@ FORMAT = 1
 
 def dumps(certificate: Certificate, **more: Any) -> str:
     """One line of JSON. `more` adds keys that make no claim."""
-    return json.dumps(encode(certificate) | more, separators=(",", ":"), allow_nan=False) + "\n"
+    line = json.dumps(encode(certificate) | more, separators=(",", ":"), allow_nan=False)
+    return line.replace("##[", "#\\u0023[") + "\n"  # CI runners obey ##[ anywhere in a log
 
 
 def encode(certificate: Certificate) -> dict[str, Any]:
@@ -53,6 +54,7 @@ def encode(certificate: Certificate) -> dict[str, Any]:
         "assumptions": assumptions(model),
         "requirements": [_comparison(comparison, model) for comparison in certificate.requirements],
         "warnings": list(certificate.warnings),
+        "alternatives": [asdict(alternative) for alternative in certificate.alternatives],
     }
 
 

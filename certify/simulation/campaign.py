@@ -16,7 +16,7 @@ from certify.simulation.rounding import Allowance
 from certify.simulation.signals import Signals
 
 RUNS, STEPS = 24, 200
-MOST_WINDOW_STEPS = 2500
+MOST_WINDOW_STEPS = 1200
 DROWNED = 0.01  # a width is drowned when the allowance for rounding is this share of its bound
 
 
@@ -45,11 +45,14 @@ def observed(
 ) -> Iterator[Observed]:
     assert certificate.constants is not None
     predicted = runner.predicted_widths(certificate.constants.M, certificate.constants.z)
-    before = np.full(certificate.model.n, np.inf)
+    before = None
     for sample, bound in zip(trajectories(signals), predicted, strict=False):
         bound = np.fmin(bound, np.inf)  # 0·∞ in a recursion without a bound
         step = runner.step(sample.y, sample.u)
-        yield Observed(sample, step, bound, inputs.at(before if inputs.is_late else bound, bound))
+        now = before if inputs.is_late else bound
+        yield Observed(
+            sample, step, bound, np.full(len(inputs.J), np.inf) if now is None else inputs.at(now, bound)
+        )
         before = bound
 
 
@@ -59,6 +62,10 @@ def _faults(truth: Floats, box: Floats, bound: Floats, allowance: Floats) -> dic
         "is outside its box": ~((lower - allowance <= truth) & (truth <= upper + allowance)),
         "is wider than its bound": upper - lower > bound[:, None] * (1 + 1e-9) + allowance,
     }
+
+
+def _overflows(box: Floats, bound: Floats) -> Any:
+    return np.isinf(box[np.tile(np.isfinite(bound), 2)]).any(axis=0)
 
 
 @np.errstate(all="ignore")
@@ -73,8 +80,10 @@ def run(certificate: Certificate, scenario: Scenario) -> Simulation:
     checked = violations = 0
     tightness = first = None
     for k, (sample, step, bound, input_bound) in enumerate(observed(certificate, runner, inputs, signals)):
-        state_slack, input_slack = rounding.step(sample, bound[:, None])
+        state_slack, input_slack = rounding.step(sample, step.state, bound[:, None])
         active &= sample.alive & np.isfinite(state_slack).all(axis=0) & np.isfinite(input_slack).all(axis=0)
+        if not model.is_affine:  # a formula overflowed at a corner of the box, which is then unbounded
+            active &= ~(np.isinf(step.state).any(axis=0) | _overflows(step.unknown_input, input_bound))
         if not active.any():
             break
         d, last_d = last_d if runner.is_late else sample.d, sample.d

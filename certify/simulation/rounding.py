@@ -8,7 +8,7 @@ from certify.model.field import Field
 from certify.model.jacobian import Enclosure
 from certify.model.system import Box
 from certify.observers.common import InputWidths, Runner
-from certify.observers.maps import fast
+from certify.observers.maps import ends, fast
 from certify.observers.remainder import Remainder
 from certify.proof.certificate import Certificate
 from certify.simulation.plant import Sample
@@ -35,11 +35,12 @@ class _Equation:
             share,
         )
 
-    def __call__(self, x: Floats, sizes: Floats) -> Floats:
+    def __call__(self, points: Floats, sizes: Floats) -> Floats:
         result: Floats = self.size @ sizes + self.constant
         if self.rows:
-            lower, upper = np.split(self.remainder(x), 2)
-            result[self.rows] += SAFETY * (lower + upper) + self.share * np.abs(upper)
+            lower, upper = np.split(self.remainder(points), 2)
+            errors = SAFETY * (lower + upper) + self.share * np.abs(upper)
+            result[self.rows] += errors.reshape(len(self.rows), -1, sizes.shape[1]).max(axis=1)
         return result
 
 
@@ -58,11 +59,12 @@ class Allowance:
         self.state = np.zeros((model.n, runs))
         self.noise = np.zeros((model.n + model.l, runs))
 
-    def step(self, sample: Sample, widths: Floats) -> tuple[Floats, Floats]:
+    def step(self, sample: Sample, box: Floats, widths: Floats) -> tuple[Floats, Floats]:
         """The allowance for each state and unknown input, given the predicted widths."""
         x = np.abs(sample.x) + widths
         sizes = np.concatenate([x, np.abs(sample.u), np.abs(sample.d)])
-        now = np.concatenate([self.f(sample.x, sizes) + self.share * x, self.g(sample.x, sizes)])
+        points = np.hstack([sample.x, *ends(box)])
+        now = np.concatenate([self.f(points, sizes) + self.share * x, self.g(points, sizes)])
         self.noise = np.maximum(self.noise, now)
         self.state = np.maximum(self.state, self.recursion @ np.concatenate([self.state, self.noise]))
         n = len(x)

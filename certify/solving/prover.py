@@ -61,7 +61,7 @@ def prove(problem: Problem, settings: Settings, enclosed: Enclosed | None = None
     draft = _sisio(draft, slopes) if model.gains is None else _designed(draft, slopes)
     if draft.constants is not None and draft.constants.K is not None:
         draft = replace(draft, as_printed=printed.report(problem, slopes, draft.constants.K, settings))
-    return finished(draft if draft.reason else _decided(draft, settings), problem)
+    return finished(draft if draft.reason else _decided(draft, settings, is_tight=not warnings), problem)
 
 
 def failed(draft: Certificate, failure: Failure) -> Certificate:
@@ -106,7 +106,7 @@ def _designed(draft: Certificate, slopes: Jacobians) -> Certificate:
     return replace(draft, constants=Constants(M, z, radius), evidence=Evidence(spectrum=spectrum, E=E))
 
 
-def _decided(draft: Certificate, settings: Settings) -> Certificate:
+def _decided(draft: Certificate, settings: Settings, is_tight: bool) -> Certificate:
     model, slopes, constants = draft.model, draft.jacobian, draft.constants
     assert slopes is not None and constants is not None
     if not checker.is_too_close_to_one(model, constants.spectral_radius):
@@ -117,7 +117,8 @@ def _decided(draft: Certificate, settings: Settings) -> Certificate:
     may_diverge = (
         not model.bounded_states and constants.spectral_radius >= 1 and np.isfinite(constants.M).all()
     )
-    if may_diverge and model.gains is None and J is not None:
+    # With a loose enclosure the widths might grow only for that reason.
+    if may_diverge and is_tight and model.gains is None and J is not None:
         q = divergence.witness(*sisio.least_recursion(model, slopes.f, slopes.g, J))
     if q is not None:
         draft = replace(draft, verdict="diverges", evidence=replace(draft.evidence, divergence=q))

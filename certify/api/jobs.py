@@ -1,0 +1,115 @@
+"""One system file, from its path to its outcome and its output files."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from certify.api import pipeline
+from certify.gate import comparison
+from certify.gate.baselines import Baseline, Unusable
+from certify.gate.comparison import Difference
+from certify.gate.outcome import Finding, Outcome
+from certify.loading import editing, system_file, text
+from certify.model import limits
+from certify.model.errors import InputError
+from certify.model.system import Problem
+from certify.output import files, findings, terminal
+from certify.proof import writing
+from certify.proof.certificate import Certificate
+from certify.proof.json_values import doubles
+from certify.solving.settings import Clock, Settings
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    wants_json: bool = False
+    certificate: Path | None = None
+    report: Path | None = None
+    solver: str = "scs"
+    time_limit: float | None = None
+    simulate: bool = True
+    baseline: Baseline | None = None
+    tolerance: float = 0.0
+
+
+def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
+    used = {os.path.realpath(path) for path in inputs}
+    for path in filter(None, outputs):
+        files.check_writable(path, used)
+        used.add(os.path.realpath(path))
+
+
+def _guarded(job: Job, work: Callable[[], Outcome]) -> Outcome:
+    """Whatever goes wrong with one file, the others are still tried."""
+    try:
+        with text.in_file(job.path):
+            return work()
+    except Exception as error:
+        if os.environ.get("CERTIFY_DEBUG") and not isinstance(error, InputError):
+            raise
+        return findings.of_error(str(job.path), error)
+
+
+def check(job: Job) -> Outcome:
+    def work() -> Outcome:
+        problem = system_file.load(job.path)
+        certificate = pipeline.certified(problem, Settings(job.solver, Clock(job.time_limit)), job.simulate)
+        if job.baseline is None:
+            return _delivered(job, problem, certificate)
+        try:
+            earlier = job.baseline.earlier(job.path, problem, certificate)
+        except Unusable as cause:
+            outcome = _delivered(job, problem, certificate, baseline=None)
+            warning = Finding(
+                "warning", "baseline", f"nothing was compared, as the old file does not load: {cause}"
+            )
+            return replace(outcome, findings=(*outcome.findings, warning))
+        if earlier is None:
+            return replace(
+                _delivered(job, problem, certificate, baseline=None), notes=("New: it has no baseline.",)
+            )
+        difference = comparison.compare(earlier[1], certificate, job.tolerance)
+        outcome = _delivered(job, problem, certificate, difference, baseline=_encoded(difference))
+        return replace(outcome, baseline_used=earlier[0])
+
+    return _guarded(job, work)
+
+
+def design(job: Job, output: Path | None, report: Callable[[str], None]) -> Outcome:
+    def work() -> Outcome:
+        settings = Settings(clock=Clock(job.time_limit))
+        in_place = output is not None and os.path.realpath(output) == os.path.realpath(job.path)
+        check_outputs([None if in_place else output, job.certificate, job.report], [job.path])
+        source = text.decode(text.read_bytes(job.path, limits.SYSTEM_FILE_BYTES))
+        problem = system_file.load(job.path)
+        certificate = pipeline.designed(problem, settings, report)
+        outcome = _delivered(job, problem, certificate)
+        if output is None:
+            return outcome
+        note = "Nothing: no observer was certified."
+        if certificate.verdict == "certified" and not certificate.is_contradicted:
+            files.write(output, editing.with_observer(source, certificate.model.gains, job.path, output))
+            note = str(output)
+        return replace(outcome, text=(*outcome.text, *terminal.section("Written", [note])))
+
+    return _guarded(job, work)
+
+
+def _encoded(difference: Difference) -> dict[str, Any]:
+    changes = [
+        c._asdict() | {"before": doubles(c.before), "after": doubles(c.after)} for c in difference.changes
+    ]
+    return asdict(difference) | {"changes": changes, "regressed": difference.regressed}
+
+
+def _delivered(
+    job: Job, problem: Problem, certificate: Certificate, difference: Difference | None = None, **more: Any
+) -> Outcome:
+    document = writing.dumps(certificate, **more) if job.wants_json or job.certificate or job.report else ""
+    if job.certificate:
+        files.write(job.certificate, document)
+    outcome = findings.of_result(str(job.path), problem, certificate, difference)
+    return replace(outcome, text=tuple(terminal.render(certificate)), json=document if job.wants_json else "")

@@ -1,0 +1,106 @@
+"""Where a system's baseline comes from: a certificate, a folder of them, or a git ref."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from certify.gate import discovery
+from certify.gate.git import Snapshot
+from certify.loading import system_file, text
+from certify.model.errors import InputError, ProofError
+from certify.model.system import Problem
+from certify.proof import checker, model_format, reading
+from certify.proof.certificate import Certificate
+from certify.solving import prover
+from certify.solving.settings import Settings
+
+
+class Unusable(Exception):
+    """The old system file does not load, so there is nothing to compare with."""
+
+
+@dataclass(frozen=True)
+class FromGit:
+    snapshot: Snapshot
+
+    def earlier(self, path: Path, problem: Problem, current: Certificate) -> tuple[str, Certificate] | None:
+        if (old_path := self.snapshot.earlier_path(path)) is None:
+            return None
+        try:
+            old = system_file.load(old_path, self.snapshot.read)
+        except InputError as error:
+            raise Unusable(error.message) from None
+        same = not model_format.differences(old.model, problem.model)
+        return str(old_path), current if same else prover.prove(old, Settings("direct"))
+
+    def removed(self, folders: Sequence[Path], systems: Sequence[Path], used: set[str | None]) -> list[str]:
+        present = {path.parent.resolve() / path.name for path in systems}
+        old = dict.fromkeys(path for folder in folders for path in self.snapshot.files_below(folder))
+        gone = [path for path in old if path.suffix.lower() in discovery.SUFFIXES and path not in present]
+        return [
+            os.path.relpath(path) for path in gone if discovery.is_system(self.snapshot.content(path) or b"")
+        ]
+
+
+@dataclass(frozen=True)
+class FromCertificates:
+    """A system's certificate is the one filed under its path, or else the one with its name."""
+
+    by_path: dict[Path, Path]
+    by_name: dict[str, Path]
+
+    @staticmethod
+    def of(source: Path, systems: dict[Path, Path]) -> "FromCertificates":
+        if not source.is_dir():
+            name = reading.read_document(source).get("name")
+            is_alone = len(systems) == 1
+            return FromCertificates(dict.fromkeys(systems, source) if is_alone else {}, {str(name): source})
+        files = {path.relative_to(source).with_suffix(""): path for path in sorted(source.rglob("*.pdf"))}
+        files |= {path.relative_to(source).with_suffix(""): path for path in sorted(source.rglob("*.json"))}
+        if not files:
+            raise InputError(
+                "the baseline holds no certificate; write some with --certificate", "baseline", str(source)
+            )
+        by_path = {path: files.pop(name) for path, name in systems.items() if name in files}
+        for path in [path for path in systems if path not in by_path]:
+            parts = Path(os.path.abspath(path)).with_suffix("").parts
+            if name := next((n for k in range(len(parts)) if (n := Path(*parts[k:])) in files), None):
+                by_path[path] = files.pop(name)
+        documents = {path: reading.read_document(path) for path in files.values()}
+        by_name: dict[str, Path] = {}
+        for path, document in documents.items():
+            name_of = str(document.get("name"))
+            if "verdict" in document:
+                by_name[name_of if name_of not in by_name else f"{name_of} ({path})"] = path
+        return FromCertificates(by_path, by_name)
+
+    def earlier(self, path: Path, problem: Problem, current: Certificate) -> tuple[str, Certificate] | None:
+        if (source := self.by_path.get(path) or self.by_name.get(problem.name)) is None:
+            return None
+        try:
+            with text.in_file(source):
+                checker.check(certificate := reading.decode(reading.read_document(source)))
+        except ProofError as error:
+            raise InputError(
+                f"the baseline is not valid ({error}); write it again", "baseline", str(source)
+            ) from None
+        return str(source), certificate
+
+    def removed(self, folders: Sequence[Path], systems: Sequence[Path], used: set[str | None]) -> list[str]:
+        unused = [
+            path
+            for path in self.by_name.values()
+            if str(path) not in used and path not in self.by_path.values()
+        ]
+        return [str(path) for path in unused] if folders else []
+
+
+Baseline = FromGit | FromCertificates
+
+
+def open_baseline(source: str, paths: Sequence[Path], systems: dict[Path, Path]) -> Baseline:
+    """A path that exists wins over a git ref of the same name."""
+    if os.path.exists(source):
+        return FromCertificates.of(Path(source), systems)
+    return FromGit(Snapshot.of(source, paths[0]))

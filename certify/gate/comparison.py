@@ -1,0 +1,80 @@
+"""A result against its baseline."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.model.errors import listed
+from certify.model.system import Model
+from certify.proof import model_format
+from certify.proof.certificate import Certificate
+
+UNDERFLOW = 1e-250  # a bound of zero may be rounded up to this
+
+
+class Change(NamedTuple):
+    quantity: str
+    name: str
+    before: float
+    after: float
+    regressed: bool
+
+
+@dataclass(frozen=True)
+class Difference:
+    before: str  # the verdict
+    lost: bool
+    changes: tuple[Change, ...]
+    changed_parts: tuple[str, ...]
+    weaker_assumptions: tuple[str, ...]
+
+    @property
+    def regressed(self) -> bool:
+        return self.lost or any(change.regressed for change in self.changes)
+
+
+def _pairs(before: tuple[str, ...], after: tuple[str, ...]) -> list[tuple[int, int]]:
+    """Indices of the same component: by name, and then, if some were only renamed, in order."""
+    old = {name: i for i, name in enumerate(before)}
+    pairs = [(old.pop(name), j) for j, name in enumerate(after) if name in old]
+    new = sorted(set(range(len(after))) - {j for _, j in pairs})
+    return sorted(
+        pairs + list(zip(old.values(), new, strict=True) if len(old) == len(new) else ()), key=lambda p: p[1]
+    )
+
+
+def compare(before: Certificate, after: Certificate, tolerance: float) -> Difference:
+    changes = []
+    if before.bounds is not None and after.bounds is not None:
+        for quantity, group in ("state_width", "states"), ("input_width", "unknown_inputs"):
+            names = getattr(after.model, group)
+            for i, j in _pairs(getattr(before.model, group), names):
+                old, new = (
+                    float(getattr(before.bounds, quantity)[i]),
+                    float(getattr(after.bounds, quantity)[j]),
+                )
+                changes.append(Change(quantity, names[j], old, new, new > old * (1 + tolerance) + UNDERFLOW))
+        changes.append(Change("rate", "rate", before.bounds.rate, after.bounds.rate, False))
+    lost = before.verdict == "certified" and after.verdict != "certified"
+    parts = model_format.differences(before.model, after.model)
+    return Difference(before.verdict, lost, tuple(changes), tuple(parts), _weaker(before.model, after.model))
+
+
+def _weaker(before: Model, after: Model) -> tuple[str, ...]:
+    """The ways in which the new result covers less than the old."""
+    found = []
+    for key, group in ("process_noise", "states"), ("measurement_noise", "outputs"), ("initial", "states"):
+        old, new, names = getattr(before, key).width, getattr(after, key).width, getattr(after, group)
+        if smaller := [names[j] for i, j in _pairs(getattr(before, group), names) if new[j] < old[i]]:
+            found.append(f"{key} is smaller for {listed(smaller)}")
+    pairs = _pairs(before.states, after.states)
+    if narrowed := [
+        after.states[j] for i, j in pairs if before.domain[i] & after.domain[j] != before.domain[i]
+    ]:
+        found.append(f"the domain is smaller for {listed(narrowed)}")
+    if after.p < before.p:
+        found.append(
+            f"the unknown input {listed(np.setdiff1d(before.unknown_inputs, after.unknown_inputs))} is gone"
+        )
+    return tuple(found)

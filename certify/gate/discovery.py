@@ -1,0 +1,118 @@
+"""Finding the system files among a team's other YAML."""
+
+import difflib
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from certify.loading import system_file, text
+from certify.loading.tree import fold
+from certify.model import limits
+from certify.model.errors import InputError
+
+SUFFIXES = (".yaml", ".yml", ".json")
+IGNORED_FOLDERS = (".git", ".hg", "node_modules", "__pycache__", ".mypy_cache", ".tox", ".nox")
+TELLING_KEYS = ("process_noise", "measurement_noise", "unknown_inputs")
+KNOWN_KEYS = {fold(key) for key in system_file.KEYS}
+KEY = r"""["']?([\w$-]+)["']?[ \t]*:"""
+
+
+@dataclass
+class Found:
+    """Each system, with the relative name under which its certificate and report are filed."""
+
+    systems: dict[Path, Path] = field(default_factory=dict)
+    skipped: int = 0
+
+
+def is_system(data: bytes) -> bool:
+    """Judged by the top-level keys and without parsing, so that a broken system file still counts."""
+    content = data.decode(text.encoding_of(data), errors="replace").replace("\r", "\n")
+    content = re.sub(r"(?m)^\s*(#|---|%YAML).*", "", content)
+    if content.lstrip().startswith("{"):
+        found = re.findall(rf"[{{,]\s*{KEY}", content)
+    else:
+        indented = re.findall(rf"(?m)^([ \t]*){KEY}", content)
+        top = min((len(indent) for indent, _ in indented), default=0)
+        found = [key for indent, key in indented if len(indent) <= top]
+    keys = set(map(fold, found))
+    if keys >= {"verdict", "format"}:  # a certificate
+        return False
+    if any(difflib.get_close_matches(key, TELLING_KEYS, cutoff=0.9) for key in keys):
+        return True
+    has_dynamics, is_known = bool(keys & {"A", "f"}), keys <= KNOWN_KEYS
+    return (has_dynamics or "states" in keys) and (
+        is_known or (has_dynamics and len(keys & {"C", "g", "initial", "states"}) > 1)
+    )
+
+
+def _looks_like_system(path: Path) -> bool:
+    try:
+        with path.open("rb") as stream:
+            return is_system(stream.read(limits.SYSTEM_FILE_BYTES))
+    except OSError:
+        return True  # loading it will say what is wrong
+
+
+def _files_below(folder: Path) -> Iterator[Path]:
+    def fail(error: OSError) -> None:
+        raise text.unreadable(Path(error.filename), error)
+
+    visited = set()
+    for parent, folders, names in os.walk(folder, onerror=fail, followlinks=True):
+        if "pyvenv.cfg" in names or os.path.realpath(parent) in visited:
+            folders.clear()
+            continue
+        visited.add(os.path.realpath(parent))
+        folders[:] = sorted(name for name in folders if name not in IGNORED_FOLDERS)
+        yield from (
+            Path(parent, name) for name in names if name.lower().endswith(SUFFIXES) and name[:2] != "._"
+        )
+
+
+def find(paths: Sequence[Path]) -> Found:
+    """A file that is named is always tried. Folders are searched, in a stable order."""
+    found, seen = Found(), set()
+    for given in paths:
+        is_folder = os.path.isdir(given)
+        for path in sorted(_files_below(given), key=Path.as_posix) if is_folder else [given]:
+            if (real := os.path.realpath(path)) in seen:
+                continue
+            if is_folder and not _looks_like_system(path):
+                found.skipped += path.suffix.lower() != ".json"
+                continue
+            seen.add(real)
+            found.systems[path] = path.relative_to(given) if is_folder else Path(path.name)
+    if not found.systems:
+        message = f"no system file was found ({found.skipped} other YAML skipped); `certify init` writes one"
+        raise InputError(message, "no-systems", ", ".join(map(str, paths)))
+    found.systems = _distinct(found.systems)
+    return found
+
+
+def _distinct(names: dict[Path, Path]) -> dict[Path, Path]:
+    """The names without suffix; those that would collide keep their folders, and then their suffix."""
+    root = os.path.commonpath([os.path.abspath(path.parent) for path in names])
+    short = {path: name.with_name(name.stem) for path, name in names.items()}
+    for keep_suffix in False, True:
+        counts = Counter(str(name).lower() for name in short.values())
+        for path, name in short.items():
+            if counts[str(name).lower()] > 1:
+                longer = Path(os.path.relpath(path, root))
+                short[path] = longer if keep_suffix else longer.with_name(longer.stem)
+    return short
+
+
+def affected_by(changed: Sequence[Path]) -> list[Path]:
+    """The changed files that are systems, and the systems below here that name one of the others."""
+    systems = [p for p in changed if p.suffix.lower() in SUFFIXES and _looks_like_system(p)]
+    names = [path.name for path in changed if path.suffix.lower() not in SUFFIXES]
+    for path in sorted(_files_below(Path())) if names else ():
+        if _looks_like_system(path):
+            data = text.read_bytes(path, limits.SYSTEM_FILE_BYTES)
+            content = data.decode(text.encoding_of(data), errors="replace")
+            systems += [path] * any(name in content for name in names)
+    return systems

@@ -1,0 +1,68 @@
+"""What makes one observer better than another: first the requirements, then the sum of the widths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from certify.arithmetic import exact, rational
+from certify.arithmetic.exact import Floats
+from certify.model.system import Problem
+from certify.observers.common import InputWidths, input_map
+from certify.proof.certificate import Jacobians
+from certify.solving.late_inputs import any_inverse
+
+PENALTY, MARGIN = 300.0, 0.004
+FAIRNESS = 0.01  # a little weight on relative widths, or a state in small units would count for nothing
+
+
+def shortfall(bounds: Floats, limits: Floats) -> float:
+    """Zero if every limit is met; else how far they are missed, in logarithms."""
+    with np.errstate(all="ignore"):
+        return float(np.where(bounds <= limits, 0, np.clip(np.log(bounds / limits), 1e-12, 1e3)).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """Each required width is rows·s + offsets, for steady state widths s."""
+
+    rows: Floats
+    offsets: Floats
+    limits: Floats
+    rate: float = 1.0
+
+    @staticmethod
+    def of(problem: Problem, slopes: Jacobians) -> "Goal":
+        model, n = problem.model, problem.model.n
+        S, is_late = input_map(model)
+        J = None if is_late else exact.left_inverse(S)
+        inputs = InputWidths.of(model, slopes.f, slopes.g, any_inverse(S) if J is None else J)
+        gain = np.nan_to_num(inputs.gain, posinf=0) + is_late * np.eye(len(S), n)
+        maps = {
+            "state_width": (np.eye(n), np.zeros(n)),
+            "input_width": (inputs.J @ gain, inputs.J @ inputs.noise),
+        }
+        widths = [r for r in problem.requirements if r.quantity != "rate"]
+        return Goal(
+            np.array([maps[r.quantity][0][r.index] for r in widths]).reshape(-1, n),
+            np.array([maps[r.quantity][1][r.index] for r in widths]),
+            np.array([rational.nearest(r.limit) for r in widths]),
+            min([1.0, *(rational.nearest(r.limit) for r in problem.requirements if r.quantity == "rate")]),
+        )
+
+    def without_limits(self) -> "Goal":
+        return Goal(self.rows[:0], self.offsets[:0], self.limits[:0])
+
+    def miss(self, widths: Floats, rate: float) -> float:
+        return shortfall(
+            np.append(self.rows @ widths + self.offsets, rate), np.append(self.limits, self.rate)
+        )
+
+    def cost(self, widths: Floats) -> tuple[float, Floats]:
+        """A smooth stand-in for the ranking, and its gradient."""
+        required = np.maximum(self.rows @ widths + self.offsets, 1e-300)
+        excess = np.clip(np.log(required / np.maximum(self.limits, 1e-300)) + MARGIN, 0, None)
+        value = np.log(widths.sum()) + FAIRNESS * np.log(widths).mean() + PENALTY * (excess**2).sum()
+        gradient = (
+            1 / widths.sum() + FAIRNESS / (len(widths) * widths) + 2 * PENALTY * excess / required @ self.rows
+        )
+        return float(value), gradient

@@ -1,0 +1,105 @@
+"""The tightest observer that passes the checker."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from certify.arithmetic import rational
+from certify.model.system import Gains, Problem
+from certify.proof.certificate import Alternative, Certificate
+from certify.solving import conditions, diagnosis, prover
+from certify.solving.design import obstacles
+from certify.solving.design.exploration import Exploration, best_of
+from certify.solving.design.family import families
+from certify.solving.design.goal import Goal, shortfall
+from certify.solving.design.windows import Candidate
+from certify.solving.settings import Clock, Settings
+
+SEARCH_SHARE = 0.75  # of the time limit; the proof and the simulation get the rest
+ATTEMPTS = 3
+TIE = 1e-6  # the simpler observer wins if the widths are this close
+
+
+def _rank(certificate: Certificate) -> tuple[float, float]:
+    if certificate.bounds is None:
+        return np.inf, np.inf
+    missed = [c for c in certificate.requirements if not c.met]
+    bounds, limits = [c.bound for c in missed], [rational.down(c.requirement.limit) for c in missed]
+    return shortfall(np.array(bounds), np.array(limits)), float(certificate.bounds.state_width.sum())
+
+
+def _better(first: Certificate, second: Certificate) -> Certificate:
+    (miss, total), other = _rank(first), _rank(second)
+    return second if other < (miss, total * (1 - TIE)) else first
+
+
+@np.errstate(all="ignore")
+def design(
+    problem: Problem, settings: Settings, report: Callable[[str], None] = lambda note: None
+) -> Certificate:
+    limit = settings.clock.seconds
+    clock = Clock(limit and SEARCH_SHARE * limit, settings.clock.start)
+    given, model = problem.model.gains, replace(problem.model, gains=None)
+    problem = replace(problem, model=model, warnings=tuple(w for w in problem.warnings if "gains" not in w))
+    if diagnosis.undefined(model):
+        return prover.prove(problem, settings)
+    report("SISIO")
+    enclosed = prover.enclose(model)
+    goal = Goal.of(problem, enclosed[0])
+
+    def proved(gains: Gains | None) -> Certificate:
+        return prover.prove(replace(problem, model=replace(model, gains=gains)), Settings("direct"), enclosed)
+
+    best = {"sisio": proved(None)}
+
+    def keep(certificate: Certificate) -> None:
+        kind = certificate.model.observer
+        best[kind] = _better(best.get(kind, certificate), certificate)
+
+    def prove_best(found: list[Candidate]) -> None:
+        for _ in range(ATTEMPTS):
+            if (choice := best_of(found, goal)) is None:
+                return
+            report(f"the exact check, with a window of {choice.steps}")
+            certificate = proved(
+                choice.family.gains(choice.theta, choice.widths / choice.family.x_unit, choice.steps)
+            )
+            keep(certificate)
+            as_expected = _rank(certificate) <= (goal.miss(choice.widths, choice.rate) * 1.01, np.inf)
+            if as_expected or clock.is_up():
+                return
+            found = [candidate for candidate in found if candidate is not choice]
+
+    if given is not None:
+        keep(proved(given))
+    searches = [Exploration(family, goal, clock, report) for family in families(model, enclosed[0])]
+    for search in searches:
+        prove_best(search.gain_observers())
+    for search in searches:
+        prove_best(search.window_observers())
+
+    winner = best["sisio"]
+    for kind in "gain", "window":
+        winner = _better(winner, best.get(kind, winner))
+    if winner.constants is None or winner.bounds is None:
+        report("why there is none")
+        failure = obstacles.explain(
+            model, enclosed[0], goal, max((s.longest for s in searches), default=0), clock
+        )
+        winner = replace(
+            prover.failed(winner, failure),
+            verdict="not_certified",
+            evidence=replace(winner.evidence, divergence=None),
+        )
+    else:
+        winner = replace(winner, conditions=conditions.witnesses(winner.constants, Settings(settings.solver)))
+    settings.clock.cut_short |= clock.cut_short
+    tried = tuple(_alternative(kind, best.get(kind)) for kind in ("sisio", "gain", "window"))
+    return replace(winner, alternatives=tried)
+
+
+def _alternative(kind: str, certificate: Certificate | None) -> Alternative:
+    if certificate is None:
+        return Alternative(kind, "not_certified", None)
+    return Alternative(kind, certificate.verdict, _rank(certificate)[1] if certificate.bounds else None)
