@@ -1,0 +1,54 @@
+"""Proofs that an interval observer's error bounds stay finite.
+
+The names in `__all__` are the public API; every module below this one is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from certify.model.errors import CertifyError, InputError, ProofError
+from certify.version import VERSION
+
+if TYPE_CHECKING:
+    from certify.api.functions import certify, design, simulate, verify
+    from certify.api.observer import Estimate, Observer
+    from certify.api.result import Result
+    from certify.api.system import System, load
+    from certify.simulation.trace import Trace
+
+__version__ = VERSION
+__all__ = [
+    "CertifyError",
+    "Estimate",
+    "InputError",
+    "Observer",
+    "ProofError",
+    "Result",
+    "System",
+    "Trace",
+    "certify",
+    "design",
+    "load",
+    "simulate",
+    "verify",
+]
+
+# Each is imported on first use, so that `certify --help` need not wait for NumPy.
+_HOMES = {
+    "api.functions": ("certify", "design", "simulate", "verify"),
+    "api.observer": ("Estimate", "Observer"),
+    "api.result": ("Result",),
+    "api.system": ("System", "load"),
+    "simulation.trace": ("Trace",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"certify.{module}"), name)
+    raise AttributeError(f"module 'certify' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

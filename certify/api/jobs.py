@@ -91,7 +91,10 @@ def design(job: Job, output: Path | None, report: Callable[[str], None]) -> Outc
             return outcome
         note = "Nothing: no observer was certified."
         if certificate.verdict == "certified" and not certificate.is_contradicted:
-            files.write(output, editing.with_observer(source, certificate.model.gains, job.path, output))
+            files.write(
+                output,
+                editing.moved(editing.with_observer(source, certificate.model.gains), job.path, output),
+            )
             note = str(output)
         return replace(outcome, text=(*outcome.text, *terminal.section("Written", [note])))
 
@@ -109,6 +112,8 @@ def _delivered(
     job: Job, problem: Problem, certificate: Certificate, difference: Difference | None = None, **more: Any
 ) -> Outcome:
     document = writing.dumps(certificate, **more) if job.wants_json or job.certificate or job.report else ""
+    if job.report:
+        files.write(job.report, pipeline.report(certificate, problem.scenario, document))
     if job.certificate:
         files.write(job.certificate, document)
     outcome = findings.of_result(str(job.path), problem, certificate, difference)

@@ -9,11 +9,13 @@ from click.shell_completion import CompletionItem
 
 from certify.cli import options, shell
 from certify.cli.design import design
+from certify.cli.runs import observe, simulate
+from certify.cli.starting import init, schema
 from certify.cli.verify import verify
 from certify.gate.outcome import PASSED
 from certify.version import VERSION
 
-COMMANDS = {str(command.name): command for command in (design, verify)}
+COMMANDS = {str(command.name): command for command in (design, verify, simulate, observe, init, schema)}
 
 
 class Root(click.Command):

@@ -1,13 +1,13 @@
-"""A system file with a new `observer` block. All else stays as it was typed, comments too."""
+"""A system file with a new `observer` block, or in a new place. All else stays as typed."""
 
 import json
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from certify.arithmetic import rational
-from certify.arithmetic.exact import Exact
 from certify.loading import system_file, yaml_tree
 from certify.loading.tree import Node, fold
 from certify.model.system import Gains
@@ -15,32 +15,42 @@ from certify.model.system import Gains
 Edit = tuple[int, int, str]
 
 
-def with_observer(text: str, gains: Gains | None, source: Path, target: Path) -> str:
-    """The text of `source`, fit to be saved as `target`."""
-    root = yaml_tree.read(text)
-    old = next((node for key, node in root.value.items() if fold(key) == "observer"), None)
-    others = [node for node in root.value.values() if node is not old]
-    start = min(node.span[0] for node in root.value.values())
-    end = max(node.span[1] for node in root.value.values())
-    is_flow = re.sub(r"(?m)#.*", "", text[:start]).rstrip().endswith("{")
-    indent = text[text.rfind("\n", 0, start) + 1 : start]
-    block = _json_block(gains) if is_flow else f"\n{indent}".join(_block(gains))
-    edits = {edit for node in others for edit in _moved_paths(node, text, source, target)}
-    if old is not None:
-        comments = re.findall(r"(?<=\s)#.*", text[slice(*old.span)])
-        edits.add((*old.span, "".join(f"{comment}\n{indent}" for comment in comments) + block))
-    elif is_flow:
-        edits.add((end, end, f",\n  {block}"))
-    else:
-        line_end = end - 1 if text[end - 1] == "\n" else (text + "\n").index("\n", end)
-        edits.add((line_end, line_end, f"\n{indent}{block}"))
+def _applied(text: str, edits: set[Edit]) -> str:
     for first, last, replacement in sorted(edits, reverse=True):
         text = text[:first] + replacement + text[last:]
     return text if text.endswith("\n") else text + "\n"
 
 
+def moved(text: str, source: Path, target: Path) -> str:
+    """The text of `source`, with the paths of its matrix files right for `target`."""
+    if source.parent.resolve() == target.parent.resolve() or "file" not in text.lower():
+        return text
+    return _applied(text, set(_moved_paths(yaml_tree.read(text), text, source, target)))
+
+
+def with_observer(text: str, gains: Gains | None) -> str:
+    root = yaml_tree.read(text)
+    old = next((node for key, node in root.value.items() if fold(key) == "observer"), None)
+    start = min(node.span[0] for node in root.value.values())
+    end = max(node.span[1] for node in root.value.values())
+    is_flow = re.sub(r"(?m)#.*", "", text[:start]).rstrip().endswith("{")
+    indent = text[text.rfind("\n", 0, start) + 1 : start]
+    entry = observer_block(gains)
+    block = f'"observer": {json.dumps(entry)}' if is_flow else f"\n{indent}".join(_yaml_lines(entry))
+    edits: set[Edit] = set()
+    if old is not None:
+        comments = re.findall(r"(?<=\s)#.*", text[slice(*old.span)])
+        edits.add((old.span[0], old.span[1], "".join(f"{comment}\n{indent}" for comment in comments) + block))
+    elif is_flow:
+        edits.add((end, end, f",\n  {block}"))
+    else:
+        line_end = end - 1 if text[end - 1] == "\n" else (text + "\n").index("\n", end)
+        edits.add((line_end, line_end, f"\n{indent}{block}"))
+    return _applied(text, edits)
+
+
 def _moved_paths(node: Node, text: str, source: Path, target: Path) -> Iterator[Edit]:
-    if not isinstance(node.value, dict) or source.parent.resolve() == target.parent.resolve():
+    if not isinstance(node.value, dict):
         return
     for key, child in node.value.items():
         is_path = (
@@ -50,31 +60,23 @@ def _moved_paths(node: Node, text: str, source: Path, target: Path) -> Iterator[
         )
         if is_path and not Path(child.value).is_absolute():
             path = system_file.beside(source, child.value)
-            moved = Path(
+            relative = Path(
                 os.path.relpath(path.parent.resolve() / path.name, target.parent.resolve())
             ).as_posix()
             colon = text.index(":", child.span[0])
-            yield colon, child.span[1], f": {json.dumps(moved, ensure_ascii=False)}"
+            yield colon, child.span[1], f": {json.dumps(relative, ensure_ascii=False)}"
         yield from _moved_paths(child, text, source, target)
 
 
-def _rows(matrix: Exact) -> list[list[str]]:
-    return [[rational.spell(entry) for entry in row] for row in matrix]
-
-
-def _block(gains: Gains | None) -> list[str]:
+def observer_block(gains: Gains | None) -> str | dict[str, Any]:
     if gains is None:
-        return ["observer: sisio"]
-    lines = ["observer:", f"  kind: {gains.kind}", *[f"  steps: {gains.steps}"] * (gains.kind == "window")]
-    for key, matrix in ("L", gains.L), ("N", gains.N):
-        lines += [f"  {key}:", *(f"    - [{', '.join(row)}]" for row in _rows(matrix))]
-    return lines
+        return "sisio"
+    L, N = ([[rational.spell(entry) for entry in row] for row in matrix] for matrix in (gains.L, gains.N))
+    return {"kind": gains.kind, **({"steps": gains.steps} if gains.kind == "window" else {}), "L": L, "N": N}
 
 
-def _json_block(gains: Gains | None) -> str:
-    if gains is None:
-        return '"observer": "sisio"'
-    steps = {"steps": gains.steps} if gains.kind == "window" else {}
-    return '"observer": ' + json.dumps(
-        {"kind": gains.kind, **steps, "L": _rows(gains.L), "N": _rows(gains.N)}
-    )
+def _yaml_lines(block: str | dict[str, Any]) -> Iterator[str]:
+    yield f"observer: {block}" if isinstance(block, str) else "observer:"
+    for key, value in () if isinstance(block, str) else block.items():
+        yield f"  {key}:" if isinstance(value, list) else f"  {key}: {value}"
+        yield from (f"    - [{', '.join(row)}]" for row in value) if isinstance(value, list) else ()

@@ -22,7 +22,7 @@ def load(path: Path, read: Reader = text.read_bytes) -> Problem:
     with text.in_file(path):
         data = read(path, limits.SYSTEM_FILE_BYTES)
         root = yaml_tree.read(text.decode(data))
-        problem = from_tree(root, path.stem, lambda name: read(beside(path, name), limits.MATRIX_FILE_BYTES))
+        problem = from_tree(root, path.stem, matrix_reader(path, read))
     model = problem.model
     words = (problem.description, *model.states, *model.inputs, *model.unknown_inputs, *model.outputs)
     if text.encoding_of(data) == text.CODE_PAGE and not "".join((problem.name, *words)).isascii():
@@ -35,6 +35,10 @@ def load(path: Path, read: Reader = text.read_bytes) -> Problem:
 
 def beside(system_file: Path, name: str) -> Path:
     return system_file.parent / name.replace("\\", "/")
+
+
+def matrix_reader(system_file: Path, read: Reader = text.read_bytes) -> Callable[[str], bytes]:
+    return lambda name: read(beside(system_file, name), limits.MATRIX_FILE_BYTES)
 
 
 def from_tree(root: Node, default_name: str, read_file: Callable[[str], bytes]) -> Problem:

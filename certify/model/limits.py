@@ -5,6 +5,7 @@ from certify.model.errors import InputError
 SYSTEM_FILE_BYTES = 16_000_000
 MATRIX_FILE_BYTES = 256_000_000
 CERTIFICATE_BYTES = 1_000_000_000
+LOG_LINE_CHARACTERS = 1_000_000
 YAML_DEPTH = 30
 YAML_VALUES = 1_000_000  # with aliases expanded
 COMPONENTS = 4000  # states, inputs, unknown inputs or outputs

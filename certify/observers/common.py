@@ -27,6 +27,9 @@ class Runner(Protocol):
 
     def step(self, y: Floats, u: Floats) -> Step: ...
 
+    def run(self, y: Floats, u: Floats) -> Step:
+        """Many steps of one run. `y` and `u` are steps × size × 1; the result has a column per step."""
+
     def predicted_widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
         """The bound on Δx at each step, in real arithmetic."""
 

@@ -72,12 +72,6 @@ class Centre:
         if self.count % self.steps == 0:
             self.previous, self.current = self.current, np.zeros_like(self.current)
 
-    def box(self, half_width: Floats) -> Floats:
-        radius = self.radius + half_width
-        radius += (radius + np.abs(self.point)) * upward.gamma(1)
-        box = np.concatenate([radius - self.point, radius + self.point])
-        return np.where(np.isfinite(box), box, np.inf)  # after an overflow there is no bound
-
 
 class Designed:
     def __init__(self, model: Model, f: Enclosure, g: Enclosure, window: Window, J: Exact, runs: int) -> None:
@@ -96,35 +90,51 @@ class Designed:
             else unknown_inputs.bounding_box(J, model.H)
         )
         self.free = np.tile(~unknown_inputs.identified(J, both if self.is_late else model.H), 2)
-        self.last: tuple[Floats, Floats, Floats, Floats] | None = None
+        self.sample: tuple[Floats, Floats] | None = None
+        # The input, state box and output residual of the step before; there is none at first.
+        self.before = [
+            np.full((size, runs), np.inf) for size in (len(model.inputs), 2 * model.n, 2 * model.l)
+        ]
+        self.has_begun = False
+
+    def _state(self, y: Floats, u: Floats) -> tuple[Floats, Floats]:
+        """The centre and the radius at the next step."""
+        if self.sample is not None:
+            self.centre.advance(self.half_width, *self.sample, y, u)
+        self.sample, self.half_width = (y.copy(), u.copy()), next(self.widths)[:, None] / 2
+        return self.centre.point, self.centre.radius + self.half_width
 
     def step(self, y: Floats, u: Floats) -> Step:
-        if self.last is not None:
-            self.centre.advance(self.half_width, *self.last[:2], y, u)
-        self.half_width = next(self.widths)[:, None] / 2
-        state, outside = self.centre.domain.clip(self.centre.box(self.half_width))
+        return self._finish(*self._state(y, u), y, u, y.shape[1])
+
+    def run(self, y: Floats, u: Floats) -> Step:
+        """Only the centre depends on the step before, so the rest is done for all steps at once."""
+        centres, radii = zip(*map(self._state, y, u), strict=True)
+        return self._finish(np.hstack(centres), np.hstack(radii), y[:, :, 0].T, u[:, :, 0].T, 1)
+
+    def _finish(self, centre: Floats, radius: Floats, y: Floats, u: Floats, runs: int) -> Step:
+        """The boxes and alarms, for columns that hold one step after another of `runs` runs."""
+        radius = radius + (radius + np.abs(centre)) * upward.gamma(2)
+        box = np.concatenate([radius - centre, radius + centre])
+        state, outside = self.centre.domain.clip(np.where(np.isfinite(box), box, np.inf))
         residual = self.output_residual(state, u, y)
         unknown_input, contradicted = self.prompt(residual)
-        alarm = contradicted | outside
-        late_input = np.full((len(self.free), y.shape[1]), np.inf)
-        if self.last is not None:
-            # f(x) + B u + w − x⁺ = −G d also tests the data where N leaves no output residual.
-            _, last_u, last_state, last_residual = self.last
-            moved = self.state_residual(last_state, last_u, negated(state))
-            n, l = len(moved) // 2, len(y)
-            both = np.concatenate([moved[:n], last_residual[:l], moved[n:], last_residual[l:]])
-            found, jumped = self.late(both)
-            alarm = alarm | jumped
-            if self.is_late:
-                late_input[~self.free] = found[~self.free]
         # Outputs that raised the alarm are not tested again, so one bad sample marks one row.
-        self.last = (
-            y.copy(),
-            u.copy(),
-            state,
-            np.where(contradicted, np.inf, residual) if contradicted.any() else residual,
+        now = u, state, np.where(contradicted, np.inf, residual)
+        joined = [np.hstack(pair) for pair in zip(self.before, now, strict=True)]
+        last_u, last_state, last_residual = (columns[:, :-runs] for columns in joined)
+        self.before = [columns[:, -runs:] for columns in joined]
+        # f(x) + B u + w − x⁺ = −G d also tests the data where N leaves no output residual.
+        moved = self.state_residual(last_state, last_u, negated(state))
+        if not self.has_begun:
+            moved[:, :runs], self.has_begun = np.inf, True
+        n, l = len(centre), len(y)
+        late_input, jumped = self.late(
+            np.concatenate([moved[:n], last_residual[:l], moved[n:], last_residual[l:]])
         )
-        return Step(state, late_input if self.is_late else unknown_input, alarm)
+        if self.is_late:
+            unknown_input = np.where(self.free[:, None], np.inf, late_input)
+        return Step(state, unknown_input, contradicted | outside | jumped)
 
     def predicted_widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
         if self.window.steps > 1:

@@ -62,6 +62,10 @@ class Sisio:
         self.box = self.advance(state, u, unknown_input)
         return Step(state, unknown_input, alarm | outside)
 
+    def run(self, y: Floats, u: Floats) -> Step:
+        states, inputs, alarms = zip(*map(self.step, y, u), strict=True)
+        return Step(np.hstack(states), np.hstack(inputs), np.hstack(alarms))
+
     def predicted_widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
         return one_step_widths(exact.up(self.model.initial.width), M, z)
 

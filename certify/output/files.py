@@ -72,3 +72,12 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 def write(path: Path, content: str | bytes) -> None:
     with replacing(path) as stream:
         stream.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+
+
+def create(path: Path, content: bytes) -> None:
+    """Write a file that does not exist yet. Claiming the name first leaves no moment to overwrite one."""
+    try:
+        path.touch(exist_ok=False)
+    except OSError as error:
+        raise _unwritable(path, "it already exists" if os.path.lexists(path) else error.strerror) from None
+    write(path, content)

@@ -51,7 +51,8 @@ def _pieces(summary: Summary) -> Iterator[str]:
 
 
 def render(summary: Summary, most_bytes: int | None = None) -> str:
-    pieces, size = [], len(CUT)
+    pieces: list[str] = []
+    size = len(CUT)
     for piece in _pieces(summary):
         size += len(piece.encode())
         if most_bytes is not None and size > most_bytes:

@@ -3,6 +3,10 @@
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
+import numpy as np
+
+from certify.arithmetic.exact import Floats
+
 DIGITS = 5
 
 
@@ -34,3 +38,16 @@ def upper_below(value: float, limit: float = 1.0) -> str:
 
 def width(value: float) -> str:
     return "unbounded" if math.isinf(value) else upper(value)
+
+
+def near_one(value: float) -> str:
+    """`about`, with enough digits to tell the value from 1."""
+    return about(value, 15 if abs(1 - value) < 1e-4 else DIGITS)
+
+
+def tidied(matrix: Floats) -> Floats:
+    """A positive definite matrix for display, without the entries that are a solver's noise."""
+    if matrix.ndim == 1:
+        return matrix
+    size = np.sqrt(matrix.diagonal())
+    return np.where(np.abs(matrix) < 1e-4 * np.outer(size, size), 0.0, matrix)

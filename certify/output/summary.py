@@ -37,7 +37,8 @@ def in_full(outcome: Outcome) -> list[str]:
 def in_brief(outcome: Outcome) -> list[str]:
     word, colour = {PASSED: ("ok", "green"), FAILED: ("FAIL", "red")}.get(outcome.code, ("ERROR", "red"))
     widest = f"; widest {outcome.widest}" if outcome.widest else ""
-    line = f"{click.style(word.ljust(5), fg=colour, bold=True)} {inert(one_line(f'{outcome.file}: {outcome.status}{widest}'))}"
+    label = click.style(word.ljust(6), fg=colour, bold=True)
+    line = label + inert(one_line(f"{outcome.file}: {outcome.status}{widest}"))
     return [line, *(f"      {inert(one_line(text))}" for text in _baseline(outcome))]
 
 

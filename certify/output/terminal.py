@@ -68,6 +68,12 @@ def render(certificate: Certificate) -> list[str]:
     ]
 
 
+def plain(certificate: Certificate) -> str:
+    """The whole result, without colour."""
+    verdict = verdict_line(wording.headline(certificate), certificate.name, certificate.passes)
+    return click.unstyle("\n".join([verdict, *render(certificate)]))
+
+
 def _constants(certificate: Certificate) -> list[str]:
     if (constants := certificate.constants) is None:
         return []
@@ -84,10 +90,10 @@ def _constants(certificate: Certificate) -> list[str]:
 
 def _matrix(matrix: Floats) -> str:
     def row(values: Floats) -> str:
-        return " ".join(numbers.about(value, 4) for value in values)
+        return " ".join(numbers.about(value, 4 if matrix.size < 9 else 3) for value in values)
 
     if matrix.ndim == 2:
-        return f"[{'; '.join(map(row, matrix))}]"
+        return f"[{'; '.join(map(row, numbers.tidied(matrix)))}]"
     if (matrix == matrix[0]).all():
         return "I" if matrix[0] == 1 else f"{row(matrix[:1])} I"
     return f"diag({row(matrix)})"
@@ -96,7 +102,7 @@ def _matrix(matrix: Floats) -> str:
 def _witness(condition: Condition) -> list[str]:
     if condition.P is None or condition.Gamma is None or condition.decay is None:
         return [""]
-    start = f"{condition.solver}: λ ≈ {numbers.about(condition.decay, 12 if condition.decay > 0.9999 else 5)}"
+    start = f"{condition.solver}: λ ≈ {numbers.near_one(condition.decay)}"
     if len(condition.P) > LARGEST_SHOWN:
         return [start]
     parts = [f"P ≈ {_matrix(condition.P)}".replace("≈ I", "= I"), f"Γ ≈ {_matrix(condition.Gamma)}"]
@@ -110,9 +116,10 @@ def _conditions(certificate: Certificate) -> list[str]:
     rows: list[tuple[str, ...]] = []
     for name, condition in certificate.conditions.items():
         first, *rest = _witness(condition)
+        status = "holds" if condition.holds else "fails"
         if name == "i" and certificate.model.gains:
-            first = "it applies to SISIO alone"
-        rows.append((f"({name})", wording.TESTS[name], "holds" if condition.holds else "fails", first))
+            status, first = "n/a", "it applies to SISIO alone"
+        rows.append((f"({name})", wording.TESTS[name], status, first))
         rows += [("", "", "", line) for line in rest]
     return aligned(rows)
 

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic import rational
+from certify.arithmetic.exact import Floats
 from certify.model.system import Model
 from certify.output import numbers
 from certify.proof.assumptions import end_text
 from certify.proof.certificate import Certificate, Comparison
 from certify.proof.writing import component_name
 
+PLOTTED_STATES, PLOTTED_INPUTS = 4, 2
 TESTS = {"i": "ℒ < 1", "ii": "‖M‖ < 1", "iii": "ρ(M) < 1"}
 CONTRADICTION = "The simulation contradicts the proof, so do not rely on it. This is a fault in certify"
 
@@ -102,6 +104,19 @@ def width_rows(certificate: Certificate, most: int) -> tuple[list[WidthRow], int
         *rows,
         row("rate", "per step", numbers.upper_below(bounds.rate), limits.get(("rate", None))),
     ], left_out
+
+
+def widest(certificate: Certificate) -> tuple[list[int], list[int]]:
+    """The states and unknown inputs that a plot has room for: the widest, in their own order."""
+    model, bounds = certificate.model, certificate.bounds
+    states, inputs = (
+        (bounds.state_width, bounds.input_width) if bounds else (np.zeros(model.n), np.zeros(model.p))
+    )
+
+    def top(widths: Floats, most: int) -> list[int]:
+        return sorted(np.argsort(-np.nan_to_num(widths, posinf=-1), kind="stable")[:most].tolist())
+
+    return top(states, PLOTTED_STATES + max(0, PLOTTED_INPUTS - model.p)), top(inputs, PLOTTED_INPUTS)
 
 
 def alternatives(certificate: Certificate) -> list[tuple[str, ...]]:

@@ -18,6 +18,7 @@ process_noise: 0.02
 measurement_noise: 0.01
 simulation:
   u: 0.1*sin(k) + 0.75*cos(0.25*k)
+  d: [2*sin(k/8), "max(-1, min(1, 4*cos(k/12)))"]   # ours: the paper shows its own only in a figure
 # The paper's own constants. They are judged, and never used in a proof.
 declared:
   L_f: 0.35

@@ -63,7 +63,7 @@ def particular_solution(Z: Exact, target: Exact) -> Exact | None:
 
 
 def families(model: Model, slopes: Jacobians) -> Iterator[Family]:
-    """One channel for each nonlinear row; and, where rows share a term, one for each term, so that it can cancel."""
+    """With a channel for each nonlinear row; then, if rows share a term, one for each, so it can cancel."""
     both, rows = model.both, list(model.both.remainder)
     lower, upper = np.vstack([slopes.f.lower, slopes.g.lower]), np.vstack([slopes.f.upper, slopes.g.upper])
     linear, identity = both.doubles.copy(), exact.zeros(len(both.offset), len(rows))
@@ -128,4 +128,4 @@ def _units(size: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
         x = np.where(x > 0, x, np.nan_to_num(np.minimum(feeds, seen), posinf=0))
     x = np.where(x > 0, x, 1.0)
     y = np.maximum(C @ x, v)
-    return 2.0 ** np.round(np.log2(x)), 2.0 ** np.round(np.log2(np.where(y > 0, y, 1.0)))
+    return np.exp2(np.round(np.log2(x))), np.exp2(np.round(np.log2(np.where(y > 0, y, 1.0))))

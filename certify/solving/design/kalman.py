@@ -52,7 +52,7 @@ def regression(family: Family, theta: Floats) -> tuple[Floats, Floats] | None:
 
 
 def inverse_root(covariance: Floats, floor: float) -> Floats:
-    """W with Wᵀ W near the inverse; eigenvalues under `floor` of the largest, after scaling, are raised to it."""
+    """W with Wᵀ W near the inverse. After scaling, no eigenvalue counts as under `floor` of the largest."""
     scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-30 * covariance.diagonal().max(initial=0) + 1e-300))
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     return np.asarray((vectors / np.sqrt(np.maximum(values, floor * values.max(initial=1)))).T / scale)

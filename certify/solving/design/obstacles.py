@@ -104,7 +104,7 @@ def _unstable_zeros(model: Model) -> list[complex]:
         pencil, shift, size = (matrix / np.where(scale > 0, scale, 1) for matrix in (pencil, shift, size))
 
     def singular_values(z: complex) -> Floats:
-        return np.asarray(linalg.svdvals(pencil - z * shift)) / (1 + abs(z))
+        return np.asarray(linalg.svdvals(pencil - z * shift) / (1 + abs(z)))
 
     if not np.isfinite(pencil).all():
         return []
@@ -145,5 +145,5 @@ def _mending_sensor(model: Model, slopes: Jacobians, goal: Goal, clock: Clock) -
         for option in family.families(*_with_sensor(model, slopes, state)):
             search = Exploration(option, goal, clock, lambda note: None)
             if search.kalman_windows((1.0, 100.0)) or (not model.is_affine and search.gain_observers()):
-                return model.states[state]
+                return model.states[int(state)]
     return None

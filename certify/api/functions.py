@@ -1,0 +1,101 @@
+"""The Python API's functions. They raise `CertifyError`, and never print or exit."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from certify.api import verification
+from certify.api.result import Result, freeze, result_of
+from certify.api.system import PathLike, System
+from certify.model.errors import InputError
+from certify.model.system import Problem
+from certify.proof import reading
+
+if TYPE_CHECKING:
+    from certify.simulation.trace import Trace
+
+
+def problem_of(system: System) -> Problem:
+    if not isinstance(system, System):
+        raise InputError(
+            f"expected a System, not {type(system).__name__}; use certify.load or certify.System", "type"
+        )
+    return system._problem
+
+
+def _seconds(time_limit: float | None) -> float | None:
+    if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
+        raise InputError("time_limit must be a positive number of seconds, or None", "usage")
+    return time_limit
+
+
+def certify(
+    system: System,
+    *,
+    solver: Literal["scs", "clarabel", "direct"] = "scs",
+    simulation: bool = True,
+    time_limit: float | None = None,
+) -> Result:
+    """Prove that the observer's widths stay bounded, check the proof exactly, and simulate it.
+
+    >>> system = System(A=0.5, C=1, G=0.2, H=1, initial=1, process_noise=0.01, measurement_noise=0.05)
+    >>> result = certify(system)
+    >>> result.verdict, result.bounds.state_width.round(4)
+    ('certified', array([0.1333]))
+    """
+    from certify.api import pipeline
+    from certify.solving.settings import Clock, Settings
+
+    if solver not in ("scs", "clarabel", "direct"):
+        raise InputError(f"unknown solver {solver!r}; use scs, clarabel or direct", "usage")
+    settings = Settings(solver, Clock(_seconds(time_limit)))
+    return result_of(pipeline.certified(problem_of(system), settings, simulation), system)
+
+
+def design(system: System, *, time_limit: float | None = 45.0) -> Result:
+    """Find the tightest certified observer. The result's `system` has it.
+
+    >>> result = design(System(A=1.2, C=1, initial=1, process_noise=0.01, measurement_noise=0.05))
+    >>> result.observer, result.bounds.state_width.round(4)
+    ('gain', array([0.1]))
+    """
+    from certify.api import pipeline
+    from certify.solving.settings import Clock, Settings
+
+    certificate = pipeline.designed(problem_of(system), Settings(clock=Clock(_seconds(time_limit))))
+    return result_of(certificate, system._with_gains(certificate.model.gains))
+
+
+def verify(certificate: Result | PathLike | Mapping[str, Any], system: System | None = None) -> Result:
+    """Check a certificate with no solver: a result, a JSON or PDF file, or the JSON itself.
+
+    A claim that fails raises `ProofError`. A valid record of a failure has `passes` false.
+
+    >>> system = System(A=0.5, C=1, initial=1, process_noise=0.01, measurement_noise=0.05)
+    >>> verify(certify(system).to_json(), system).passes
+    True
+    """
+    if isinstance(certificate, Result | Mapping):
+        certificate = (
+            certificate.to_json()
+            if isinstance(certificate, Result)
+            else json.dumps(dict(certificate), default=repr)
+        )
+    is_json = isinstance(certificate, str) and certificate.lstrip().startswith("{")
+    document = reading.loads(str(certificate)) if is_json else reading.read_document(Path(certificate))
+    return result_of(verification.verified(document, None if system is None else problem_of(system)), system)
+
+
+def simulate(system: System) -> "Trace":
+    """One run, as the system's `simulation` block describes it.
+
+    >>> run = simulate(System(A=0.5, C=1, initial=1, process_noise=0.01, measurement_noise=0.05))
+    >>> run.y.shape, bool(((run.state_lower <= run.x) & (run.x <= run.state_upper)).all())
+    ((200, 1), True)
+    """
+    from certify.api import pipeline
+
+    trace = pipeline.one_run(pipeline.proved(problem_of(system)), problem_of(system))
+    freeze(trace)
+    return trace

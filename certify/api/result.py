@@ -1,0 +1,121 @@
+"""The Python API's results: frozen objects with read-only NumPy arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import MappingProxyType
+
+import numpy as np
+
+from certify.api.system import PathLike, System
+from certify.arithmetic.exact import Floats
+from certify.model.system import Scenario
+from certify.output import files, html, terminal, wording
+from certify.proof import inequalities, model_format, writing
+from certify.proof.assumptions import assumptions
+from certify.proof.certificate import Bounds, Certificate, Constants, Simulation
+
+
+def freeze(*holders: object) -> None:
+    for holder in holders:
+        for value in getattr(holder, "__dict__", {}).values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """One of the conditions (i), (ii) and (iii), with its witness if it holds. `decay` is λ."""
+
+    holds: bool
+    P: Floats | None
+    Gamma: Floats | None
+    decay: float | None
+    solver: str | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A checked verdict. `passes` is true if it is certified and every requirement is met.
+
+    `system` is the system that it speaks of: after `design`, the one with the new observer.
+    """
+
+    name: str
+    verdict: str
+    reason: str
+    remedy: str | None
+    observer: str
+    passes: bool
+    bounds: Bounds | None
+    constants: Constants | None
+    conditions: Mapping[str, Condition]
+    simulation: Simulation | None
+    assumptions: tuple[str, ...]
+    missed_requirements: tuple[str, ...]
+    warnings: tuple[str, ...]
+    system: System | None
+    _certificate: Certificate = field(repr=False)
+
+    @property
+    def digest(self) -> str:
+        """The SHA-256 of the model, as on page 1 of the report."""
+        return model_format.digest(model_format.encode(self._certificate.model))
+
+    def to_json(self) -> str:
+        """The certificate, as `--format json` prints it."""
+        return writing.dumps(self._certificate)
+
+    def save(self, path: PathLike) -> None:
+        """Write the certificate: as a PDF report if the name ends in .pdf, else as JSON."""
+        from certify.api import pipeline
+
+        content: str | bytes = self.to_json()
+        if Path(path).suffix.lower() == ".pdf":
+            scenario = self.system._problem.scenario if self.system else Scenario()
+            content = pipeline.report(self._certificate, scenario, self.to_json())
+        files.write(Path(path), content)
+
+    def __bool__(self) -> bool:
+        return self.passes
+
+    def __repr__(self) -> str:
+        return f"<Result {self.name!r}: {wording.headline(self._certificate)}>"
+
+    def __str__(self) -> str:
+        return terminal.plain(self._certificate)
+
+    def _repr_html_(self) -> str:
+        return html.render(self._certificate)
+
+
+def result_of(certificate: Certificate, system: System | None) -> Result:
+    def full(matrix: Floats | None) -> Floats | None:
+        return None if matrix is None else inequalities.full(matrix)
+
+    conditions = {
+        name: Condition(c.holds, full(c.P), full(c.Gamma), c.decay, c.solver)
+        for name, c in certificate.conditions.items()
+    }
+    freeze(certificate.bounds, certificate.constants, *conditions.values())
+    return Result(
+        name=certificate.name,
+        verdict=certificate.verdict,
+        reason=certificate.reason,
+        remedy=certificate.remedy,
+        observer=certificate.model.observer,
+        passes=certificate.passes,
+        bounds=certificate.bounds,
+        constants=certificate.constants,
+        conditions=MappingProxyType(conditions),
+        simulation=certificate.simulation,
+        assumptions=tuple(assumptions(certificate.model)),
+        missed_requirements=tuple(
+            wording.missed(c, certificate.model) for c in certificate.requirements if not c.met
+        ),
+        warnings=certificate.warnings,
+        system=system,
+        _certificate=certificate,
+    )

@@ -1,0 +1,105 @@
+"""`simulate` and `observe`, from paths to files."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+from certify.api import pipeline
+from certify.api.jobs import check_outputs
+from certify.loading import logs, system_file, text
+from certify.output import files, tables, wording
+from certify.output.wording import counted
+from certify.proof.certificate import Certificate
+from certify.simulation import replay, runners
+
+
+@dataclass
+class Report:
+    """What to tell the user once the table is written."""
+
+    summary: str
+    passed: bool = True
+    warnings: list[str] = field(default_factory=list)
+
+
+@contextmanager
+def _table(path: Path | None) -> Iterator[BinaryIO]:
+    if path is None:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    else:
+        with files.replacing(path) as stream:
+            yield stream
+
+
+def _check_paths(output: Path | None, plot: Path | None, *inputs: Path) -> None:
+    check_outputs([output, plot], list(inputs))
+    if plot is not None:
+        from certify.output import plots
+
+        plots.image_format(plot)
+
+
+def _uncertified(certificate: Certificate) -> list[str]:
+    if certificate.verdict == "certified":
+        return []
+    boxes = "The boxes are valid, but may grow" if runners.can_run(certificate) else "There are no boxes"
+    return [f"The observer is not certified. {boxes}. {certificate.reason}"]
+
+
+def simulate(path: Path, output: Path | None, plot: Path | None) -> Report:
+    _check_paths(output, plot, path)
+    problem = system_file.load(path)
+    with text.in_file(path):
+        certificate = pipeline.proved(problem)
+        trace = pipeline.one_run(certificate, problem)
+    if output is not None or plot is None:
+        with _table(output) as stream:
+            stream.writelines(part.encode() for part in tables.run(problem.model, trace))
+    if plot is not None:
+        from certify.output import plots
+
+        files.write(plot, plots.run(plots.signals_of(certificate, trace), trace, plots.image_format(plot)))
+    early = ["The run ended early: the true state left the domain or overflowed."] * trace.ended_early
+    return Report(f"Simulated {counted(len(trace.x), 'step')}.", warnings=_uncertified(certificate) + early)
+
+
+def observe(
+    path: Path, log_path: Path, output: Path | None, plot: Path | None, advance: Callable[[float], None]
+) -> Report:
+    _check_paths(output, plot, path, log_path)
+    problem = system_file.load(path)
+    model, certificate = problem.model, pipeline.proved(problem)
+    if not runners.can_run(certificate):
+        return Report(f"The observer cannot run. {certificate.reason} {certificate.remedy}", passed=False)
+    states, inputs = wording.widest(certificate)
+    envelope = replay.Envelope([*states, *(model.n + j for j in inputs)])
+    alarms, first_alarm = 0, ""
+
+    def chunks(log: logs.Log) -> Iterator[logs.Chunk]:
+        for chunk in log.chunks():
+            advance(chunk.bytes_read)
+            yield chunk
+
+    with logs.opened(log_path, (*model.inputs, *model.outputs)) as log, _table(output) as stream:
+        stream.write(tables.boxes_header(model).encode())
+        for rows in replay.replay(certificate, chunks(log)):
+            stream.write(tables.boxes(rows).encode())
+            envelope.add(rows)
+            if rows.alarm.any() and not alarms:
+                at = int(rows.alarm.argmax())
+                first_alarm = f", the first at step {rows.first + at} (line {rows.lines[at]})"
+            alarms += int(rows.alarm.sum())
+    if plot is not None:
+        from certify.output import plots
+
+        files.write(plot, plots.log(certificate, envelope, plots.image_format(plot)))
+    gaps = f"Skipped {counted(log.empty_rows, 'empty row')} between samples. "
+    gaps += "If a sample is missing there, the boxes are wrong."
+    summary = f"{counted(envelope.count, 'row')}, {counted(alarms, 'alarm')}{first_alarm}"
+    summary += ": the data contradict the model." if alarms else "."
+    warnings = _uncertified(certificate) + [gaps] * bool(log.empty_rows)
+    return Report(summary, not alarms and certificate.verdict == "certified", warnings)

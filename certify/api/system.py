@@ -1,0 +1,132 @@
+"""The Python API's `System`."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from certify.loading import editing, python_values, system_file, text
+from certify.loading.tree import Node
+from certify.model import limits
+from certify.model.errors import InputError, suggestion
+from certify.model.system import Gains, Problem
+from certify.output import files, wording
+
+PathLike = str | os.PathLike[str]
+
+
+class System:
+    """A plant and its observer. The keywords are the keys of a system file.
+
+    Matrices may be NumPy arrays, and formulas text or SymPy expressions. A float means the shortest
+    decimal that rounds to it, so 0.1 is exactly 1/10. Bad input raises `InputError`.
+
+    >>> System(A=0.5, C=1, G=0.2, H=1, initial=1, process_noise=0.01, measurement_noise=0.05)
+    <System 'system': 1 state, 1 output, 1 unknown input; SISIO>
+    """
+
+    _problem: Problem
+    _source: str | Node  # what `save` writes: the file as it was typed, or the keywords
+    _path: Path  # matrix files are relative to it
+
+    def __init__(self, **keys: Any) -> None:
+        self._path = Path("system.yaml").absolute()
+        self._source = python_values.tree({key: value for key, value in keys.items() if value is not None})
+        self._problem = system_file.from_tree(self._source, "system", system_file.matrix_reader(self._path))
+
+    @classmethod
+    def from_statespace(
+        cls, plant: Any, *, unknown_inputs: Sequence[int | str], dt: float | None = None, **keys: Any
+    ) -> System:
+        """From a python-control `StateSpace`, whose `unknown_inputs`, by index or label, become d.
+
+        A continuous plant needs the sample time `dt`, and is sampled with a zero-order hold.
+        """
+        if not all(hasattr(plant, name) for name in ("A", "B", "C", "D", "dt", "input_labels")):
+            raise InputError("this is not a StateSpace; convert it with control.ss", "type")
+        labels = list(plant.input_labels)
+        given = [unknown_inputs] if isinstance(unknown_inputs, int | str) else unknown_inputs
+        unknown = [_input_index(item, labels) for item in given]
+        known = [j for j in range(len(labels)) if j not in unknown]
+        parts = {"A": plant.A, "C": plant.C, "states": plant.state_labels, "outputs": plant.output_labels}
+        for group, columns, into_x, into_y in (
+            ("inputs", known, "B", "D"),
+            ("unknown_inputs", unknown, "G", "H"),
+        ):
+            if columns:
+                names = [labels[j] for j in columns]
+                parts |= {group: names, into_x: plant.B[:, columns], into_y: plant.D[:, columns]}
+        if plant.dt is None or (not plant.dt and dt is None and "discretize" not in keys):
+            raise InputError(
+                "the plant is continuous or has no time base; set its dt, and pass dt=… if that is 0",
+                "discretize",
+            )
+        if plant.dt and (
+            "discretize" in keys or (dt is not None and plant.dt is not True and dt != plant.dt)
+        ):
+            raise InputError(
+                f"the plant is already discrete, with dt = {plant.dt}; leave out dt", "discretize"
+            )
+        sampling = {} if plant.dt else {"discretize": {"method": "zoh", "dt": dt}}
+        return cls(**(parts | sampling | keys))
+
+    @property
+    def name(self) -> str:
+        return self._problem.name
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self._problem.model.states
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self._problem.model.inputs
+
+    @property
+    def unknown_inputs(self) -> tuple[str, ...]:
+        return self._problem.model.unknown_inputs
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self._problem.model.outputs
+
+    def save(self, path: PathLike) -> None:
+        """Write the system as YAML. One that was loaded keeps its comments."""
+        source = self._source if isinstance(self._source, str) else python_values.as_yaml(self._source)
+        files.write(Path(path), editing.moved(source, self._path, Path(path)))
+
+    def _with_gains(self, gains: Gains | None) -> System:
+        other = copy.copy(self)
+        other._problem = replace(self._problem, model=replace(self._problem.model, gains=gains))
+        if isinstance(self._source, str):
+            other._source = editing.with_observer(self._source, gains)
+        else:
+            keys = {key: node for key, node in self._source.value.items() if key.lower() != "observer"}
+            other._source = Node(keys | {"observer": python_values.tree(editing.observer_block(gains))})
+        return other
+
+    def __repr__(self) -> str:
+        model = self._problem.model
+        return f"<System {self.name!r}: {wording.sizes(model)}; {wording.observer_name(model)}>"
+
+
+def _input_index(item: int | str, labels: list[str]) -> int:
+    if isinstance(item, str) and item in labels:
+        return labels.index(item)
+    if isinstance(item, int | np.integer) and not isinstance(item, bool) and 0 <= item < len(labels):
+        return int(item)
+    raise InputError(f"the plant has no input {item!r}; {suggestion(str(item), labels)}", "unknown-name")
+
+
+def load(path: PathLike) -> System:
+    """Read a system file. Bad input raises `InputError`, with the file and the line."""
+    system = System.__new__(System)
+    system._problem, system._path = system_file.load(Path(path)), Path(path).absolute()
+    system._source = text.decode(text.read_bytes(Path(path), limits.SYSTEM_FILE_BYTES))
+    return system

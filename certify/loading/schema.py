@@ -1,0 +1,103 @@
+"""The JSON Schema of a system file, for editors. The loader checks far more than it can say."""
+
+from typing import Any
+
+
+def _mapping(properties: dict[str, Any], *required: str) -> dict[str, Any]:
+    return {
+        "type": "object",
+        "properties": properties,
+        "required": list(required),
+        "additionalProperties": False,
+    }
+
+
+def _list_of(item: Any) -> dict[str, Any]:
+    return {"type": "array", "items": item}
+
+
+def _by_name(item: Any) -> dict[str, Any]:
+    return {"type": "object", "additionalProperties": item}
+
+
+def _one_of(*options: Any) -> dict[str, Any]:
+    return {"anyOf": list(options)}
+
+
+def schema() -> dict[str, Any]:
+    value, matrix, box, formulas = (
+        {"$ref": f"#/$defs/{name}"} for name in ("value", "matrix", "box", "formulas")
+    )
+    name = {"type": ["string", "boolean", "number"]}  # YAML 1.1 reads `on` and `no` as booleans
+    names, end = _one_of(name, _list_of(name)), _one_of(value, {"type": "null"})
+    jacobian = _mapping({"lower": matrix, "upper": matrix}, "lower", "upper")
+    kinds = {"enum": ["sisio", "gain", "window"]}
+    keys: dict[str, tuple[dict[str, Any], str]] = {
+        "$schema": ({"type": "string"}, "Where an editor finds this schema."),
+        "name": (name, "The system's name in results. The file's name by default."),
+        "description": (name, "Free text for the report."),
+        "states": (names, "The names of x. x1 … xn by default."),
+        "inputs": (names, "The names of the known inputs u."),
+        "unknown_inputs": (names, "The names of d: faults, attacks, disturbances."),
+        "outputs": (names, "The names of the measurements y."),
+        "parameters": (_by_name(value), "Constants. One may use another."),
+        "f": (formulas, "The dynamics, a formula for each state. It adds to A x."),
+        "g": (formulas, "The sensors, a formula for each output. It adds to C x."),
+        "A": (matrix, "States × states."),
+        "B": (matrix, "States × inputs. Zero by default."),
+        "C": (matrix, "Outputs × states."),
+        "D": (matrix, "Outputs × inputs. Zero by default."),
+        "G": (matrix, "States × unknown inputs. Zero by default."),
+        "H": (matrix, "Outputs × unknown inputs. Zero by default."),
+        "initial": (box, "The box of the initial state."),
+        "process_noise": (box, "The box of w, per step."),
+        "measurement_noise": (box, "The box of v."),
+        "domain": (box, "Where the true state is assumed to stay. A state left out is unbounded."),
+        "discretize": (
+            _mapping({"method": {"enum": ["zoh", "euler"]}, "dt": value}, "method", "dt"),
+            "Says that f, A, B and G describe dx/dt.",
+        ),
+        "simulation": (
+            _mapping(
+                {"steps": value, "runs": value, "seed": value, "x0": formulas, "u": formulas, "d": formulas}
+            ),
+            "The simulated runs. In u and d, k is the step.",
+        ),
+        "require": (
+            _mapping({"state_width": formulas, "input_width": formulas, "rate": value}),
+            "Limits on the proved bounds: one number, or one by name.",
+        ),
+        "declared": (
+            _mapping({"L_f": value, "L_g": value, "jacobian_f": jacobian, "jacobian_g": jacobian}),
+            "Claims from elsewhere, to be proved or refuted. None enters a proof.",
+        ),
+        "observer": (
+            _one_of(
+                {"const": "sisio"},
+                _mapping({"kind": kinds, "L": matrix, "N": matrix, "steps": value}, "kind"),
+            ),
+            "SISIO by default. `certify design -o` writes the others.",
+        ),
+    }
+    side = _one_of(end, _list_of(end), _by_name(_one_of(end, name)))
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "A system for certify",
+        **_mapping(
+            {key: shape | {"description": about} for key, (shape, about) in keys.items()},
+            "initial",
+            "process_noise",
+            "measurement_noise",
+        ),
+        "allOf": [_one_of(*({"required": [key]} for key in pair)) for pair in ("fA", "gC")],
+        "$defs": {
+            "value": {"type": ["number", "string"], "description": "A number or a formula."},
+            "formulas": _one_of(value, _list_of(value), _by_name(value)),
+            "matrix": _one_of(
+                value,
+                _list_of(_one_of(value, _list_of(value))),
+                _mapping({"file": {"type": "string"}, "variable": {"type": "string"}}, "file"),
+            ),
+            "box": _one_of(value, _list_of(side), _by_name(side)),
+        },
+    }

@@ -1,0 +1,276 @@
+"""The report after page 1, as blocks for the template: the model, the proof and what was claimed."""
+
+from collections.abc import Iterator
+
+from certify.arithmetic.exact import Floats
+from certify.model import expression as ex
+from certify.model.field import Field
+from certify.model.system import Box, Model
+from certify.output import numbers, wording
+from certify.output.fonts import breakable, drawable
+from certify.output.pdf import mathematics
+from certify.output.pdf.mathematics import LARGEST_TYPESET, Block, Matrices
+from certify.proof.assumptions import end_text
+from certify.proof.certificate import Certificate, Condition, Constants
+
+MOST_ROWS, LONGEST_FORMULA = 10, 150
+POSED = {
+    "i": (
+        "P = I and Γ = γI, with",
+        "mat(cal(L)^2 - lambda, cal(L); cal(L), 1 - gamma) prec.eq 0",
+    ),
+    "ii": ("P = I and Γ is free", "mat(M^top M - lambda I, M^top; M, I - Gamma) prec.eq 0"),
+    "iii": ("P and Γ are free", "mat(M^top P M - lambda P, M^top P; P M, P - Gamma) prec.eq 0"),
+}
+PROPOSERS = {"scs": "SCS", "clarabel": "Clarabel", "direct": "a closed form"}
+PAPER = (
+    "Khajenejad and Yong, “Simultaneous Input and State Interval Observers for Nonlinear Systems with "
+    "Full-Rank Direct Feedthrough” (arXiv 2002.04761)"
+)
+
+
+def _math(*formulas: str) -> Block:
+    return {"row": [{"math": formula} for formula in formulas]}
+
+
+def _table(header: list[str], rows: list[list[str]], stretch: int) -> Block:
+    return {"table": rows, "header": header, "stretch": stretch}
+
+
+def _more(count: int, noun: str) -> Block:
+    return {"note": f"{wording.counted(count, f'more {noun}')}: see the attached certificate."}
+
+
+def blocks(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
+    yield from _model(certificate.model, matrices)
+    if slopes := certificate.jacobian:
+        yield {"heading": "Jacobian bounds"}
+        yield {"text": "Each entry of each Jacobian is proved to lie between these, on the whole domain."}
+        for name, enclosure in ("f", slopes.f), ("g", slopes.g), ("phi", slopes.phi):
+            if enclosure is not None:
+                lower = matrices.block(
+                    f"(partial {name} \\/ partial x)_min", enclosure.lower, numbers.lower, ">="
+                )
+                upper = matrices.block(
+                    f"(partial {name} \\/ partial x)_max", enclosure.upper, numbers.upper, "<="
+                )
+                yield {"row": [lower, upper]}
+    yield from _observer(certificate, matrices)
+    if certificate.constants is not None:
+        yield from _conditions(certificate, matrices)
+    if printed := certificate.as_printed:
+        yield {"heading": "The paper's conditions as printed"}
+        yield {
+            "text": f"Theorem 2 of {PAPER}. These outcomes are for comparison, and never decide the verdict."
+        }
+        rows = [
+            [f"({name})", "holds" if o.holds else "fails", o.reason] for name, o in printed.conditions.items()
+        ]
+        yield _table(["", "outcome", "reason"], rows, 2)
+    if certificate.declared:
+        yield {"heading": "Declared claims"}
+        yield {"text": "Claims that the system file takes from elsewhere. None of them enters the proof."}
+        rows = [
+            [
+                j.declaration.name
+                + ("" if isinstance(j.declaration.value, Box) else f" = {end_text(j.declaration.value)}"),
+                j.status,
+                breakable(j.detail),
+            ]
+            for j in certificate.declared
+        ]
+        yield _table(["claim", "status", "evidence"], rows, 2)
+
+
+def _formulas(symbol: str, matrix: str, h: Field, matrices: Matrices) -> Iterator[Block]:
+    """Small nonlinear fields row by row; others as a matrix and a remainder."""
+    rows = dict(enumerate(h.formulas))
+    if h.remainder and max(h.matrix.shape) <= LARGEST_TYPESET:
+        for i, weights in enumerate(h.matrix):
+            rows[i] = ex.add(
+                *(ex.mul(ex.const(weight), ex.var(j)) for j, weight in enumerate(weights)), rows[i]
+            )
+        start = f"{symbol}_({{}})(x) = "
+    else:
+        rows = {i: expr for i, expr in rows.items() if expr is not ex.ZERO}
+        whole = f"{symbol}(x) = {matrix} x" + f" + tilde({symbol})(x)" * bool(rows)
+        yield {"row": [{"math": whole}, matrices.of_exact(matrix, h.matrix)]}
+        start = f"tilde({symbol})_({{}})(x) = "
+    fitting = [(i, expr) for i, expr in rows.items() if expr.size <= LONGEST_FORMULA][:LARGEST_TYPESET]
+    yield from ({"formula": start.format(i + 1) + mathematics.formula(expr)} for i, expr in fitting)
+    if len(fitting) < len(rows):
+        yield _more(len(rows) - len(fitting), "formula")
+
+
+def _model(model: Model, matrices: Matrices) -> Iterator[Block]:
+    yield {"heading": "The model"}
+    known, unknown = bool(model.inputs), bool(model.p)
+    yield _math(
+        "x^+ = f(x)" + " + B u" * known + " + G d" * unknown + " + w",
+        "y = g(x)" + " + D u" * known + " + H d" * unknown + " + v",
+    )
+    yield from _formulas("f", "A", model.f, matrices)
+    yield from _formulas("g", "C", model.g, matrices)
+    yield {"row": [matrices.of_exact(key, getattr(model, key)) for key in "BDGH" if getattr(model, key).size]}
+    note = "Coefficients are shown to a few digits; the attached certificate has them exactly."
+    if matrices.images:
+        note += f" A heat map shows absolute values over {mathematics.DECADES} decades, and white is zero."
+    yield {"note": note}
+
+    def side(lower: object, upper: object) -> str:
+        return f"[{end_text(lower)}, {end_text(upper)}]".replace("inf", "∞").replace("-", "−")
+
+    def of(box: Box, j: int) -> str:
+        return side(box.lower[j], box.upper[j])
+
+    rows = [
+        [
+            f"x{j + 1}",
+            drawable(name, 24),
+            of(model.initial, j),
+            of(model.process_noise, j),
+            side(model.domain[j].lo, model.domain[j].hi),
+        ]
+        for j, name in enumerate(model.states[:MOST_ROWS])
+    ]
+    rows += [
+        [f"y{k + 1}", drawable(name, 24), "", of(model.measurement_noise, k), ""]
+        for k, name in enumerate(model.outputs[:MOST_ROWS])
+    ]
+    for letter, names in ("u", model.inputs), ("d", model.unknown_inputs):
+        rows += [
+            [f"{letter}{j + 1}", drawable(name, 24), "", "", ""]
+            for j, name in enumerate(names[: MOST_ROWS // 2])
+        ]
+    yield _table(["", "name", "initial box", "noise per step", "domain"], rows, 4)
+    if left_out := model.n + model.l + model.p + len(model.inputs) - len(rows):
+        yield _more(left_out, "signal")
+
+
+def _upper(symbol: str, value: float) -> Block:
+    return {"math": f"{symbol} <= {mathematics.number(numbers.upper_below(value))}"}
+
+
+def _sisio(constants: Constants, matrices: Matrices) -> Iterator[Block]:
+    assert (
+        constants.K is not None
+        and constants.L_fd is not None
+        and constants.L_gd is not None
+        and constants.L is not None
+    )
+    yield {
+        "text": "SISIO reads the unknown inputs from the outputs. With a and b the Jacobian bounds, "
+        "and C the size of the smaller end where they differ in sign, its widths obey"
+    }
+    yield _math("Delta x^+ <= M Delta x + z", "M = D_f + K D_g", "z = Delta w + K Delta v")
+    yield _math(
+        "D_h = max(abs(a), abs(b)) + 2 C_h", "K = abs(G) abs(H^dagger)", "cal(L) = L_(f d) + L_(g d) norm(K)"
+    )
+    yield {
+        "row": [
+            _upper("L_(f d) = norm(D_f)", constants.L_fd),
+            _upper("L_(g d) = norm(D_g)", constants.L_gd),
+            _upper("cal(L)", constants.L),
+            matrices.block("K", constants.K, numbers.upper, "<="),
+        ]
+    }
+
+
+def _observer(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
+    model, constants = certificate.model, certificate.constants
+    if constants is not None or model.gains is not None:
+        yield {"heading": "The observer and its widths"}
+    if gains := model.gains:
+        yield {
+            "text": f"This is a {wording.observer_name(model)}. "
+            "Its gains remove the unknown inputs if these equalities hold exactly:"
+        }
+        yield _math("T = I - N C", "N H = 0", "T G = L H", "phi = T f - L g")
+        yield {"row": [matrices.of_exact("L", gains.L), matrices.of_exact("N", gains.N)]}
+    if constants is None:
+        return
+    if gains is None:
+        yield from _sisio(constants, matrices)
+    elif gains.steps == 1:
+        yield {"text": "They were checked in rational arithmetic. The widths then obey"}
+        yield _math(
+            "Delta x^+ <= M Delta x + z",
+            "M = max abs(partial phi \\/ partial x)",
+            "z = abs(T) Delta w + (abs(L) + abs(N)) Delta v",
+        )
+    else:
+        yield {
+            "text": "They were checked in rational arithmetic. With E ± R around the Jacobian of φ, "
+            "and z the noise that enters a window, the widths obey"
+        }
+        yield _math(
+            "Delta_k <= abs(E^m) Delta_(k-m) + sum_(j<m) abs(E^j) R Delta_(k-1-j) + z",
+            "M = abs(E^m) + sum_(j<m) abs(E^j) R",
+            f"m = {gains.steps}",
+        )
+    M, z = (
+        matrices.block(symbol, value, numbers.upper, "<=")
+        for symbol, value in (("M", constants.M), ("z", constants.z))
+    )
+    yield {"row": [M, z, _upper("rho(M)", constants.spectral_radius)]}
+    if certificate.bounds is not None:
+        yield {"note": "The steady widths s on page 1 satisfy M s + z ≤ s exactly."}
+    if certificate.evidence.divergence is not None:
+        yield {
+            "text": "The widths also obey a recursion from below. "
+            "For this q ≥ 0 it gives qᵀM ≥ qᵀ and qᵀz > 0 exactly, so qᵀΔx grows without end."
+        }
+        yield {"row": [matrices.of_exact("q", certificate.evidence.divergence)]}
+    if certificate.alternatives:
+        yield _table(
+            ["observer", "best result of the design"],
+            [list(row) for row in wording.alternatives(certificate)],
+            1,
+        )
+
+
+def _witness(condition: Condition, matrices: Matrices) -> Iterator[Block]:
+    def block(symbol: str, matrix: Floats) -> Block:
+        if matrix.ndim == 1 and (matrix == matrix[0]).all():
+            scale = "= " if matrix[0] == 1 else f"approx {mathematics.number(numbers.about(matrix[0]))} thin "
+            return {"math": f"{symbol} {scale}I"}
+        return matrices.block(
+            symbol if matrix.ndim == 2 else f'"diag"({symbol})',
+            numbers.tidied(matrix),
+            numbers.about,
+            "approx",
+        )
+
+    assert condition.P is not None and condition.Gamma is not None and condition.decay is not None
+    yield {
+        "row": [
+            block("P", condition.P),
+            block("Gamma", condition.Gamma),
+            {"math": f"lambda approx {mathematics.number(numbers.near_one(condition.decay))}"},
+        ]
+    }
+    how = (
+        "in exact rational arithmetic"
+        if condition.test_vector is None
+        else "at its stored test vector, with upward rounding"
+    )
+    yield {"note": f"Proposed by {PROPOSERS.get(condition.solver or '', 'a solver')}, then checked {how}."}
+
+
+def _conditions(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
+    yield {"heading": "The three conditions"}
+    yield {
+        "text": "Each asks for P ≻ 0, Γ and λ < 1 that satisfy a linear matrix inequality, and each implies "
+        "the next. A certificate needs (iii). A solver only proposes a witness; its status counts for nothing."
+    }
+    for name, condition in certificate.conditions.items():
+        if name == "i" and certificate.model.gains:
+            yield {"note": "Condition (i) applies to SISIO alone."}
+            continue
+        yield {"subheading": f"Condition ({name}) {'holds' if condition.holds else 'fails'}"}
+        yield {
+            "posed": f"It holds exactly when {wording.TESTS[name]}. {POSED[name][0]}",
+            "lmi": POSED[name][1],
+        }
+        if condition.holds:
+            yield from _witness(condition, matrices)

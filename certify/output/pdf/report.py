@@ -1,0 +1,58 @@
+"""The report: its content goes to the Typst template as data, so that no text is ever read as markup."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from importlib import resources
+from pathlib import Path
+
+import typst
+
+from certify.output import fonts, plots, wording
+from certify.output.pdf import evidence, first_page
+from certify.output.pdf.mathematics import Block, Matrices
+from certify.proof import model_format
+from certify.proof.certificate import Certificate
+from certify.simulation.trace import Trace
+
+
+def _simulation(certificate: Certificate, trace: Trace, images: dict[str, bytes]) -> Iterator[Block]:
+    signals, model = plots.signals_of(certificate, trace), certificate.model
+    images["boxes.svg"], images["widths.svg"] = plots.run(signals, None, "svg"), plots.widths(signals, "svg")
+    text = (
+        "The simulation tests the proof, and is no part of it. Its runs use corner noise and hostile unknown "
+        f"inputs: {fonts.breakable(wording.simulation(certificate))}. "
+        "The plots show one further, gentler run."
+    )
+    text += f" They have room for {len(signals)} of the {model.n + model.p} signals." * (
+        len(signals) < model.n + model.p
+    )
+    text += " It ended early, as the true state left the domain or overflowed." * trace.ended_early
+    yield {"heading": "Simulation"}
+    yield {"text": text}
+    yield {
+        "figure": "widths.svg",
+        "caption": "Simulated widths under the bounds that the width recursion predicts.",
+    }
+    yield {"figure": "boxes.svg", "caption": "True values inside their boxes. Boxes may run off the scale."}
+
+
+def render(certificate: Certificate, document: str, trace: Trace | None) -> bytes:
+    """`document` is the JSON to attach."""
+    matrices = Matrices()
+    blocks = list(evidence.blocks(certificate, matrices))
+    if trace is not None and len(trace.x):
+        blocks += _simulation(certificate, trace, matrices.images)
+    digest = model_format.digest(model_format.encode(certificate.model))
+    sources = matrices.images | {
+        "content.json": json.dumps(first_page.content(certificate, digest) | {"blocks": blocks}).encode(),
+        "certificate.json": document.encode(),
+        "report.typ": resources.files(__package__).joinpath("report.typ").read_bytes(),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, data in sources.items():
+            Path(folder, name).write_bytes(data)
+        main = str(Path(folder, "report.typ"))
+        return bytes(
+            typst.compile(main, root=folder, font_paths=[str(fonts.FOLDER)], ignore_system_fonts=True)
+        )
