@@ -60,11 +60,12 @@ def _header(head: list[str], names: Sequence[str]) -> tuple[int, str, list[str]]
 
 
 class Log:
-    def __init__(self, stream: io.BufferedReader, names: Sequence[str]) -> None:
+    def __init__(self, stream: "io.BufferedReader[io.FileIO]", names: Sequence[str]) -> None:
         self.raw, self.names, self.empty_rows = stream, names, 0
         encoding = text.encoding_of(stream.peek(1 << 16), whole=False)
         # A byte that does not decode can spoil only a cell that is ignored or refused.
-        lines = self._bounded(io.TextIOWrapper(stream, encoding, errors="replace"))
+        self.text = io.TextIOWrapper(stream, encoding, errors="replace")  # dropping it would close the file
+        lines = self._bounded(self.text)
         head = list(itertools.islice(lines, HEAD_LINES + SAMPLE_LINES))
         if not any(line.strip() for line in head):
             raise InputError(f"the log is empty; it needs a header with {listed(names)}", "log", line=1)

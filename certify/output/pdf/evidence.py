@@ -260,8 +260,9 @@ def _witness(condition: Condition, matrices: Matrices) -> Iterator[Block]:
 def _conditions(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
     yield {"heading": "The three conditions"}
     yield {
-        "text": "Each asks for P ≻ 0, Γ and λ < 1 that satisfy a linear matrix inequality, and each implies "
-        "the next. A certificate needs (iii). A solver only proposes a witness; its status counts for nothing."
+        "text": "Each asks for P ≻ 0, Γ and λ < 1 that satisfy a linear matrix inequality, and each "
+        "implies the next. A certificate needs (iii). A solver only proposes a witness; "
+        "its status counts for nothing."
     }
     for name, condition in certificate.conditions.items():
         if name == "i" and certificate.model.gains:
