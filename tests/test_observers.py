@@ -43,6 +43,7 @@ OBSERVERS = {
 
 @pytest.mark.parametrize("name", OBSERVERS)
 @pytest.mark.parametrize("noise", [0, 0.01])
+@np.errstate(all="ignore")  # as every caller of a runner does: unbounded boxes are infinite
 def test_boxes_hold_the_exact_truth_in_spite_of_rounding(name, noise):
     keys = OBSERVERS[name]
     result = certified(**keys, process_noise=noise, measurement_noise=noise, initial=0)

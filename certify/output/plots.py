@@ -128,7 +128,7 @@ def _saved(figure: Figure, kind: str) -> bytes:
         for ax in figure.axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="upper center", ncols=4)
+    figure.legend(entries.values(), entries, loc="upper center", ncols=5, columnspacing=1.2)
     stream = io.BytesIO()
     figure.savefig(stream, format=kind, dpi=160, metadata=FORMATS[kind])
     return stream.getvalue()

@@ -71,4 +71,4 @@ class Allowance:
         seen = (
             np.concatenate([self.noise[:n] + self.state, self.noise[n:]]) if self.is_late else self.noise[n:]
         )
-        return self.state, self.through_state @ self.state + self.J @ seen
+        return self.state, self.through_state @ self.state + self.J @ seen + SAFETY * upward.FLOOR

@@ -1,0 +1,14 @@
+"""Runs a command, and prints its seconds and its peak memory in MB.
+
+It is a small process of its own, since a child's peak counts that of the process that forked it.
+"""
+
+import resource
+import subprocess
+import sys
+import time
+
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" else 2**10))

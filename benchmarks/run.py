@@ -1,0 +1,143 @@
+"""Time and memory, each as a ratio to a baseline of the same run: python3 run.py python benchmarks/run.py
+
+Name some of the sections below to run only those. `scaling` also redraws docs/scaling.png.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import inputs
+import numpy as np
+import plain
+from matplotlib.figure import Figure
+
+import certify
+from certify.proof import inequalities
+from certify.proof.certificate import Condition
+
+HERE = Path(__file__).resolve().parent
+SYSTEMS = HERE.parent / "systems"
+CERTIFY = [sys.executable, "-m", "certify"]
+PLAIN = [sys.executable, HERE / "plain.py"]
+
+
+def measure(command, repeats=3):
+    """The median seconds and peak MB of the whole process."""
+    words = [sys.executable, HERE / "measure.py", *map(str, command)]
+    runs = [subprocess.check_output(words, text=True).split() for _ in range(repeats)]
+    return [statistics.median(map(float, column)) for column in zip(*runs, strict=True)]
+
+
+def unit():
+    return measure([sys.executable, "-c", "import cvxpy"])[0]
+
+
+def row(work, command, target="", repeats=3):
+    baseline, (seconds, memory) = unit(), measure([*CERTIFY, *command], repeats)
+    print(f"| {work} | {seconds / baseline:.2f} units | {memory:.0f} MB | {target} |", flush=True)
+
+
+def commands(folder):
+    small, saved = SYSTEMS / "heated_zones.yaml", folder / "saved.json"
+    row("small nonlinear system: three SDPs, check, simulation", [small], "2 units", 5)
+    row("the same, with `--report`", [small, "--report", folder / "a.pdf", "--certificate", saved])
+    row("`verify` of its certificate", ["verify", saved])
+    row("`certify --help`", ["--help"], "0.2 units", 5)
+    row("`design` for 3 states", ["design", SYSTEMS / "actuator_fault.yaml"])
+
+
+def sizes(folder):
+    ours, memory = measure([*CERTIFY, inputs.dense(folder, 40)])
+    theirs, _ = measure([*PLAIN, folder / "dense40.npy"])
+    print(f"| dense, 40 states | {ours / theirs:.2f} × the plain script | {memory:.0f} MB | 0.33 × |")
+    row("dense, 50 states", [inputs.dense(folder, 50)])
+    row("dense, 500 states", [inputs.dense(folder, 500)], "8 units, 1 GB")
+    row("dense, 500 states, typed into the YAML", [inputs.dense(folder, 500, inline=True)], "8 units, 1 GB")
+    row("banded, 200 states", [inputs.banded(folder, 200)])
+    row("banded, 2,000 states", [inputs.banded(folder, 2000)], "30 units, 2 GB", 1)
+
+
+def folders(folder):
+    row("folder of 10 small systems", [inputs.many(folder, 10)])
+    row("folder of 100 small systems", [inputs.many(folder, 100)], "10 units")
+
+
+def logs(folder):
+    for rows, target in (100_000, ""), (1_000_000, "50 units, the memory of 100,000"):
+        words = ["observe", SYSTEMS / "dc_motor.yaml", inputs.log(folder, rows), "-o", folder / "boxes.csv"]
+        row(f"`observe`, {rows:,} rows", words, target, 1)
+
+
+def observer(folder):
+    random, steps = np.random.default_rng(0), 200
+    A, B, C = inputs.stable(4, radius=0.7), random.normal(size=(4, 1)), random.normal(size=(2, 4))
+    G, H = 0.02 * random.normal(size=(4, 2)), np.array([[1, 0.2], [-0.3, 1]])
+    system = certify.System(A=A, B=B, C=C, G=G, H=H, initial=1, process_noise=0.01, measurement_noise=0.05)
+    for runs, target in (1000, "2 ×"), (10_000, ""):
+        y, u, ratios = random.normal(size=(steps, 2, runs)), random.normal(size=(steps, 1, runs)), []
+        for _ in range(9):
+            running, start = certify.Observer(system, runs=runs), time.perf_counter()
+            for k in range(steps):
+                estimate = running.step(y[k].T, u[k].T)
+            middle = time.perf_counter()
+            lower, _ = plain.observe(A, B, C, G, H, 0.01, 0.05, y[:-1], u[:-1])
+            ratios.append((middle - start) / (time.perf_counter() - middle))
+        np.testing.assert_allclose(estimate.state_lower.T, lower, atol=1e-9)
+        print(
+            f"| observer, {runs:,} runs at once | {statistics.median(ratios):.2f} × a plain loop | | {target} |"
+        )
+
+
+def scaling(folder):
+    baseline, figure = unit(), Figure(figsize=(6.4, 3.6), layout="constrained")
+    ax = figure.subplots()
+    for label, style, counts, command in (
+        ("certify: proved, checked and simulated", "k-o", (2, 5, 12, 20, 40, 60, 100, 200, 500), CERTIFY),
+        ("plain cvxpy script: (iii) alone, unchecked", "k--s", (2, 5, 12, 20, 40, 60), PLAIN),
+    ):
+        paths = [
+            inputs.dense(folder, n).with_suffix(".yaml" if command is CERTIFY else ".npy") for n in counts
+        ]
+        times = [measure([*command, path], 1)[0] / baseline for path in paths]
+        ax.loglog(
+            counts,
+            times,
+            style,
+            label=label,
+            markersize=4,
+            fillstyle="full" if command is CERTIFY else "none",
+        )
+    ax.set(xlabel="states (dense)", ylabel="time, in units of import cvxpy")
+    ax.legend(frameon=False, loc="upper left")
+    figure.savefig(HERE.parent / "docs" / "scaling.png", dpi=130, metadata={"Software": None})
+
+
+def honesty(folder):
+    optimal = failed = 0
+    for seed in range(100):
+        M = np.abs(inputs.stable(2 + seed % 7, seed))
+        status, P, Gamma, decay = plain.solve_iii(M, np.full(len(M), 0.02))
+        optimal += status == "optimal"
+        failed += (
+            status == "optimal" and inequalities.lmi_fault(M, Condition(True, P, Gamma, decay)) is not None
+        )
+    print(
+        f"\nOf the plain script's {optimal} `optimal` answers on 100 systems, {failed} fail the exact check."
+    )
+
+
+SECTIONS = {
+    section.__name__: section for section in (commands, sizes, folders, logs, observer, scaling, honesty)
+}
+
+if __name__ == "__main__":
+    print(f"One unit is {unit():.2f} s, on {os.cpu_count()} cores.\n")
+    print("| work | time | peak memory | target |\n| --- | --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or SECTIONS:
+            SECTIONS[name](Path(scratch))

@@ -1,0 +1,109 @@
+import json
+import re
+
+import numpy as np
+import pytest
+from helpers import ROOT, SCALAR, SYSTEMS, run, write
+from pypdf import PdfReader
+
+from certify.output.pdf import report
+
+
+def pages(path):
+    return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
+
+
+@pytest.mark.parametrize(
+    ("name", "system", "code"),
+    [
+        ("heated_zones", "heated_zones", 0),
+        ("actuator_fault", "actuator_fault", 0),
+        ("paper_example", "paper/example", 1),
+    ],
+)
+def test_the_samples_verify_against_their_systems(name, system, code):
+    path = ROOT / "reports" / f"{name}.pdf"
+    done = run("verify", path, "--system", SYSTEMS / f"{system}.yaml")
+    assert done.exit_code == code and done.output.startswith("VALID")
+    assert re.search("[0-9a-f]{64}", done.output)[0] in pages(path)[0]
+
+
+def test_page_one_stands_alone_and_the_bytes_repeat(tmp_path):
+    system = write(
+        tmp_path / "a.yaml", **SCALAR, name="One state", states="[level]", require="{state_width: 0.2}"
+    )
+    printed = run(system, "--report", tmp_path / "a.pdf", "--format", "json").stdout
+    run(system, "--report", tmp_path / "b.pdf")
+    assert (tmp_path / "a.pdf").read_bytes() == (tmp_path / "b.pdf").read_bytes()
+    assert PdfReader(tmp_path / "a.pdf").attachments["certificate.json"] == [printed.encode()]
+    for text in (
+        "One state",
+        "CERTIFIED",
+        "level 0.13334 0.2 met",
+        "certify verify",
+        json.loads(printed)["digest"],
+    ):
+        assert text in pages(tmp_path / "a.pdf")[0]
+    assert not any(page.images for page in PdfReader(tmp_path / "a.pdf").pages)  # the plots are vectors
+
+
+@pytest.mark.parametrize(
+    ("keys", "verdict"),
+    [
+        ({"A": 2, "C": 1}, "DIVERGES"),
+        ({"f": "x1^2", "g": "x1"}, "NOT CERTIFIED"),
+        ({"A": 0.5, "C": 1, "G": 1}, "NOT CERTIFIED"),
+        (SCALAR | {"require": "{rate: 0.1}"}, "REQUIREMENT IS MISSED"),
+    ],
+)
+def test_a_failure_gets_a_report_that_is_no_pass(keys, verdict, tmp_path):
+    assert run(write(tmp_path / "a.yaml", **keys), "--report", tmp_path / "a.pdf").exit_code == 1
+    assert (
+        all(verdict in page for page in pages(tmp_path / "a.pdf"))
+        and "What to change" in pages(tmp_path / "a.pdf")[0]
+    )
+    assert run("verify", tmp_path / "a.pdf").exit_code == 1
+
+
+def test_users_text_stays_text(tmp_path):
+    names = ['#read("x")', "$a_b$", "<tag> @ref", "*50%* é θ"]
+    keys = {"name": json.dumps(" ".join(names)), "states": names, "A": (np.eye(4) / 2).tolist(), "C": [1] * 4}
+    assert run(write(tmp_path / "a.yaml", **keys), "--report", tmp_path / "a.pdf").exit_code == 0
+    text = pages(tmp_path / "a.pdf")
+    assert all(name in text[0] and f"{name} (state)" in " ".join(text) for name in names)
+
+
+def test_every_kind_of_formula_is_typeset(tmp_path):
+    f = "-(x1 - 1)/(3*(2 + x1)^2) + 2^x1/100 + abs(x1)^1.5/50"
+    f += " - min(x1, pi)*asin(x1/2)/99 + 1e-9/sqrt(3 + x1) + log(2 + x1)/7"
+    assert (
+        run(write(tmp_path / "a.yaml", f=[f], g="x1", domain=1), "--report", tmp_path / "a.pdf").exit_code < 2
+    )
+    assert "arcsin" in pages(tmp_path / "a.pdf")[1]
+
+
+def test_a_large_system_gets_heat_maps_in_ten_pages(tmp_path):
+    np.save(tmp_path / "a.npy", np.eye(270) / 2 + np.eye(270, k=1) / 4)
+    assert (
+        run(
+            write(tmp_path / "a.yaml", A="{file: a.npy}", C=[1] * 270), "--report", tmp_path / "a.pdf"
+        ).exit_code
+        == 0
+    )
+    assert len(pages(tmp_path / "a.pdf")) <= 10 and "270 × 270" in pages(tmp_path / "a.pdf")[1]
+
+
+def test_a_bad_path_or_a_failed_run_harms_nothing(tmp_path, monkeypatch):
+    system = write(tmp_path / "a.yaml", **SCALAR)
+    for path in tmp_path / "missing" / "a.pdf", system:
+        done = run(system, "--report", path)
+        assert done.exit_code == 2 and not done.stdout
+    (tmp_path / "a.pdf").write_bytes(b"older")
+    monkeypatch.setattr(report.typst, "compile", lambda *args, **keys: 1 / 0)
+    assert run(system, "--report", tmp_path / "a.pdf").exit_code == 3
+    assert (tmp_path / "a.pdf").read_bytes() == b"older" and len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_cut_report_is_bad_input(tmp_path):
+    (tmp_path / "a.pdf").write_bytes((ROOT / "reports/heated_zones.pdf").read_bytes()[:5000])
+    assert run("verify", tmp_path / "a.pdf").exit_code == 2
