@@ -88,9 +88,7 @@ def observer(folder):
             lower, _ = plain.observe(A, B, C, G, H, 0.01, 0.05, y[:-1], u[:-1])
             ratios.append((middle - start) / (time.perf_counter() - middle))
         np.testing.assert_allclose(estimate.state_lower.T, lower, atol=1e-9)
-        print(
-            f"| observer, {runs:,} runs at once | {statistics.median(ratios):.2f} × a plain loop | | {target} |"
-        )
+        print(f"| observer, {runs:,} runs | {statistics.median(ratios):.2f} × a plain loop | | {target} |")
 
 
 def scaling(folder):

@@ -1,6 +1,7 @@
 import dataclasses
 import doctest
 import importlib
+import pickle
 from fractions import Fraction
 
 import control
@@ -94,6 +95,10 @@ def test_results_are_frozen_and_display_as_text():
         lambda system: certify.System(A=np.array([[np.nan]]), C=1, **BOXES),
         lambda system: certify.System(A=object(), C=1, **BOXES),
         lambda system: certify.System(f=sympy.floor(sympy.Symbol("x1")), C=1, **BOXES),
+        lambda system: certify.System(f=sympy.Function("z")(1), C=1, **BOXES),
+        lambda system: certify.System(
+            A=np.eye(2), C=[1, 0], **BOXES | {"initial": (-np.ones(2), np.ones(2))}
+        ),
         lambda system: certify.certify("a.yaml"),
         lambda system: certify.certify(system, solver="mosek"),
         lambda system: certify.verify({"format": 1}),
@@ -105,3 +110,9 @@ def test_results_are_frozen_and_display_as_text():
 def test_mistakes_raise_input_errors(mistake):
     with pytest.raises(certify.InputError):
         mistake(certify.load(SYSTEMS / "heated_zones.yaml"))
+
+
+def test_systems_and_results_survive_pickling():
+    system = certify.load(SYSTEMS / "gene_switch.yaml")
+    result = pickle.loads(pickle.dumps(certify.certify(pickle.loads(pickle.dumps(system)))))
+    assert certify.verify(result, system).passes

@@ -77,7 +77,9 @@ def test_a_window_bounds_the_spec_formula_in_exact_fractions():
 
 @pytest.mark.parametrize("slope", [0.02, 2])
 def test_the_gradient_agrees_with_differences(slope):
-    problem = problem_of(**SWING, f=f"[0, {slope}*sin(x2), 0.01*tanh(x1)]", require="{state_width: 0.1}")
+    problem = problem_of(
+        **SWING, f=f"[0, {slope}*sin(x2), 0.01*tanh(x1)]", require="{state_width: 0.1, rate: 0.5}"
+    )
     slopes = prover.enclose(problem.model)[0]
     gains, aim = next(family.families(problem.model, slopes)), goal.Goal.of(problem, slopes)
     theta, step = kalman.gains(gains, 1.0) + 0.01, 1e-7 * np.random.default_rng(0).normal(size=(3, 4))
@@ -146,7 +148,10 @@ def test_typed_gains_are_projected_or_refused():
     assert leaking.verdict == "not_certified" and "spoof" in leaking.reason
 
 
-@pytest.mark.parametrize("old", [{}, {"observer": "\n  kind: gain  # ours\n  L: [[9, 9], [9, 9]]"}])
+@pytest.mark.parametrize(
+    "old",
+    [{}, *({"observer": f"\n  kind: gain  # ours\n  L: {L}"} for L in ("[9 9; 9 9]';", "|\n    [9 9; 9 9]"))],
+)
 def test_the_written_file_gives_the_same_bounds_and_keeps_the_rest(old, tmp_path):
     np.save(tmp_path / "a.npy", THIRDS["A"])
     source = write(
@@ -173,3 +178,12 @@ def test_a_json_file_stays_json_and_a_failure_writes_nothing(tmp_path):
     assert certify.certify(certify.load(tmp_path / "a.json")).passes
     assert run("design", CASES / "design/late_input.yaml", "-o", tmp_path / "b.yaml").exit_code == 1
     assert not (tmp_path / "b.yaml").exists()
+
+
+def test_no_output_replaces_a_matrix_file_or_breaks_an_anchor(tmp_path):
+    (tmp_path / "a.csv").write_text("1.2")
+    system = write(tmp_path / "a.yaml", A="{file: a.csv}", observer="{kind: gain, L: &one 1}", C="*one")
+    before = system.read_text()
+    for command, target in ("design", "a.csv"), ("simulate", "a.csv"), ("design", "a.yaml"):
+        assert run(command, system, "-o", tmp_path / target).exit_code == 2
+    assert (tmp_path / "a.csv").read_text() == "1.2" and system.read_text() == before

@@ -173,3 +173,26 @@ def test_the_pre_commit_hook(repository):
     Path("systems/a.csv").write_text("1.5")
     done = commit_check()
     assert done.returncode == 1 and "DIVERGES" in done.stdout
+
+
+@pytest.mark.parametrize("baseline", ["HEAD", "old"])
+def test_an_emptied_system_is_an_error_and_not_a_removal(repository, baseline):
+    run("systems", "--certificate", "old")
+    write(Path("systems/other.yaml"), **SCALAR)
+    Path("systems/plant.yaml").write_text("")
+    assert run("systems", "--baseline", baseline).exit_code == 2
+
+
+def test_a_file_is_compared_with_its_own_certificate_which_a_regression_never_replaces(repository):
+    write(Path("systems/p/plant.yaml"), **SCALAR | {"A": 0.1})
+    run("systems", "--certificate", "old")
+    write(Path("systems/p/plant.yaml"), **SCALAR | {"A": 0.2})
+    assert run("systems/p/plant.yaml", "--baseline", "old").exit_code == 1
+    assert [run("systems", "--baseline", "old", "--certificate", "old").exit_code for _ in range(2)] == [1, 1]
+
+
+def test_a_moved_system_is_followed_by_its_name(repository):
+    Path("systems/plant.yaml").unlink()
+    write(Path("systems/moved.yaml"), name="plant", states="[a, b]", A=[[0.9, 0], [0, 0]], C=[1, 0])
+    output = run("systems", "--baseline", "HEAD").output
+    assert "the width of a grew" in output and "d1 is gone" in output and "Removed" not in output

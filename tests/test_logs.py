@@ -62,6 +62,10 @@ def test_every_spelling_of_a_log_gives_the_same_boxes(log, tmp_path):
         ("u1,z\n1,2\n", "no column y1"),
         ("u1,y1,y1\n1,2,3\n", "which column"),
         ("u1,y1\n", "no rows"),
+        ('u1,y1,note\n1,2,"open\n3,4,x\n', "quote"),
+        ("u1;y1\n#NV;2\n3;4\n", "row 2, column u1"),
+        ("t,u1,y1,z\n0,1,2,3\n1,5,6\n", "row 3 has 3 cells"),
+        (CLEAN + "0,1e308\n", "row 5, column y1"),
         ("", "empty"),
     ],
 )

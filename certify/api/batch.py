@@ -10,7 +10,7 @@ from pathlib import Path
 
 from certify.api import jobs
 from certify.api.jobs import Job
-from certify.gate import baselines, discovery
+from certify.gate import baselines
 from certify.gate.outcome import Outcome, Summary
 from certify.output import files, findings
 
@@ -23,10 +23,9 @@ class Batch:
     def __init__(
         self, paths: Sequence[Path], template: Job, baseline: str | None, junit: Path | None
     ) -> None:
-        found = discovery.find(paths)
+        self.baseline, found = baselines.open_baseline(baseline, paths)
         self.folders = [path for path in paths if os.path.isdir(path)]
         self.is_many = bool(self.folders) or len(paths) > 1
-        self.baseline = None if baseline is None else baselines.open_baseline(baseline, paths, found.systems)
         self.summary = Summary(skipped=found.skipped)
         self.jobs = [
             replace(

@@ -1,6 +1,7 @@
 """The Python API's functions. They raise `CertifyError`, and never print or exit."""
 
 import json
+import numbers
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -25,7 +26,7 @@ def problem_of(system: System) -> Problem:
 
 
 def _seconds(time_limit: float | None) -> float | None:
-    if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
+    if time_limit is not None and not (isinstance(time_limit, numbers.Real) and time_limit > 0):
         raise InputError("time_limit must be a positive number of seconds, or None", "usage")
     return time_limit
 

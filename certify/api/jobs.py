@@ -42,6 +42,21 @@ def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
         used.add(os.path.realpath(path))
 
 
+def load(path: Path, *outputs: Path | None) -> Problem:
+    """The problem, once it is clear that no output would replace one of its matrix files."""
+
+    def read(file: Path, limit: int) -> bytes:
+        if file != path:
+            check_outputs(list(outputs), [file])
+        return text.read_bytes(file, limit)
+
+    return system_file.load(path, read)
+
+
+def _is_same(first: Path | None, second: Path | str | None) -> bool:
+    return first is not None and second is not None and os.path.realpath(first) == os.path.realpath(second)
+
+
 def _guarded(job: Job, work: Callable[[], Outcome]) -> Outcome:
     """Whatever goes wrong with one file, the others are still tried."""
     try:
@@ -55,7 +70,7 @@ def _guarded(job: Job, work: Callable[[], Outcome]) -> Outcome:
 
 def check(job: Job) -> Outcome:
     def work() -> Outcome:
-        problem = system_file.load(job.path)
+        problem = load(job.path, job.certificate, job.report)
         certificate = pipeline.certified(problem, Settings(job.solver, Clock(job.time_limit)), job.simulate)
         if job.baseline is None:
             return _delivered(job, problem, certificate)
@@ -72,7 +87,11 @@ def check(job: Job) -> Outcome:
                 _delivered(job, problem, certificate, baseline=None), notes=("New: it has no baseline.",)
             )
         difference = comparison.compare(earlier[1], certificate, job.tolerance)
-        outcome = _delivered(job, problem, certificate, difference, baseline=_encoded(difference))
+        # Writing a regression over its own baseline would let a second try pass.
+        kept = earlier[0] if difference.regressed else None
+        saved, report = (None if _is_same(path, kept) else path for path in (job.certificate, job.report))
+        safe = replace(job, certificate=saved, report=report)
+        outcome = _delivered(safe, problem, certificate, difference, baseline=_encoded(difference))
         return replace(outcome, baseline_used=earlier[0])
 
     return _guarded(job, work)
@@ -81,20 +100,21 @@ def check(job: Job) -> Outcome:
 def design(job: Job, output: Path | None, report: Callable[[str], None]) -> Outcome:
     def work() -> Outcome:
         settings = Settings(clock=Clock(job.time_limit))
-        in_place = output is not None and os.path.realpath(output) == os.path.realpath(job.path)
-        check_outputs([None if in_place else output, job.certificate, job.report], [job.path])
-        source = text.decode(text.read_bytes(job.path, limits.SYSTEM_FILE_BYTES))
-        problem = system_file.load(job.path)
+        check_outputs(
+            [None if _is_same(output, job.path) else output, job.certificate, job.report], [job.path]
+        )
+        source = text.read_bytes(job.path, limits.SYSTEM_FILE_BYTES)
+        problem = load(job.path, output, job.certificate, job.report)
         certificate = pipeline.designed(problem, settings, report)
         outcome = _delivered(job, problem, certificate)
         if output is None:
             return outcome
         note = "Nothing: no observer was certified."
         if certificate.verdict == "certified" and not certificate.is_contradicted:
-            files.write(
-                output,
-                editing.moved(editing.with_observer(source, certificate.model.gains), job.path, output),
-            )
+            edited = editing.with_observer(text.decode(source), certificate.model.gains)
+            edited = editing.moved(edited, job.path, output)
+            editing.confirm(edited, output, certificate.model)
+            files.write(output, edited.replace("\n", "\r\n") if b"\r\n" in source else edited)
             note = str(output)
         return replace(outcome, text=(*outcome.text, *terminal.section("Written", [note])))
 

@@ -10,6 +10,7 @@ from certify.api.functions import problem_of
 from certify.api.result import freeze
 from certify.api.system import System
 from certify.arithmetic.exact import Flags, Floats
+from certify.model import limits
 from certify.model.errors import InputError, listed
 from certify.observers.maps import ends
 from certify.simulation import runners
@@ -40,7 +41,7 @@ class Observer:
     """
 
     def __init__(self, system: System, *, runs: int | None = None) -> None:
-        if runs is not None and not (isinstance(runs, int) and runs > 0):
+        if runs is not None and not (isinstance(runs, int | np.integer) and runs > 0):
             raise InputError("runs must be a positive whole number, or None", "usage")
         certificate = pipeline.proved(problem_of(system))
         if not runners.can_run(certificate):
@@ -56,7 +57,7 @@ class Observer:
             array = given.astype(
                 float, casting="unsafe" if given.dtype == object else "same_kind", copy=False
             )
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise InputError(f"{what} must hold real numbers", "type") from None
         runs, size = self._runs or 1, len(names)
         fits = array.size == size if self._runs is None or not size else array.shape == (runs, size)
@@ -65,10 +66,8 @@ class Observer:
             raise InputError(
                 f"{what} has the shape {array.shape}; give {rows}{size} values ({listed(names)})", "shape"
             )
-        if not np.isfinite(array).all() or np.ma.is_masked(values):
-            raise InputError(
-                f"{what} has a missing or infinite value; give a number for each", "missing-value"
-            )
+        if not np.abs(array).max(initial=0) < limits.SAMPLE or np.ma.is_masked(values):
+            raise InputError(f"{what} has a missing or huge value; give a number for each", "missing-value")
         return array.reshape(runs, size).T
 
     def step(self, y: ArrayLike, u: ArrayLike | None = None) -> Estimate:

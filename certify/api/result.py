@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import MappingProxyType
 
 import numpy as np
 
@@ -109,7 +108,7 @@ def result_of(certificate: Certificate, system: System | None) -> Result:
         passes=certificate.passes,
         bounds=certificate.bounds,
         constants=certificate.constants,
-        conditions=MappingProxyType(conditions),
+        conditions=conditions,
         simulation=certificate.simulation,
         assumptions=tuple(assumptions(certificate.model)),
         missed_requirements=tuple(

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from certify.api import pipeline
-from certify.api.jobs import check_outputs
-from certify.loading import logs, system_file, text
+from certify.api.jobs import check_outputs, load
+from certify.loading import logs, text
 from certify.output import files, tables, wording
 from certify.output.wording import counted
 from certify.proof.certificate import Certificate
@@ -52,7 +52,7 @@ def _uncertified(certificate: Certificate) -> list[str]:
 
 def simulate(path: Path, output: Path | None, plot: Path | None) -> Report:
     _check_paths(output, plot, path)
-    problem = system_file.load(path)
+    problem = load(path, output, plot)
     with text.in_file(path):
         certificate = pipeline.proved(problem)
         trace = pipeline.one_run(certificate, problem)
@@ -71,7 +71,7 @@ def observe(
     path: Path, log_path: Path, output: Path | None, plot: Path | None, advance: Callable[[float], None]
 ) -> Report:
     _check_paths(output, plot, path, log_path)
-    problem = system_file.load(path)
+    problem = load(path, output, plot)
     model, certificate = problem.model, pipeline.proved(problem)
     if not runners.can_run(certificate):
         return Report(f"The observer cannot run. {certificate.reason} {certificate.remedy}", passed=False)

@@ -51,7 +51,11 @@ class System:
         if not all(hasattr(plant, name) for name in ("A", "B", "C", "D", "dt", "input_labels")):
             raise InputError("this is not a StateSpace; convert it with control.ss", "type")
         labels = list(plant.input_labels)
-        given = [unknown_inputs] if isinstance(unknown_inputs, int | str) else unknown_inputs
+        given: Any = (
+            [unknown_inputs]
+            if not isinstance(unknown_inputs, list | tuple | range | np.ndarray)
+            else unknown_inputs
+        )
         unknown = [_input_index(item, labels) for item in given]
         known = [j for j in range(len(labels)) if j not in unknown]
         parts = {"A": plant.A, "C": plant.C, "states": plant.state_labels, "outputs": plant.output_labels}
@@ -73,6 +77,8 @@ class System:
             raise InputError(
                 f"the plant is already discrete, with dt = {plant.dt}; leave out dt", "discretize"
             )
+        if dt is not None and "discretize" in keys:
+            raise InputError("dt and discretize are both given; leave out one", "discretize")
         sampling = {} if plant.dt else {"discretize": {"method": "zoh", "dt": dt}}
         return cls(**(parts | sampling | keys))
 
@@ -126,6 +132,8 @@ def _input_index(item: int | str, labels: list[str]) -> int:
 
 def load(path: PathLike) -> System:
     """Read a system file. Bad input raises `InputError`, with the file and the line."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a path, not {type(path).__name__}; name a system file", "type")
     system = System.__new__(System)
     system._problem, system._path = system_file.load(Path(path)), Path(path).absolute()
     system._source = text.decode(text.read_bytes(Path(path), limits.SYSTEM_FILE_BYTES))

@@ -18,6 +18,9 @@ class Infinity:
     def __neg__(self) -> Infinity:
         return NEGATIVE_INF if self is INF else INF
 
+    def __reduce__(self) -> str:
+        return "INF" if self is INF else "NEGATIVE_INF"  # a copy is the same object
+
     def __abs__(self) -> Infinity:
         return INF
 

@@ -10,13 +10,15 @@ ZERO, ONE, HALF = fmpq(0), fmpq(1), fmpq(1, 2)
 LARGEST = fmpq(int(sys.float_info.max))
 DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*)\.?([0-9]*)(?:[eE]([+-]?[0-9]+))?")
 FRACTION = re.compile(r"(-?[0-9]+)/(0*[1-9][0-9]*)")
-LARGEST_EXPONENT = 400
+LARGEST_EXPONENT, LONGEST_TEXT = 400, 40_000
 
 
 def parse(text: str) -> fmpq | None:
     """The exact value of a decimal or of `a/b`; None for other text and for absurd exponents."""
     if text in ("0", "0.0"):
         return ZERO
+    if len(text) > LONGEST_TEXT:
+        return None
     if match := DECIMAL.fullmatch(text):
         sign, whole, decimals, exponent = match.groups("0")
         if len(exponent) > 6 or abs(int(exponent)) > LARGEST_EXPONENT:

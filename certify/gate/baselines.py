@@ -1,5 +1,6 @@
 """Where a system's baseline comes from: a certificate, a folder of them, or a git ref."""
 
+import contextlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,22 +26,47 @@ class FromGit:
     snapshot: Snapshot
 
     def earlier(self, path: Path, problem: Problem, current: Certificate) -> tuple[str, Certificate] | None:
-        if (old_path := self.snapshot.earlier_path(path)) is None:
+        if (old_path := self.snapshot.earlier_path(path) or self._namesake(problem.name)) is None:
             return None
         try:
             old = system_file.load(old_path, self.snapshot.read)
         except InputError as error:
             raise Unusable(error.message) from None
         same = not model_format.differences(old.model, problem.model)
-        return str(old_path), current if same else prover.prove(old, Settings("direct"))
+        before = (
+            prover.finished(current, old)
+            if same and current.passes
+            else prover.prove(old, Settings("direct"))
+        )
+        return str(old_path), before
+
+    def _namesake(self, name: str) -> Path | None:
+        """A deleted system of this name: it was moved, and edited too much for git to see that."""
+        for path in self.snapshot.deleted:
+            if path.suffix.lower() in discovery.SUFFIXES:
+                with contextlib.suppress(InputError):
+                    if system_file.load(path, self.snapshot.read).name == name:
+                        return path
+        return None
 
     def removed(self, folders: Sequence[Path], systems: Sequence[Path], used: set[str | None]) -> list[str]:
         present = {path.parent.resolve() / path.name for path in systems}
         old = dict.fromkeys(path for folder in folders for path in self.snapshot.files_below(folder))
-        gone = [path for path in old if path.suffix.lower() in discovery.SUFFIXES and path not in present]
+        gone = [
+            path
+            for path in old
+            if path.suffix.lower() in discovery.SUFFIXES and path not in present and str(path) not in used
+        ]
         return [
             os.path.relpath(path) for path in gone if discovery.is_system(self.snapshot.content(path) or b"")
         ]
+
+
+def _endings(path: Path) -> list[Path]:
+    whole = Path(os.path.abspath(path))
+    return [
+        Path(*parts[k:]) for parts in (whole.parts, whole.with_suffix("").parts) for k in range(1, len(parts))
+    ]
 
 
 @dataclass(frozen=True)
@@ -58,21 +84,21 @@ class FromCertificates:
             return FromCertificates(dict.fromkeys(systems, source) if is_alone else {}, {str(name): source})
         files = {path.relative_to(source).with_suffix(""): path for path in sorted(source.rglob("*.pdf"))}
         files |= {path.relative_to(source).with_suffix(""): path for path in sorted(source.rglob("*.json"))}
-        if not files:
-            raise InputError(
-                "the baseline holds no certificate; write some with --certificate", "baseline", str(source)
-            )
-        by_path = {path: files.pop(name) for path, name in systems.items() if name in files}
-        for path in [path for path in systems if path not in by_path]:
-            parts = Path(os.path.abspath(path)).with_suffix("").parts
-            if name := next((n for k in range(len(parts)) if (n := Path(*parts[k:])) in files), None):
-                by_path[path] = files.pop(name)
+        by_path: dict[Path, Path] = {}
+        endings = [(path, ending) for path in systems for ending in _endings(path)]
+        for path, ending in sorted(endings, key=lambda pair: -len(pair[1].parts)):  # p/a before a
+            if path not in by_path and ending in files:
+                by_path[path] = files.pop(ending)
         documents = {path: reading.read_document(path) for path in files.values()}
         by_name: dict[str, Path] = {}
         for path, document in documents.items():
             name_of = str(document.get("name"))
             if "verdict" in document:
                 by_name[name_of if name_of not in by_name else f"{name_of} ({path})"] = path
+        if not by_path and not by_name:
+            raise InputError(
+                "it holds no certificate; write some with --certificate", "baseline", str(source)
+            )
         return FromCertificates(by_path, by_name)
 
     def earlier(self, path: Path, problem: Problem, current: Certificate) -> tuple[str, Certificate] | None:
@@ -99,8 +125,18 @@ class FromCertificates:
 Baseline = FromGit | FromCertificates
 
 
-def open_baseline(source: str, paths: Sequence[Path], systems: dict[Path, Path]) -> Baseline:
-    """A path that exists wins over a git ref of the same name."""
+def open_baseline(source: str | None, paths: Sequence[Path]) -> tuple[Baseline | None, discovery.Found]:
+    """The baseline and the systems. A path that exists wins over a git ref of the same name."""
+    if source is None:
+        return None, discovery.find(paths, lambda path, name: False)
     if os.path.exists(source):
-        return FromCertificates.of(Path(source), systems)
-    return FromGit(Snapshot.of(source, paths[0]))
+
+        def has_certificate(path: Path, name: Path) -> bool:
+            return path.suffix != ".json" and Path(source, name.with_suffix(".json")).is_file()
+
+        found = discovery.find(paths, has_certificate)
+        return FromCertificates.of(Path(source), found.systems), found
+    snapshot = Snapshot.of(source, paths[0])
+    return FromGit(snapshot), discovery.find(
+        paths, lambda path, name: discovery.is_system(snapshot.content(path) or b"")
+    )

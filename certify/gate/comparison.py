@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
+from certify.arithmetic import exact
 from certify.model.errors import listed
 from certify.model.system import Model
 from certify.proof import model_format
 from certify.proof.certificate import Certificate
+from certify.proof.writing import component_name
 
 UNDERFLOW = 1e-250  # a bound of zero may be rounded up to this
 
@@ -39,9 +39,12 @@ def _pairs(before: tuple[str, ...], after: tuple[str, ...]) -> list[tuple[int, i
     old = {name: i for i, name in enumerate(before)}
     pairs = [(old.pop(name), j) for j, name in enumerate(after) if name in old]
     new = sorted(set(range(len(after))) - {j for _, j in pairs})
-    return sorted(
-        pairs + list(zip(old.values(), new, strict=True) if len(old) == len(new) else ()), key=lambda p: p[1]
+    renamed = (
+        zip(old.values(), new, strict=True)
+        if len(old) == len(new)
+        else ((j, j) for j in new if j in old.values())
     )
+    return sorted([*pairs, *renamed], key=lambda pair: pair[1])
 
 
 def compare(before: Certificate, after: Certificate, tolerance: float) -> Difference:
@@ -58,7 +61,13 @@ def compare(before: Certificate, after: Certificate, tolerance: float) -> Differ
         changes.append(Change("rate", "rate", before.bounds.rate, after.bounds.rate, False))
     lost = before.verdict == "certified" and after.verdict != "certified"
     parts = model_format.differences(before.model, after.model)
-    return Difference(before.verdict, lost, tuple(changes), tuple(parts), _weaker(before.model, after.model))
+    return Difference(
+        before.verdict,
+        lost,
+        tuple(changes),
+        tuple(parts),
+        (*_weaker(before.model, after.model), *_relaxed(before, after)),
+    )
 
 
 def _weaker(before: Model, after: Model) -> tuple[str, ...]:
@@ -73,8 +82,28 @@ def _weaker(before: Model, after: Model) -> tuple[str, ...]:
         after.states[j] for i, j in pairs if before.domain[i] & after.domain[j] != before.domain[i]
     ]:
         found.append(f"the domain is smaller for {listed(narrowed)}")
-    if after.p < before.p:
-        found.append(
-            f"the unknown input {listed(np.setdiff1d(before.unknown_inputs, after.unknown_inputs))} is gone"
-        )
+    for group, what in ("states", "state"), ("unknown_inputs", "unknown input"):
+        kept = {i for i, _ in _pairs(getattr(before, group), getattr(after, group))}
+        if gone := [name for i, name in enumerate(getattr(before, group)) if i not in kept]:
+            found.append(f"the {what} {listed(gone)} is gone")
+    moving = exact.used_rows(before.G.T), exact.used_rows(after.G.T)
+    pairs = _pairs(before.unknown_inputs, after.unknown_inputs)
+    if idle := [after.unknown_inputs[j] for i, j in pairs if i in moving[0] and j not in moving[1]]:
+        found.append(f"the unknown input {listed(idle)} no longer moves the state")
     return tuple(found)
+
+
+def _relaxed(before: Certificate, after: Certificate) -> list[str]:
+    old, new = (
+        {
+            (c.requirement.quantity, component_name(c.requirement, side.model)): c.requirement.limit
+            for c in side.requirements
+        }
+        for side in (before, after)
+    )
+    names = [
+        name or quantity
+        for (quantity, name), limit in old.items()
+        if new.get((quantity, name), limit + 1) > limit
+    ]
+    return [f"the requirement on {listed(names)} is raised or gone"] if names else []

@@ -4,7 +4,7 @@ import difflib
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -31,7 +31,7 @@ class Found:
 def is_system(data: bytes) -> bool:
     """Judged by the top-level keys and without parsing, so that a broken system file still counts."""
     content = data.decode(text.encoding_of(data), errors="replace").replace("\r", "\n")
-    content = re.sub(r"(?m)^\s*(#|---|%YAML).*", "", content)
+    content = re.sub(r"(?m)^[ \t]*(#|---|%YAML).*", "", content)
     if content.lstrip().startswith("{"):
         found = re.findall(rf"[{{,]\s*{KEY}", content)
     else:
@@ -73,15 +73,18 @@ def _files_below(folder: Path) -> Iterator[Path]:
         )
 
 
-def find(paths: Sequence[Path]) -> Found:
-    """A file that is named is always tried. Folders are searched, in a stable order."""
+def find(paths: Sequence[Path], was_system: Callable[[Path, Path], bool]) -> Found:
+    """A file that is named is always tried. Folders are searched, in a stable order.
+
+    `was_system(path, name)` tells of a file that the baseline knew, however broken it is now.
+    """
     found, seen = Found(), set()
     for given in paths:
         is_folder = os.path.isdir(given)
         for path in sorted(_files_below(given), key=Path.as_posix) if is_folder else [given]:
             if (real := os.path.realpath(path)) in seen:
                 continue
-            if is_folder and not _looks_like_system(path):
+            if is_folder and not (_looks_like_system(path) or was_system(path, path.relative_to(given))):
                 found.skipped += path.suffix.lower() != ".json"
                 continue
             seen.add(real)

@@ -32,6 +32,7 @@ class Snapshot:
     root: Path
     commit: str
     old_names: dict[str, str]  # of the files that git sees as renamed since
+    deleted: list[Path]
 
     @staticmethod
     def of(ref: str, near: Path) -> "Snapshot":
@@ -46,8 +47,14 @@ class Snapshot:
             hint = "a shallow clone lacks other commits, so fetch it (in GitHub Actions, `fetch-depth: 0`)"
             raise InputError(f"{problem}; check its spelling; {hint}", "baseline")
         sha = commit.decode().strip()
-        renames = _paths(_git(root, "diff-index", "-M", "--diff-filter=R", "--name-status", "-z", sha, "--"))
-        return Snapshot(root.resolve(), sha, dict(zip(renames[2::3], renames[1::3], strict=True)))
+
+        def changed(kind: str) -> list[str]:
+            return _paths(
+                _git(root, "diff-index", "-M", f"--diff-filter={kind}", "--name-status", "-z", sha, "--")
+            )
+
+        renames, deleted = changed("R"), [root.resolve() / name for name in changed("D")[1::2]]
+        return Snapshot(root.resolve(), sha, dict(zip(renames[2::3], renames[1::3], strict=True)), deleted)
 
     def _name(self, path: Path) -> str | None:
         """The path as git spells it, or None outside the repository."""

@@ -40,7 +40,15 @@ def box(node: Node, key: str, names: Sequence[str], scope: Scope) -> Box:
 
 def sides(node: Node, key: str, names: Sequence[str], scope: Scope) -> list[Interval]:
     with node.blamed(key):
-        return _Reader(key, names, scope).read(node)
+        found = _Reader(key, names, scope).read(node)
+    if len(found) == 2 and found[0].lo == found[0].hi == -found[1].lo == -found[1].hi < 0:
+        doubt = f"{key} has two points, which may be meant as [lower, upper]"
+        if key.endswith("noise") and isinstance(node.value, list):
+            raise node.error(f"{doubt}; write {{lower: […], upper: […]}}", "ambiguous")
+        scope.warnings += [f"{doubt}. It is read as a pair for each component."] * isinstance(
+            node.value, list
+        )
+    return found
 
 
 class _Reader:
@@ -54,6 +62,11 @@ class _Reader:
         if not isinstance(node.value, list) and not str(node.value).lstrip().startswith("["):
             return [self.radius(node)] * len(self.names)
         if isinstance(node.value, list) and any(isinstance(item.value, list | dict) for item in node.value):
+            if all(
+                isinstance(item.value, list) and len(item.value) == 1 and item.source is None
+                for item in node.value
+            ):
+                return self.flat(node, [item.value[0] for item in node.value])  # a column
             return [self.side(item) for item in self.one_each(node, node.value)]
         found = matrices.entries(node)
         rows = [row for row in found if isinstance(row, list)]
@@ -150,7 +163,7 @@ class _Reader:
             return INF * direction
         if self.is_domain and infinite and infinite[2] not in self.scope.parameters:
             return INF if infinite[1] in ("", "+") else -INF
-        value = self.scope.enclosure(node, self.key)
+        value = self.scope.enclosure(matrices.single(node, self.key), self.key)
         if value.lo == value.hi:
             return value.lo
         return direction * rational.of_double(round_up(value.hi if direction > 0 else -value.lo))

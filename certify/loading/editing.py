@@ -10,7 +10,8 @@ from typing import Any
 from certify.arithmetic import rational
 from certify.loading import system_file, yaml_tree
 from certify.loading.tree import Node, fold
-from certify.model.system import Gains
+from certify.model.errors import InputError
+from certify.model.system import Gains, Model
 
 Edit = tuple[int, int, str]
 
@@ -31,22 +32,39 @@ def moved(text: str, source: Path, target: Path) -> str:
 def with_observer(text: str, gains: Gains | None) -> str:
     root = yaml_tree.read(text)
     old = next((node for key, node in root.value.items() if fold(key) == "observer"), None)
-    start = min(node.span[0] for node in root.value.values())
-    end = max(node.span[1] for node in root.value.values())
-    is_flow = re.sub(r"(?m)#.*", "", text[:start]).rstrip().endswith("{")
-    indent = text[text.rfind("\n", 0, start) + 1 : start]
+    start, end = root.span
+    is_flow, indent = text[start] == "{", " " * (start - text.rfind("\n", 0, start) - 1)
     entry = observer_block(gains)
     block = f'"observer": {json.dumps(entry)}' if is_flow else f"\n{indent}".join(_yaml_lines(entry))
     edits: set[Edit] = set()
     if old is not None:
         comments = re.findall(r"(?<=\s)#.*", text[slice(*old.span)])
-        edits.add((old.span[0], old.span[1], "".join(f"{comment}\n{indent}" for comment in comments) + block))
+        edits.add(
+            (
+                old.span[0],
+                len(text[: old.span[1]].rstrip()),
+                "".join(f"{comment}\n{indent}" for comment in comments) + block,
+            )
+        )
     elif is_flow:
-        edits.add((end, end, f",\n  {block}"))
+        edits.add((start + 1, start + 1, f"\n  {block},"))
     else:
         line_end = end - 1 if text[end - 1] == "\n" else (text + "\n").index("\n", end)
         edits.add((line_end, line_end, f"\n{indent}{block}"))
     return _applied(text, edits)
+
+
+def confirm(text: str, target: Path, model: Model) -> None:
+    """Refuse an edit that went wrong, as one can where the old block holds an anchor."""
+    try:
+        edited = system_file.from_tree(yaml_tree.read(text), "", system_file.matrix_reader(target))
+        if observer_block(edited.model.gains) == observer_block(model.gains):
+            return
+    except InputError:
+        pass
+    raise InputError(
+        "the observer block cannot be replaced in this layout; remove it and run again", "output"
+    )
 
 
 def _moved_paths(node: Node, text: str, source: Path, target: Path) -> Iterator[Edit]:

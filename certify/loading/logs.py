@@ -19,6 +19,7 @@ from certify.model import limits
 from certify.model.errors import InputError, excerpt, listed
 
 HEAD_LINES, SAMPLE_LINES, CHUNK_ROWS = 200, 1000, 4096
+NUMBER = re.compile(r"\s*[-+−]?[.,]?\d")
 UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\))$")
 
 
@@ -44,13 +45,17 @@ def _header(head: list[str], names: Sequence[str]) -> tuple[int, str, list[str]]
     options = []
     for number, line in enumerate(head, 1):
         for separator in tables.SEPARATORS:
-            cells: list[str] = next(tables.split([line.lstrip("#% ").rstrip("\n")], separator), [])
+            cells: list[str] = next(
+                tables.split([line.lstrip("#% ").rstrip("\n")], separator, strict=False), []
+            )
             found = sum(bool(_columns(cells, name)) for name in names)
             following = next((later for later in head[number:] if later.strip()), None)
             data: list[str] = (
-                [] if following is None else next(tables.split([following.rstrip("\n")], separator), [])
+                []
+                if following is None
+                else next(tables.split([following.rstrip("\n")], separator, strict=False), [])
             )
-            has_data = following is None or any(re.match(r"\s*[-+−]?[.,]?\d", cell) for cell in data)
+            has_data = following is None or any(NUMBER.match(cell) for cell in data)
             # Spaces separate only if nothing else does, since titles and names have them too.
             rank = found, has_data, separator != " ", len(cells) * bool(found), -number
             options.append((rank, number, separator, cells))
@@ -71,7 +76,10 @@ class Log:
             raise InputError(f"the log is empty; it needs a header with {listed(names)}", "log", line=1)
         self.start, self.separator, header = _header(head[:HEAD_LINES], names)
         self.width, self.indices = len(header), self._indices(header)
-        sample = tables.split(head[self.start :], self.separator)
+        sample = list(tables.split(head[self.start :], self.separator, strict=False))
+        # A row may leave out trailing notes. If it lacks a number, there is no telling which.
+        numeric = [j for row in sample for j, cell in enumerate(row[: self.width]) if NUMBER.match(cell)]
+        self.least_width = max([*numeric, *self.indices]) + 1
         cells = (row[j] for row in sample for j in self.indices if j < len(row))
         self.mark = tables.decimal_mark(cells, self.separator if self.width > 1 else "")
         self.rows = tables.split(itertools.chain(head[self.start :], lines), self.separator)
@@ -100,24 +108,32 @@ class Log:
                 )
         return indices
 
+    def _is_comment(self, cells: list[str]) -> bool:
+        """Spreadsheets start their error values with # too."""
+        return bool(cells) and bool(
+            re.match(r"\s*#(\s|$|[a-z])", cells[0]) or (len(cells) == 1 < self.width and cells[0][:1] == "#")
+        )
+
     def _row(self, cells: list[str], line: int) -> list[float] | None:
         """The careful reading of a row that the quick one could not settle."""
         if not any(cell.strip(" \x1a") for cell in cells) and not (self.width == 1 and cells == [""]):
             return None
-        if cells[0].lstrip().startswith("#") and not re.match(r"\s*#[A-Z/0]+[!?A]", cells[0]):
+        is_units = line == self.start + 1 and all(UNIT.fullmatch(cell) for cell in cells if cell.strip())
+        if is_units or self._is_comment(cells):
             return None
         filled = max((j + 1 for j, cell in enumerate(cells) if cell.strip()), default=0)
-        if filled > self.width or (self.separator == " " and filled != self.width):
-            problem = f"the row has {filled} cells, but the header has {self.width}"
-            raise InputError(
-                f"{problem}; with decimal commas, separate cells by semicolons", "log", line=line
+        if filled > self.width or max(self.indices) < len(cells) < self.least_width:
+            problem = f"row {line} has {len(cells)} cells, but the header has {self.width}"
+            remedy = (
+                "with decimal commas, separate cells by semicolons" if filled > self.width else "fill it in"
             )
+            raise InputError(f"{problem}; {remedy}", "log", line=line)
         values = []
         for name, j in zip(self.names, self.indices, strict=True):
             try:
                 values.append(float(tables.with_point(cells[j] if j < len(cells) else "", self.mark)))
-                if math.isinf(values[-1]):
-                    raise InputError("the value is over the limit of 1e308; use other units", "limit")
+                if abs(values[-1]) >= limits.SAMPLE:
+                    raise InputError(f"the value is over the limit of {limits.SAMPLE:g}; mend it", "limit")
             except InputError as error:
                 raise InputError(
                     f"row {line}, column {name}: {error.message}", error.code, line=line
@@ -138,10 +154,10 @@ class Log:
                         values = list(map(float, joined.replace(",", ".").split("\t")))
                     except ValueError:
                         values = None
-            if not values or len(values) != len(self.names) or not math.isfinite(sum(values)):
+            if not values or len(values) != len(self.names) or not math.hypot(*values) < limits.SAMPLE:
                 values = self._row(cells, line)
             if values is None:
-                gap = gap if gap is None or (cells and cells[0].lstrip().startswith("#")) else gap + 1
+                gap = gap if gap is None or self._is_comment(cells) else gap + 1
                 continue
             self.empty_rows, gap = self.empty_rows + (gap or 0), 0
             rows.append(values)
@@ -166,4 +182,6 @@ def opened(path: Path, names: Sequence[str]) -> Iterator[Log]:
             try:
                 yield Log(stream, names)
             except csv.Error as error:
-                raise InputError(f"this is not CSV ({error}); save it again", "log") from None
+                raise InputError(
+                    f"this is not CSV ({error}); look for a quote that is not closed", "log"
+                ) from None

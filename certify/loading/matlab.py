@@ -3,19 +3,20 @@
 import re
 
 from certify.loading.scope import key_of
-from certify.model import parser
+from certify.model import limits, parser
 from certify.model.errors import InputError
 
 LITERAL = re.compile(r"\[([^\[\]]*)\]\s*(\.?['’])?\s*;?")
 # A space separates entries if an operand ends before it and one starts after it. A sign that
 # touches its operand starts one, so [1 -2] has two entries; [1 - 2] and [1-2] have one.
-GAP = re.compile(r"(?<=[\w.)])\s+(?=[+-]?(?:[\w(√]|\.[0-9]))")
+GAP = re.compile(r"(?<=[\w.)])\s+(?=[+-]*(?:[\w(√]|\.[0-9]))")
+LONGEST_ENTRY = 10_000
 PIECES = re.compile(rf"[(),]|{GAP.pattern}")
 
 
 def has_gap(text: str) -> bool:
     """Whether MATLAB would read more than one entry in the text."""
-    return ";" in text or (bool(re.search(r"\s", text)) and len(_entries(key_of(text))) > 1)
+    return ";" in text or (bool(re.search(r"\s", text)) and len(_entries(key_of(text[:LONGEST_ENTRY]))) > 1)
 
 
 def rows(text: str) -> list[list[str]]:
@@ -24,10 +25,19 @@ def rows(text: str) -> list[list[str]]:
     text = re.sub(r"[%#].*", "", text).strip()
     if not (match := LITERAL.fullmatch(text)):
         raise InputError("cannot read this MATLAB literal; write it as [1 -2; 3 4]", "matrix")
-    table = [_entries(row) for row in re.split(r"[;\n]", parser.plain(match[1])) if row.strip()]
+    lines = [
+        row
+        for row in re.split(r"[;\n]", parser.plain(match[1]), maxsplit=4 * limits.COMPONENTS)
+        if row.strip()
+    ]
+    words = max(
+        (len(row.replace(",", " ").split(maxsplit=4 * limits.COMPONENTS)) // 3 for row in lines), default=0
+    )
+    limits.enforce(max(len(lines), words), limits.COMPONENTS, "the matrix's size", "reduce the model")
+    table = [_entries(row) for row in lines]
     if any("" in row for row in table):
         raise InputError("an entry between two commas is empty; fill it in", "matrix")
-    if any(re.search(r"\^\s*[+-]?[\w.]+\s*\^", entry) for row in table for entry in row):
+    if any(re.search(r"\^\s*[+-]?([\w.]+|\w*\([^()]*\))\s*\.?\^", entry) for row in table for entry in row):
         raise InputError(
             "MATLAB reads a^b^c from the left, formulas from the right; add brackets", "ambiguous"
         )

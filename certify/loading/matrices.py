@@ -13,7 +13,7 @@ from certify.loading.scope import Scope
 from certify.loading.tree import Node
 from certify.loading.yaml_tree import rejoined
 from certify.model import limits
-from certify.model.errors import InputError
+from certify.model.errors import InputError, excerpt
 
 
 class Size(NamedTuple):
@@ -137,6 +137,19 @@ def _row(item: Node) -> list[Node]:
     return cells
 
 
+def single(entry: Node, key: str) -> Node:
+    """The entry, unless MATLAB would read it as several, like `1 -2`."""
+    if (
+        isinstance(entry.value, str)
+        and " " in entry.value
+        and not entry.quoted
+        and (matlab.has_gap(entry.value) or " +- " in entry.value)
+    ):
+        problem = f"{key}: {excerpt(entry.value)} could be one entry or several"
+        raise entry.error(f"{problem}; separate entries by commas, and write a sum as a - b", "ambiguous")
+    return entry
+
+
 def _inline(node: Node, key: str, scope: Scope) -> Exact:
     found = entries(node)
     rows = [row for row in found if isinstance(row, list)] or [[e for e in found if isinstance(e, Node)]]
@@ -148,7 +161,7 @@ def _inline(node: Node, key: str, scope: Scope) -> Exact:
                 f"row {i + 1} of {key} has {len(row)} entries, but row 1 has {len(rows[0])}; make them agree"
             )
             raise (row[0] if row else node).error(message, "shape")
-        matrix[i] = [scope.number(entry, key) for entry in row]
+        matrix[i] = [scope.number(single(entry, key), key) for entry in row]
     if found and isinstance(found[0], list):
         return matrix
     return matrix.reshape(()) if matrix.size == 1 else matrix[0]

@@ -28,6 +28,9 @@ def of_array(array: NDArray[Any]) -> Exact:
         found = f"{array.ndim} dimensions of {array.dtype.name}"
         raise InputError(f"expected a matrix of real numbers, found {found}; save a plain matrix", "matrix")
     _check_shape(array.shape)
+    if array.dtype.itemsize > 8:
+        with np.errstate(over="ignore"):
+            array = array.astype(float)
     if not np.isfinite(array).all():
         at = tuple(int(i) + 1 for i in np.argwhere(~np.isfinite(np.atleast_2d(array)))[0])
         raise InputError(f"entry {at} is not a finite number; give one", "number")
@@ -65,7 +68,7 @@ def readings(name: str, data: bytes, variable: str | None, key: str) -> list[Exa
 
 
 def _choose(names: list[str], variable: str | None, key: str) -> str:
-    if variable is None and (len(names) == 1 or key in names):
+    if variable is None and (key in names or (len(names) == 1 and names[0] not in set("ABCDGHLN"))):
         return key if key in names else names[0]
     if variable is None:
         raise InputError(f"the file holds {listed(names) or 'nothing'}; choose one with `variable`", "file")
@@ -80,9 +83,14 @@ def _mat(data: bytes, variable: str | None, key: str) -> NDArray[Any]:
 
     if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
         raise InputError("v7.3 and text .mat files are not read; write it with save(…, '-v7')", "file")
-    shapes = {name: shape for name, shape, _ in matlab.whosmat(io.BytesIO(data))}
+    shapes = {name: (shape, kind) for name, shape, kind in matlab.whosmat(io.BytesIO(data))}
     name = _choose(list(shapes), variable, key)
-    _check_shape(shapes[name])
+    shape, kind = shapes[name]
+    if kind in ("struct", "cell", "object", "char", "function", "opaque"):
+        raise InputError(
+            f"{name} is a {kind}, not a matrix; save the matrix as a variable of its own", "matrix"
+        )
+    _check_shape(shape)
     value = matlab.loadmat(io.BytesIO(data), variable_names=[name])[name]
     if sparse.issparse(value):
         value = value.tocsc()
@@ -110,33 +118,35 @@ def _numpy(data: bytes, variable: str | None, key: str) -> NDArray[Any]:
 
 
 def _is_label(cell: str) -> bool:
-    return not re.match(r"\s*([-+−.,#]*([0-9]|nan\b|inf\b)|#?n/a|#[A-Z/0]+[!?])", cell, re.IGNORECASE)
+    """Whether the cell is empty or a word, and not some spelling of a missing or broken number."""
+    return not cell.strip() or bool(
+        re.match(r"\s*#?[\[(]?(?!(nan|inf|n/a|na|nv|pi)\b)[^\W\d]", cell, re.IGNORECASE)
+    )
 
 
 def _csv(content: str) -> list[Exact]:
-    lines = {
-        n: line for n, line in enumerate(content.split("\n"), 1) if not re.match(r"\s*(#\s|%|sep=|$)", line)
-    }
-    separator = next(
-        (s for s in tables.SEPARATORS if any(s in line.strip(" ") for line in _numeric(lines))), ","
-    )
+    rows = content.split("\n", 3 * limits.COMPONENTS)
+    lines = {n: line for n, line in enumerate(rows, 1) if not re.match(r"\s*(#\s|%|sep=|$)", line)}
+    numeric = _numeric(lines)
+    columns = max((numeric[0].count(mark) for mark in ";\t|"), default=0) if numeric else 0
+    _check_shape((len(numeric), columns or sum(line.count(",") for line in numeric[:1])))
+    if all(line.rstrip().endswith(";") and line.count(";") == 1 for line in numeric):  # MATLAB's rows
+        lines = {n: line.rstrip().removesuffix(";") for n, line in lines.items()}
+        numeric = _numeric(lines)
+    separator = next((s for s in tables.SEPARATORS if any(s in line.strip(" ") for line in numeric)), ",")
     found = []
-    one_column = separator == "," and all(
-        re.fullmatch(r"\s*[-+−]?\d+(,\d*[1-9])?\s*", x) for x in _numeric(lines)
-    )
-    if one_column and any("," in line for line in _numeric(lines)):
+    one_column = separator == "," and all(re.fullmatch(r"\s*[-+−]?\d+(,\d*[1-9])?\s*", x) for x in numeric)
+    if one_column and any("," in line for line in numeric):
         found.append(_table(lines, ";"))
-        if not all(re.search(r",[1-9]", line) for line in _numeric(lines)):
+        if not all(re.search(r",[1-9]", line) for line in numeric):
             return found
     return [*found, _table(lines, separator)]
 
 
 def _numeric(lines: dict[int, str]) -> list[str]:
-    return [
-        line
-        for line in lines.values()
-        if not _is_label(re.split(r"[;,\t| ]", line.strip(';,\t|" '))[-1].strip('"'))
-    ]
+    """The lines whose last cell is no word."""
+    ends = (re.split(r"[;,\t| ]", line.rstrip(';,\t|" ')[-100:])[-1].strip('"') for line in lines.values())
+    return [line for line, end in zip(lines.values(), ends, strict=True) if not _is_label(end)]
 
 
 def _table(lines: dict[int, str], separator: str) -> Exact:
@@ -145,16 +155,17 @@ def _table(lines: dict[int, str], separator: str) -> Exact:
     except csv.Error as error:
         raise InputError(f"this is not CSV ({error}); save it again", "file") from None
     rows = {n: cells for n, cells in rows.items() if any(cell.strip() for cell in cells)}
-    indexed = False
+    indexed = has_header = False
     for n, cells in list(rows.items()):  # titles and a header
         numbered = not cells[0].strip() and cells[1:] == [str(j) for j in range(len(cells) - 1)]
         if not (numbered or all(map(_is_label, cells))):
             break
-        indexed = not cells[0].strip()
+        indexed, has_header = not cells[0].strip(), True
         del rows[n]
     if not rows:
         raise InputError("the file holds no numbers; check the path", "file")
-    start = int(indexed or all(_is_label(cells[0]) for cells in rows.values()))
+    names = [cells[0].strip() for cells in rows.values()]
+    start = int(indexed or not any(names) or (has_header and all(map(_is_label, names))))
     width = max(j + 1 for cells in rows.values() for j, cell in enumerate(cells) if cell.strip())
     _check_shape((len(rows), width - start))
     mark = tables.decimal_mark((cell for cells in rows.values() for cell in cells), separator)

@@ -78,10 +78,9 @@ def _size(count: int, group: str, source: str, node: Node) -> Size:
 def _names_and_matrices(
     keys: dict[str, Node], scope: Scope
 ) -> tuple[dict[str, tuple[str, ...]], dict[str, Exact]]:
-    names = {
-        group: tuple(_name(n, group) for n in keys[group].items()) for group in PREFIXES if group in keys
-    }
-    sizes = {g: _size(len(given), g, f"{g} names {len(given)}", keys[g]) for g, given in names.items()}
+    given = {group: keys[group].items() for group in PREFIXES if group in keys}
+    sizes = {g: _size(len(nodes), g, f"{g} names {len(nodes)}", keys[g]) for g, nodes in given.items()}
+    names = {group: tuple(_name(node, group) for node in nodes) for group, nodes in given.items()}
     for key, group in FORMULAS.items():
         if key in keys and group not in sizes:
             by_name = isinstance(keys[key].value, dict)

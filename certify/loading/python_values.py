@@ -2,6 +2,7 @@
 
 import json
 import numbers
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -13,22 +14,25 @@ from certify.model import limits, parser
 from certify.model.errors import InputError, excerpt
 
 MATRIX_KEYS = ("A", "B", "C", "D", "G", "H", "L", "N")
+BOX_KEYS = ("initial", "process_noise", "measurement_noise", "domain")
 SYMPY_OPERATORS = {"Add": " + ", "Mul": "*", "Pow": "^"}
 SYMPY_FUNCTIONS = {name: name for name in parser.FUNCTIONS} | {"Abs": "abs", "Min": "min", "Max": "max"}
 
 
 def _is_sympy(value: Any) -> bool:
-    return type(value).__module__.startswith("sympy.")
+    return hasattr(value, "free_symbols")
 
 
 def _formula(expr: Any) -> str:
     """The expression in the file's notation. It is read from the tree; nothing is evaluated."""
     kind, args = type(expr).__name__, expr.args
-    if expr.is_Symbol:
+    if kind in ("Infinity", "NegativeInfinity"):
+        return "inf" if kind == "Infinity" else "-inf"
+    if kind in ("Symbol", "Dummy"):
         if not re.fullmatch(parser.NAME, expr.name):
             raise InputError(f"the symbol {excerpt(expr.name)} needs a name of letters, digits and _", "name")
         return str(expr.name)
-    if expr.is_Rational or expr.is_Float:
+    if getattr(expr, "is_Rational", False) or kind == "Float":
         text = str(expr) if expr.is_Rational or expr._prec > 53 else repr(float(expr))
         return text if re.fullmatch(r"[\d.]+", text) else f"({text})"
     if kind in SYMPY_OPERATORS:
@@ -50,10 +54,14 @@ def tree(value: Any, key: str = "", depth: int = 0) -> Node:
         raise InputError(f"{key} has masked entries; fill them in", "type")
     if isinstance(value, np.ndarray) and key in MATRIX_KEYS and value.dtype.kind not in "OUS":
         return Node(np.array(value))
-    if _is_sympy(value) and getattr(value, "is_Matrix", False):
+    if _is_sympy(value) and hasattr(value, "tolist"):
         value = value.tolist() if key in MATRIX_KEYS or min(value.shape) > 1 else list(value)
-    if value is None or isinstance(value, str):
-        return Node(value, quoted=True)
+    if value is None or isinstance(value, str | os.PathLike):
+        return Node(value and os.fspath(value), quoted=True)
+    if key in BOX_KEYS and isinstance(value, tuple) and all(isinstance(item, np.ndarray) for item in value):
+        raise InputError(
+            f"{key}: arrays could be pairs or ends; give {{'lower': …, 'upper': …}}", "ambiguous"
+        )
     if isinstance(value, Mapping):
         return Node(
             {

@@ -13,15 +13,15 @@ GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 SEPARATORS = (";", "\t", "|", ",", " ")
 
 
-def split(lines: Iterable[str], separator: str) -> Any:
-    """A CSV reader."""
+def split(lines: Iterable[str], separator: str, strict: bool = True) -> Any:
+    """A CSV reader. Unless it is strict, a quote that is never closed swallows all that follows."""
     if separator == " ":
         lines = (line.strip() for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
 def tidy(cell: str) -> str:
-    return cell.strip().replace("−", "-")
+    return cell.strip().replace("−", "-").replace("–", "-")
 
 
 def decimal_mark(cells: Iterable[str], separator: str) -> str:

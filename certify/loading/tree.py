@@ -19,7 +19,7 @@ class Node:
     source: str | None = None  # as written, for a bracketed list or for text that spans lines
     quoted: bool = False
     key_line: int | None = None
-    span: tuple[int, int] = (0, 0)  # of a mapping's entry, from its key to the end of its value
+    span: tuple[int, int] = (0, 0)  # of a mapping, or of an entry in one, from its key on
 
     def error(self, message: str, code: str) -> InputError:
         return InputError(message, code, line=self.line)
@@ -31,7 +31,7 @@ class Node:
             yield
         except InputError as error:
             if error.line is None and error.file is None:
-                error.line, error.message = self.line, f"{what}: {error.message}"
+                error.line, error.message = self.line, f"{what}: {error.message.removeprefix(f'{what}: ')}"
             raise
 
     def text(self, what: str) -> str:

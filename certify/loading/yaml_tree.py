@@ -14,11 +14,16 @@ from certify.model.errors import InputError
 
 # MATLAB's transpose and closing semicolon, which YAML does not allow after a bracket.
 MATLAB_TAIL = re.compile(r"(\b[ABCDGHLN]|lower|upper):\s+\[[^\[\]\"]*\]((?:\.?['’])?[ \t]*;|\.?['’])")
+LARGE_MATRICES = "put large matrices in .npy or .mat files"
 PURE_PARSER_CHARACTERS = 100_000
 STANDARD_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map"))
 
 
 def read(text: str) -> Node:
+    with Node(None, 1).blamed("the file"):  # a quick estimate, since parsing that many takes seconds
+        limits.enforce(
+            text.count(",") + text.count("- "), limits.YAML_VALUES, "its count of values", LARGE_MATRICES
+        )
     # Word processors and web pages leave these where spaces were meant.
     text = re.sub(r"(?m)^[ \u00a0]+|:\u00a0", lambda match: match[0].replace("\u00a0", " "), text)
     tails = {match.start(2): match[2] for match in MATLAB_TAIL.finditer(text)}
@@ -101,8 +106,10 @@ class _Composer:
                 if self.end in self.tails:
                     self.used[self.end] = self.tails[self.end]
                 node.source = self.text[start : self.end] + self.tails.get(self.end, "")
+                self.end = start + len(node.source)
         else:
             node = Node(self.mapping(event, depth), line)
+            node.span = start, self.end
         if event.anchor:
             self.anchors[event.anchor] = node, self.count - counted
         return node
@@ -111,9 +118,8 @@ class _Composer:
         if depth > limits.YAML_DEPTH or self.count > limits.YAML_VALUES:
             with Node(None, line).blamed("the file"):
                 limits.enforce(depth, limits.YAML_DEPTH, "its nesting", "flatten it")
-                remedy = "put large matrices in .npy or .mat files"
                 limits.enforce(
-                    self.count, limits.YAML_VALUES, "its count of values, aliases expanded,", remedy
+                    self.count, limits.YAML_VALUES, "its count of values, aliases expanded,", LARGE_MATRICES
                 )
 
     def children(self, opening: Any) -> Iterator[Any]:

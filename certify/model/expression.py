@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -32,6 +32,9 @@ class Expr:
     size: int  # of the tree, written out
     is_partial: bool  # it has an operation that is not defined for every argument
     has_kink: bool
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(node, value=self.value), (self.op, *self.args)  # a copy is the same object
 
     @cached_property
     def parts(self) -> list[Expr]:
@@ -58,7 +61,7 @@ _known: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
 def node(op: str, *args: Expr, value: Any = None) -> Expr:
     key = (op, args, str(value))
     if (found := _known.get(key)) is None:
-        partial = op in ("log", "tan", "asin", "acos", "power") or (op == "pow" and not is_natural(value))
+        is_partial = op in ("log", "tan", "asin", "acos", "power") or (op == "pow" and not is_natural(value))
         found = _known[key] = Expr(
             op,
             args,
@@ -66,7 +69,7 @@ def node(op: str, *args: Expr, value: Any = None) -> Expr:
             frozenset([value]) if op == "var" else frozenset().union(*(a.variables for a in args)),
             1 + max((a.depth for a in args), default=0),
             1 + sum(a.size for a in args),
-            partial or any(a.is_partial for a in args),
+            is_partial or any(a.is_partial for a in args),
             op in KINKS or any(a.has_kink for a in args),
         )
     return found

@@ -37,6 +37,7 @@ def plain(text: str) -> str:
 
 def parse(text: str, names: Mapping[str, Expr], deepest: int = limits.FORMULA_DEPTH) -> Expr:
     """The formula in `text`. `names` gives the meaning of each name, and wins over `pi`."""
+    limits.enforce(len(text), limits.FORMULA_CHARACTERS, "the formula's length", "move terms into a matrix")
     parser = _Parser(text, names, deepest)
     result = parser.sum()
     if parser.next:
@@ -53,7 +54,6 @@ class _Parser:
         self.text, self.names, self.deepest = text, names, deepest
         self.tokens = ["", *(OPERATORS.get(token, token) for token in reversed(TOKEN.findall(plain(text))))]
         self.depth = 0
-        limits.enforce(len(self.tokens), 4 * limits.FORMULA_PARTS, "the formula's length", "shorten it")
 
     @property
     def next(self) -> str:

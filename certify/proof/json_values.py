@@ -10,7 +10,6 @@ from flint import fmpq
 
 from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact, Floats
-from certify.model import limits
 from certify.model.errors import InputError
 
 T = TypeVar("T")
@@ -104,9 +103,7 @@ class Json:
 
     def rationals(self, *shape: int) -> Exact:
         cells = self._cells(shape)
-        values = [
-            rational.parse(c) if type(c) is str and len(c) <= limits.NUMBER_BITS else None for c in cells
-        ]
+        values = [rational.parse(c) if type(c) is str else None for c in cells]
         if any(value is None for value in values):
             raise self.error('made of rationals in quotes, such as "1/3"')
         array = exact.zeros(len(values))

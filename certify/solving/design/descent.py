@@ -11,12 +11,12 @@ from scipy import optimize
 from certify.arithmetic.exact import Floats
 from certify.solving.design import kalman
 from certify.solving.design.family import Family
-from certify.solving.design.goal import Goal
+from certify.solving.design.goal import PENALTY, Goal
 from certify.solving.design.windows import radius_of
 from certify.solving.settings import Clock
 
 SMOOTHING = (0.3, 0.03, 0.003)  # |y| is rounded off within this share of an average term, less and less
-UNSTABLE = 1e3  # added to the cost while ρ(M) ≥ 1
+UNSTABLE = 1e5  # added to the cost while ρ(M) ≥ 1
 
 
 class _Stop(Exception):
@@ -45,30 +45,37 @@ def cost(
     if not np.isfinite(radius := radius_of(M)) or not np.isfinite(z).all():
         return 2 * UNSTABLE, np.zeros_like(theta), z
 
-    # d(cost) = qᵀ(dM s + dz), or without dz for the Perron vectors q and s.
-    inverse = np.abs(np.linalg.inv((1 if radius < 1 else radius * (1 + 1e-6)) * np.eye(n) - M))
-    s = inverse @ z
+    def perron_weights() -> Floats:
+        """The W with d(ln ρ(M)) = Σ W∘dM."""
+        inverse = np.abs(np.linalg.inv((radius * (1 + 1e-6) + 1e-300) * np.eye(n) - M))
+        right = inverse @ z
+        left = inverse.T @ (1 / right)
+        return np.asarray(np.outer(left, right) / (left @ right * radius))
+
+    # d(cost) = Σ W∘dM + qᵀdz.
     if radius < 1:
-        value, slope = goal.cost(s * family.x_unit)
-        q = inverse.T @ (slope * family.x_unit)
+        inverse = np.abs(np.linalg.inv(np.eye(n) - M))
+        value, slope = goal.cost((s := inverse @ z) * family.x_unit)
+        W = np.outer(q := inverse.T @ (slope * family.x_unit), s)
+        if (excess := goal.rate_excess(rate * radius ** (1 / steps))) > 0:
+            value, W = (
+                value + PENALTY * excess**2,
+                W + 2 * PENALTY * excess * goal.rate_slope / steps * perron_weights(),
+            )
     else:
-        value, q = UNSTABLE + np.log(radius), inverse.T @ (1 / s)
-        q /= q @ s * radius
-    noise_weight = float(radius < 1)
-    weights = np.hstack([np.full(n + l, noise_weight), R @ s])[:width]
-    d_responses = ((responses / sizes).reshape(n, steps, width) * np.outer(q, weights)[:, None]).reshape(
-        n, -1
-    )
-    d_power = np.outer(q, s) * np.sign(powers[-1])
+        value, W, q = UNSTABLE + np.log(radius), perron_weights(), np.zeros(n)
+    weights = np.hstack([np.repeat(q[:, None], n + l, axis=1), W @ R.T])[:, :width]
+    d_responses = ((responses / sizes).reshape(n, steps, width) * weights[:, None]).reshape(n, -1)
+    d_power = W * np.sign(powers[-1])
     for k in reversed(range(len(powers) - 1)):
         later = d_responses[:, width << k : width << k + 1]
         d_power = d_power @ powers[k].T + powers[k].T @ d_power + later @ responses[:, : width << k].T
         d_responses[:, : width << k] += powers[k].T @ later
     d_lag = d_responses[:, n : n + l] * family.v
     d_E = d_power / rate + d_lag @ N.T
-    d_left = np.outer(S.T @ q, family.radius @ s) * np.sign(left) / rate
+    d_left = S.T @ W @ family.radius.T * np.sign(left) / rate
     d_T = d_responses[:, :n] * family.w + d_E @ family.A.T + d_left @ family.channels[:n].T
-    d_N = noise_weight * q[:, None] * N * family.v**2 / N_size + E.T @ d_lag - d_T @ family.C.T
+    d_N = q[:, None] * N * family.v**2 / N_size + E.T @ d_lag - d_T @ family.C.T
     return value, np.hstack([d_N, d_lag - d_E @ family.Cg.T - d_left @ family.channels[n:].T]), z
 
 

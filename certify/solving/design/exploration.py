@@ -14,6 +14,7 @@ from certify.solving.settings import Clock
 
 TRUSTS = (1.0, 0.3, 3.0, 0.03, 30.0, 1e3, 1e5)
 WINDOW_WORK = 12_000_000_000  # steps × states³; the checker repeats it
+AIMING_STARTS = 6
 CLOSE_ENOUGH = 0.003  # a shorter window wins if its widths are within this share
 EVALUATION_OVERHEAD, MOST_EVALUATIONS = 25_000, 450
 
@@ -86,13 +87,28 @@ class Exploration:
         starts = [c.theta for c in sorted(stable, key=lambda c: c.widths.sum())[:2]] or self._least_unstable()
         for theta in starts:
             self._descend(theta, plain, work / len(starts))
-        for goal, rate in [(plain, 1.0), *((self.goal, rate) for rate in self.rates or [1.0])]:
-            best = best_of(self.found, goal)
-            if best and (
-                goal is plain or self.goal.miss(best.widths, best.rate) > 0 or rate < 1 or len(goal.limits)
-            ):
-                self._descend(best.theta, goal, work if goal is plain else work / 2, rate)
+        if best := best_of(self.found, plain):
+            self._descend(best.theta, plain, work)
+        if self.rates or len(self.goal.limits):
+            self._aim(work / 4)
         return [candidate for candidate in self.found if candidate.steps > 1]
+
+    def _aim(self, work: float) -> None:
+        """Descend with the requirements in the cost, and from more starts while one is still missed."""
+        for rate in self.rates:
+            if best := best_of(self.found, self.goal):
+                self._descend(best.theta, self.goal.without_limits(), work, rate)
+        closest = sorted(self.found, key=lambda c: (self.goal.miss(c.widths, c.rate), c.widths.sum()))
+        starts = list({id(c.theta): c for c in closest}.values())[:AIMING_STARTS]
+        for attempt, start in enumerate(starts):
+            best = best_of(self.found, self.goal)
+            if best and (not attempt or self.goal.miss(best.widths, best.rate) > 0):
+                self._descend(
+                    start.theta,
+                    self.goal,
+                    work * (1 if attempt else 2),
+                    steps=max(start.steps, 8) if self.rates else None,
+                )
 
     def _steps(self, theta: Floats, rate: float) -> int:
         return 2 * windows.horizon(self.family.parts(theta)[3] / rate, self.longest // 2, 0.05)[0]
@@ -108,9 +124,11 @@ class Exploration:
             sorted(self.starts, key=cost)[:3] if self.family.radius.size and len(self.family.A) <= 60 else []
         )
 
-    def _descend(self, theta: Floats, goal: Goal, work: float, rate: float = 1.0) -> None:
+    def _descend(
+        self, theta: Floats, goal: Goal, work: float, rate: float = 1.0, steps: int | None = None
+    ) -> None:
         n, l = self.family.C.T.shape
-        steps = max(4, self._steps(theta, rate))
+        steps = steps or max(4, self._steps(theta, rate))
         values = steps * n * (n + l + n * bool(self.family.radius.size))
         evaluations = min(int(work / (values + EVALUATION_OVERHEAD)), MOST_EVALUATIONS)
         if evaluations >= 15 and values <= 20_000_000 and not self.clock.is_up():

@@ -1,5 +1,6 @@
 """What makes one observer better than another: first the requirements, then the sum of the widths."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,6 +56,17 @@ class Goal:
     def miss(self, widths: Floats, rate: float) -> float:
         return shortfall(
             np.append(self.rows @ widths + self.offsets, rate), np.append(self.limits, self.rate)
+        )
+
+    @property
+    def rate_slope(self) -> float:
+        """Near 1, a rate is judged by its distance from 1."""
+        return 1 / min(1.0, -math.log(max(self.rate, 1e-3))) if self.rate < 1 else 0.0
+
+    def rate_excess(self, rate: float) -> float:
+        """How far the rate is over its limit, in logarithms and with a margin."""
+        return self.rate_slope * (math.log(max(rate, 1e-300) / max(self.rate, 1e-3))) + MARGIN * (
+            self.rate < 1
         )
 
     def cost(self, widths: Floats) -> tuple[float, Floats]:
