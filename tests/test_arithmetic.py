@@ -23,6 +23,10 @@ def test_rounding_and_spelling_of_rationals(value):
     number = fmpq(value.numerator, value.denominator)
     down, up = rational.down(number), rational.up(number)
     assert down <= value <= up and up in (down, math.nextafter(down, math.inf))
+    assert np.ravel(exact.bounds(np.array([number]), exact.nearest(np.array([number])))).tolist() == [
+        down,
+        up,
+    ]
     assert Fraction(rational.spell(number)) == value and rational.parse(rational.spell(number)) == number
 
 

@@ -1,5 +1,6 @@
 """Exact matrices: NumPy arrays that hold FLINT rationals."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -51,6 +52,19 @@ def up(array: Exact) -> Floats:
 
 def down(array: Exact) -> Floats:
     return map_nonzero(rational.down, array, 0.0)
+
+
+def bounds(array: Exact, doubles: Floats) -> tuple[Floats, Floats]:
+    """`down` and `up` in one pass, given `nearest`."""
+    finite = np.where(np.isfinite(doubles), doubles, np.copysign(sys.float_info.max, doubles))
+    where, side = array.astype(bool), np.zeros(array.shape)
+    errors = (
+        x - rational.of_double(d) for x, d in zip(array[where].tolist(), finite[where].tolist(), strict=True)
+    )
+    side[where] = [(error.p > 0) - (error.p < 0) for error in errors]
+    with np.errstate(over="ignore"):
+        below, above = np.nextafter(finite, -np.inf), np.nextafter(finite, np.inf)
+    return np.where(side < 0, below, finite) + 0.0, np.where(side > 0, above, finite) + 0.0
 
 
 def absolute(array: Exact) -> Exact:

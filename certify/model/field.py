@@ -64,7 +64,7 @@ class Field:
 
     @cached_property
     def matrix_bounds(self) -> tuple[Floats, Floats]:
-        return exact.down(self.matrix), exact.up(self.matrix)
+        return exact.bounds(self.matrix, self.doubles)
 
     @cached_property
     def doubles(self) -> Floats:

@@ -45,14 +45,14 @@ def observed(
 ) -> Iterator[Observed]:
     assert certificate.constants is not None
     predicted = runner.predicted_widths(certificate.constants.M, certificate.constants.z)
-    before = None
+    n = certificate.model.n
+    # Δd as a plain matrix product; an infinite slope or a step before the first leaves no bound.
+    through_state, offset = inputs.J @ inputs.gain, np.where(inputs.free, np.inf, inputs.J @ inputs.noise)
+    before = np.full(n, np.nan)
     for sample, bound in zip(trajectories(signals), predicted, strict=False):
-        bound = np.fmin(bound, np.inf)  # 0·∞ in a recursion without a bound
-        step = runner.step(sample.y, sample.u)
-        now = before if inputs.is_late else bound
-        yield Observed(
-            sample, step, bound, np.full(len(inputs.J), np.inf) if now is None else inputs.at(now, bound)
-        )
+        bound = np.fmin(bound, np.inf)  # NaN is 0·∞ in a recursion without a bound
+        widths = through_state @ before + inputs.J[:, :n] @ bound if inputs.is_late else through_state @ bound
+        yield Observed(sample, runner.step(sample.y, sample.u), bound, np.fmin(widths + offset, np.inf))
         before = bound
 
 

@@ -45,8 +45,7 @@ def trajectories(signals: Signals) -> Iterator[Sample]:
     lowest, highest = (np.clip(end, -LARGEST_STATE, LARGEST_STATE) for end in ends(domain_box(model)))
     x = start = signals.start()
     alive = np.ones(signals.runs, dtype=bool)
-    for k in range(signals.steps):
-        u, d, w, v = signals.at(k)
+    for u, d, w, v in signals:
         y = sensors(x, u, d) + v
         alive = alive & ((lowest <= x) & (x <= highest)).all(axis=0) & np.isfinite(y).all(axis=0)
         if not alive.any():

@@ -1,5 +1,6 @@
 """The noise and the inputs of simulated runs, as arrays with a column for each run."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from certify.model.system import Box, Model, Scenario
 from certify.observers.maps import domain_box, ends
 
 LARGEST_ATTACK = 1e5
+BLOCK_VALUES = 50_000
 
 
 def room(model: Model, matrix: Exact, most: float) -> Floats:
@@ -61,30 +63,34 @@ class Signals:
         held = self.random.integers(0, 2, (len(box.lower), self.runs)).astype(float)
         return exact.nearest(box.lower)[:, None], exact.nearest(box.upper)[:, None], held
 
-    def _draw(self, lower: Floats, upper: Floats, held: Floats) -> Floats:
+    def _draw(self, lower: Floats, upper: Floats, held: Floats, count: int) -> Floats:
         """Of every four runs, one is uniform, one takes random corners, and two each hold one corner."""
-        share = self.random.random(held.shape)
+        share = self.random.random((count, *held.shape))
         if self.hostile:
-            share[:, 1::4] = np.round(share[:, 1::4])
-            share[:, 0::2] = held[:, 0::2]
+            share[..., 1::4] = np.round(share[..., 1::4])
+            share[..., 0::2] = held[:, 0::2]
         return np.clip(lower * (1 - share) + upper * share, lower, upper)
 
     def start(self) -> Floats:
         lower, upper, held = self._noise(self.model.initial)
         lowest, highest = ends(domain_box(self.model))
-        x = self._draw(np.maximum(lower, lowest), np.minimum(upper, highest), held)
+        x: Floats = self._draw(np.maximum(lower, lowest), np.minimum(upper, highest), held, 1)[0]
         if self.scenario.x0 is not None:
             x[:, 0::3] = exact.nearest(self.scenario.x0)[:, None]
         return x
 
-    def at(self, k: int) -> tuple[Floats, Floats, Floats, Floats]:
-        """u, d, w and v. The default unknown inputs are steps, ramps and spikes."""
-        u = self.u_size * np.sin(0.1 * k + self.phase)
-        since = k / self.steps - self.onset
-        spikes = self.random.choice([-1.0, 0.0, 1.0], since.shape, p=[0.05, 0.9, 0.05])
-        d = self.d_size * self.sign * np.choose(self.shape, [since > 0, np.maximum(since, 0), spikes])
-        if (table := self.given["u"]) is not None:
-            u[:] = table[k][:, None]
-        if (table := self.given["d"]) is not None:
-            d[:, 0::3] = table[k][:, None]  # the other runs stay hostile
-        return u, d, self._draw(*self.noises[0]), self._draw(*self.noises[1])
+    def __iter__(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
+        """u, d, w and v at each step. The default unknown inputs are steps, ramps and spikes."""
+        block = max(1, BLOCK_VALUES // (self.runs * (self.model.n + self.model.l)))
+        for first in range(0, self.steps, block):
+            k = np.arange(first, min(first + block, self.steps))
+            u = self.u_size * np.sin(0.1 * k[:, None, None] + self.phase)
+            since = k[:, None, None] / self.steps - self.onset
+            spikes = self.random.choice([-1.0, 0.0, 1.0], since.shape, p=[0.05, 0.9, 0.05])
+            d = self.d_size * self.sign * np.choose(self.shape, [since > 0, np.maximum(since, 0), spikes])
+            if (table := self.given["u"]) is not None:
+                u[:] = table[k, :, None]
+            if (table := self.given["d"]) is not None:
+                d[..., 0::3] = table[k, :, None]  # the other runs stay hostile
+            w, v = (self._draw(*noise, len(k)) for noise in self.noises)
+            yield from zip(u, d, w, v, strict=True)

@@ -7,6 +7,7 @@ import contextlib
 import io
 import warnings
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import cvxpy as cp
@@ -103,12 +104,11 @@ def condition_iii(M: Floats, z: Floats, radius: float, diagonal: Floats, solver:
     return Condition(True, P * np.outer(d, d), Gamma * np.outer(d, d), decay, solver.name)
 
 
-def printed_iii(L: float, solver: Solver) -> float | None:
-    """The least largest eigenvalue of the paper's matrix (iii), which would have to be at most 0.
-
-    Its other blocks are multiples of I, so by symmetry scalar P and Γ do as well as any.
-    """
-    P, Gamma, largest = cp.Variable(nonneg=True), cp.Variable(nonneg=True), cp.Variable()
+@cache
+def _printed_problem() -> Any:
+    """Its blocks other than P and Γ are multiples of I, so by symmetry scalar P and Γ do as well as any."""
+    L = cp.Parameter(name="L")
+    P, Gamma, largest = cp.Variable(nonneg=True), cp.Variable(nonneg=True), cp.Variable(name="largest")
     lmi = cp.bmat(
         [
             [P + Gamma - 1, 0, P],
@@ -116,5 +116,13 @@ def printed_iii(L: float, solver: Solver) -> float | None:
             [P, 0, P],
         ]
     )
-    solver.solve(cp.Problem(cp.Minimize(largest), [lmi << largest * np.eye(3)]))
+    return cp.Problem(cp.Minimize(largest), [lmi << largest * np.eye(3)])
+
+
+def printed_iii(L: float, solver: Solver) -> float | None:
+    """The least largest eigenvalue of the paper's matrix (iii), which would have to be at most 0."""
+    problem = _printed_problem()
+    largest = problem.var_dict["largest"]
+    problem.param_dict["L"].value, largest.value = L, None
+    solver.solve(problem)
     return None if largest.value is None or not np.isfinite(largest.value) else float(largest.value)
