@@ -1,0 +1,58 @@
+"""Every `sh` block in the docs runs, in order, and every `text` block is real output."""
+
+import doctest
+import re
+import shlex
+import shutil
+import subprocess
+
+import pytest
+from helpers import ROOT, SYSTEMS, run
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+@pytest.fixture
+def workspace(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for role in "AUTHOR", "COMMITTER":
+        monkeypatch.setenv(f"GIT_{role}_NAME", "Test")
+        monkeypatch.setenv(f"GIT_{role}_EMAIL", "test@example.com")
+    subprocess.run(["git", "init", "-q"], check=True)
+    shutil.copytree(SYSTEMS, "systems")
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
+def test_the_commands_run(page, workspace):
+    for text in blocks(page, "yaml"):
+        if "process_noise" in text:
+            (workspace / "cart.yaml").write_text(text, encoding="utf-8")
+            assert run("cart.yaml", "--no-simulation").exit_code < 2
+    main_job = re.findall(r"python3 run.py (certify .*)", "".join(blocks(page, "console")))
+    output = ""
+    for line in main_job + "".join(blocks(page, "sh")).splitlines():
+        program, *words = shlex.split(line, comments=True)
+        if program != "certify":
+            subprocess.run(line, shell=True, check=True)
+            continue
+        done = run(*words[: words.index(">")] if ">" in words else words)
+        assert done.exit_code == (1 if "# exit 1" in line else 0), f"{line}\n{done.output}"
+        output += done.output
+    for line in "".join(blocks(page, "text")).splitlines():
+        assert line.strip("…") in output
+
+
+def test_the_python_page(workspace):
+    outcome = doctest.testfile(str(ROOT / "docs/python.md"), module_relative=False, encoding="utf-8")
+    assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
