@@ -141,3 +141,18 @@ def test_runs_that_leave_the_domain_are_not_counted():
 def test_extreme_but_valid_systems_raise_no_false_violation(keys, verdict):
     result = verification.verified(document_of(certified(simulate=True, **keys)))
     assert result.verdict == verdict and not result.is_contradicted
+
+
+@pytest.mark.parametrize("name", OBSERVERS)
+@pytest.mark.parametrize("glitch", [0, 3])
+@np.errstate(all="ignore")
+def test_a_whole_log_gives_what_single_steps_give(name, glitch):
+    result = certified(**OBSERVERS[name], domain=50)
+    y, u = np.zeros((12, result.model.l, 1)), np.zeros((12, 1, 1))
+    y[5, -1] = glitch
+    stepping, running = runners.start(result, 1), runners.start(result, 1)
+    steps = [stepping.step(*sample) for sample in zip(y, u, strict=True)]
+    halves = running.run(y[:7], u[:7]), running.run(y[7:], u[7:])
+    for part in range(3):
+        expected = np.hstack([step[part] for step in steps]).astype(float)
+        assert np.hstack([half[part] for half in halves]).astype(float) == pytest.approx(expected, abs=1e-12)

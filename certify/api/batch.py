@@ -1,5 +1,6 @@
 """Many system files: which they are, where their outputs go, and running them side by side."""
 
+import gc
 import multiprocessing
 import os
 from collections.abc import Iterator, Sequence
@@ -61,7 +62,9 @@ class Batch:
 def _in_parallel(work: list[Job], workers: int) -> Iterator[Outcome]:
     done = 0
     while done < len(work):
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+        pool = ProcessPoolExecutor(
+            workers, multiprocessing.get_context("spawn"), gc.set_threshold, gc.get_threshold()
+        )
         try:
             for outcome in pool.map(jobs.check, work[done:]):
                 done += 1

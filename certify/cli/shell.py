@@ -1,5 +1,6 @@
 """What every command shares: its streams, its exit codes and its progress bar."""
 
+import gc
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -18,6 +19,7 @@ def prepare() -> None:
     # One BLAS thread starts sooner, repeats its results, and leaves the other cores to --jobs.
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, "1")
+    gc.set_threshold(50_000)  # imports and large files make many objects and little garbage
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

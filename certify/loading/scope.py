@@ -11,7 +11,7 @@ from certify.arithmetic import rational
 from certify.arithmetic.interval import Interval
 from certify.loading.tree import Node, repeated
 from certify.model import expression as ex
-from certify.model import limits, parser, printing
+from certify.model import parser, printing
 from certify.model.definedness import doubt
 from certify.model.errors import InputError, excerpt
 from certify.model.evaluation import evaluate
@@ -79,11 +79,7 @@ class Scope:
     def enclosure(self, node: Node, what: str) -> Interval:
         """The value of a constant formula: a point if it is rational, else a very thin interval."""
         number = rational.parse(node.value) if isinstance(node.value, str) else None
-        if (
-            number is not None
-            and abs(number) <= rational.LARGEST
-            and number.height_bits() <= limits.NUMBER_BITS
-        ):
+        if number is not None and number.height_bits() < 1000:  # so it is well within every limit
             return Interval.point(number)
         with node.blamed(what):
             return thin(self.constant(node, what))

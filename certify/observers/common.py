@@ -51,12 +51,13 @@ class Domain:
         self.box = domain_box(model)
         self.floor = -negated(self.box)
 
+    def clamp(self, box: Floats) -> Floats:
+        """The box within the domain. One that misses the domain lies flat on its boundary."""
+        return box if self.is_whole else np.maximum(np.minimum(box, self.box), self.floor)
+
     def clip(self, box: Floats) -> tuple[Floats, Any]:
-        """The box within the domain, and whether it missed it; it then lies flat on the boundary."""
-        if self.is_whole:
-            return box, False
-        box = np.minimum(box, self.box)
-        return np.maximum(box, self.floor), is_empty(box)
+        """`clamp`, and for each run whether the box missed the domain."""
+        return self.clamp(box), not self.is_whole and is_empty(np.minimum(box, self.box))
 
 
 def input_map(model: Model) -> tuple[Exact, bool]:

@@ -67,7 +67,7 @@ class Centre:
         np.maximum(self.current[:n], self.radius, out=self.current[:n])
         np.maximum(self.current[n : 2 * n], box[n:] + box[:n], out=self.current[n : 2 * n])
         np.maximum(self.current[2 * n :], half_width, out=self.current[2 * n :])
-        self.radius = self.growth @ np.maximum(self.current, self.previous)
+        self.radius = self.growth.dot(np.maximum(self.current, self.previous))
         self.count += 1
         if self.count % self.steps == 0:
             self.previous, self.current = self.current, np.zeros_like(self.current)

@@ -4,6 +4,7 @@ A running box is the array [−lower; upper], one column for each run. Every ent
 bound: rounding goes one way, and an intersection is a minimum.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -79,10 +80,11 @@ class UpperMap:
 
     def __call__(self, *parts: Floats) -> Floats:
         vector = np.concatenate(parts) if len(parts) > 1 else parts[0]
-        result: Floats = self.matrix @ vector
-        result += self.allowance @ np.abs(vector)
+        # On small arrays `dot` costs half as much as `@`, and one dot product finds any infinity.
+        result: Floats = self.matrix.dot(vector)
+        result += self.allowance.dot(np.abs(vector))
         result += self.constant
-        return result if np.isfinite(result).all() else self._with_infinities(vector)
+        return result if math.isfinite(np.vdot(result, result)) else self._with_infinities(vector)
 
     def _with_infinities(self, vector: Floats) -> Floats:
         """An unbounded part spoils only the rows that use it."""

@@ -63,6 +63,19 @@ class Sisio:
         return Step(state, unknown_input, alarm | outside)
 
     def run(self, y: Floats, u: Floats) -> Step:
+        """The loop leaves the tests for one pass at the end, and is redone if an alarm would change it."""
+        if isinstance(self.inputs, unknown_inputs.Rows):
+            boxes = [self.box]
+            for y_now, u_now in zip(y, u, strict=True):
+                state = self.domain.clamp(boxes[-1])
+                boxes.append(
+                    self.advance(state, u_now, self.inputs.untested(self.residual(state, u_now, y_now)))
+                )
+            state, outside = self.domain.clip(np.hstack(boxes[:-1]))
+            unknown_input, alarm = self.inputs(self.residual(state, u[:, :, 0].T, y[:, :, 0].T))
+            if self.inputs.choices == 1 or not alarm.any():
+                self.box = boxes[-1]
+                return Step(state, unknown_input, alarm | outside)
         states, inputs, alarms = zip(*map(self.step, y, u), strict=True)
         return Step(np.hstack(states), np.hstack(inputs), np.hstack(alarms))
 
