@@ -1,6 +1,7 @@
 """Many hostile runs against a certificate. This tests the proof, and is never part of it."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +14,14 @@ from certify.proof.certificate import Certificate, Simulation
 from certify.simulation import runners
 from certify.simulation.plant import Sample, trajectories
 from certify.simulation.rounding import Allowance
-from certify.simulation.signals import Signals
+from certify.simulation.signals import BLOCK_VALUES, Signals
 
 RUNS, STEPS = 24, 200
 MOST_WINDOW_STEPS = 1200
 DROWNED = 0.01  # a width is drowned when the allowance for rounding is this share of its bound
+BLOCK_STEPS = 100
+
+Fault = tuple[Sequence[str], str, Any]  # the names, what is wrong with them, and where
 
 
 class Observed(NamedTuple):
@@ -56,59 +60,73 @@ def observed(
         before = bound
 
 
-def _faults(truth: Floats, box: Floats, bound: Floats, allowance: Floats) -> dict[str, Any]:
+def _blocks(steps: Iterator[Observed], size: int, runs: int) -> Iterator[Observed]:
+    """Several steps side by side, so that they are checked at once. Bounds get a column per run."""
+    while block := list(itertools.islice(steps, size)):
+        samples, results, *bounds = zip(*block, strict=True)
+        state_bound, input_bound = (np.repeat(np.transpose(bound), runs, axis=1) for bound in bounds)
+        sample, step = (list(map(np.hstack, zip(*parts, strict=True))) for parts in (samples, results))
+        yield Observed(Sample._make(sample), Step._make(step), state_bound, input_bound)
+
+
+def _faults(names: Sequence[str], truth: Floats, box: Floats, bound: Floats, slack: Floats) -> list[Fault]:
     lower, upper = ends(box)
-    return {
-        "is outside its box": ~((lower - allowance <= truth) & (truth <= upper + allowance)),
-        "is wider than its bound": upper - lower > bound[:, None] * (1 + 1e-9) + allowance,
-    }
+    return [
+        (names, "is outside its box", ~((lower - slack <= truth) & (truth <= upper + slack))),
+        (names, "is wider than its bound", upper - lower > bound * (1 + 1e-9) + slack),
+    ]
 
 
 def _overflows(box: Floats, bound: Floats) -> Any:
-    return np.isinf(box[np.tile(np.isfinite(bound), 2)]).any(axis=0)
+    return (np.isinf(box) & np.tile(np.isfinite(bound), (2, 1))).any(axis=0)
 
 
 @np.errstate(all="ignore")
 def run(certificate: Certificate, scenario: Scenario) -> Simulation:
     """Check at every step of every run that the truth is in its box, and the width under its bound."""
     model, runs = certificate.model, scenario.runs or RUNS
-    strength = np.geomspace(1, 1e-6, runs)
-    signals = Signals(model, scenario, scenario.steps or default_steps(model), strength, hostile=True)
+    signals = Signals(
+        model, scenario, scenario.steps or default_steps(model), np.geomspace(1, 1e-6, runs), hostile=True
+    )
     runner, inputs = runners.start(certificate, runs), input_widths(certificate)
     rounding = Allowance(certificate, runner, inputs, runs)
-    active, last_d = np.ones(runs, dtype=bool), np.zeros((model.p, runs))
+    going, last_d = np.ones((1, runs), dtype=bool), np.zeros((model.p, runs))
+    size = max(1, min(BLOCK_STEPS, BLOCK_VALUES // (runs * (model.n + model.l))))
+    blocks = _blocks(observed(certificate, runner, inputs, signals), size, runs)
     checked = violations = 0
     tightness = first = None
-    for k, (sample, step, bound, input_bound) in enumerate(observed(certificate, runner, inputs, signals)):
-        state_slack, input_slack = rounding.step(sample, step.state, bound[:, None])
-        active &= sample.alive & np.isfinite(state_slack).all(axis=0) & np.isfinite(input_slack).all(axis=0)
+    for count, (sample, step, bound, input_bound) in enumerate(blocks):
+        slack, input_slack = rounding.block(sample, step.state, bound)
+        usable = sample.alive & np.isfinite(slack).all(axis=0) & np.isfinite(input_slack).all(axis=0)
         if not model.is_affine:  # a formula overflowed at a corner of the box, which is then unbounded
-            active &= ~(np.isinf(step.state).any(axis=0) | _overflows(step.unknown_input, input_bound))
-        if not active.any():
-            break
-        d, last_d = last_d if runner.is_late else sample.d, sample.d
-        found = [
-            (model.states, _faults(sample.x, step.state, bound, state_slack)),
-            (model.unknown_inputs, _faults(d, step.unknown_input, input_bound, input_slack)),
-            (("an alarm",), {"is raised by true data": np.reshape(step.alarm, (1, -1))}),
+            usable &= ~(_overflows(step.state, bound) | _overflows(step.unknown_input, input_bound))
+        clear = slack < DROWNED * bound
+        # A run's last checked step is the one at which rounding drowns its widths.
+        goes_on = (usable & (clear.any(axis=0) | (bound.max(axis=0) < 1e-200))).reshape(-1, runs)
+        going = np.logical_and.accumulate(np.vstack([going[-1:], goes_on]))
+        active = going[:-1].ravel() & usable
+
+        earlier_d, last_d = np.hstack([last_d, sample.d[:, :-runs]]), sample.d[:, -runs:]
+        d = earlier_d if runner.is_late else sample.d
+        faults = [
+            *_faults(model.states, sample.x, step.state, bound, slack),
+            *_faults(model.unknown_inputs, d, step.unknown_input, input_bound, input_slack),
+            (("an alarm",), "is raised by true data", step.alarm[None]),
         ]
-        wrong = (
-            np.concatenate([where for _, faults in found for where in faults.values()]).any(axis=0) & active
-        )
+        wrong = np.concatenate([where for _, _, where in faults]).any(axis=0) & active
         if wrong.any() and first is None:
             column = int(np.argmax(wrong))
             named = (
-                f"{names[i]} {fault}"
-                for names, faults in found
-                for fault, at in faults.items()
-                for i in np.flatnonzero(at[:, column])
+                f"{names[i]} {what}"
+                for names, what, at in faults
+                for i in np.flatnonzero(at[:, column]).tolist()
             )
-            first = f"{next(named)} at step {k} of run {column + 1}"
+            first = f"{next(named)} at step {count * size + column // runs} of run {column % runs + 1}"
         checked, violations = checked + int(active.sum()), violations + int(wrong.sum())
-        clear = (state_slack < DROWNED * bound[:, None]) & active
-        if clear.any() and certificate.bounds is not None:
+        if (clear := clear & active).any() and certificate.bounds is not None:
             lower, upper = ends(step.state)
-            tightness = round(float(((upper - lower) / bound[:, None])[clear].max()), 4)
-        if bound.max() > 1e-200:
-            active &= clear.any(axis=0)
+            latest = np.flatnonzero(clear.any(axis=0))[-1] // runs * runs
+            tightness = round(float(((upper - lower) / bound)[:, latest:][clear[:, latest:]].max()), 4)
+        if not going[-1].any():
+            break
     return Simulation(runs, checked, violations, tightness, first)

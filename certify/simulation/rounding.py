@@ -59,16 +59,16 @@ class Allowance:
         self.state = np.zeros((model.n, runs))
         self.noise = np.zeros((model.n + model.l, runs))
 
-    def step(self, sample: Sample, box: Floats, widths: Floats) -> tuple[Floats, Floats]:
-        """The allowance for each state and unknown input, given the predicted widths."""
-        x = np.abs(sample.x) + widths
+    def block(self, sample: Sample, box: Floats, widths: Floats) -> tuple[Floats, Floats]:
+        """The allowance for each state and unknown input. The columns are all runs, step by step."""
+        x, (n, runs) = np.abs(sample.x) + widths, self.state.shape
         sizes = np.concatenate([x, np.abs(sample.u), np.abs(sample.d)])
         points = np.hstack([sample.x, *ends(box)])
-        now = np.concatenate([self.f(points, sizes) + self.share * x, self.g(points, sizes)])
-        self.noise = np.maximum(self.noise, now)
-        self.state = np.maximum(self.state, self.recursion @ np.concatenate([self.state, self.noise]))
-        n = len(x)
-        seen = (
-            np.concatenate([self.noise[:n] + self.state, self.noise[n:]]) if self.is_late else self.noise[n:]
-        )
-        return self.state, self.through_state @ self.state + self.J @ seen + SAFETY * upward.FLOOR
+        noise = np.concatenate([self.f(points, sizes) + self.share * x, self.g(points, sizes)])
+        state = np.empty_like(x)
+        for step in (slice(first, first + runs) for first in range(0, x.shape[1], runs)):
+            noise[:, step] = self.noise = np.maximum(self.noise, noise[:, step])
+            grown = self.recursion.dot(np.concatenate([self.state, self.noise]))
+            state[:, step] = self.state = np.maximum(self.state, grown)
+        seen = np.concatenate([noise[:n] + state, noise[n:]]) if self.is_late else noise[n:]
+        return state, self.through_state @ state + self.J @ seen + SAFETY * upward.FLOOR
