@@ -5,6 +5,7 @@ A solver's status proves nothing, so it is never read: whatever values come back
 
 import contextlib
 import io
+import threading
 import warnings
 from dataclasses import dataclass
 from functools import cache
@@ -28,6 +29,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
     },
     "clarabel": {"solver": "CLARABEL", "max_iter": 100},
 }
+_ONE_AT_A_TIME = threading.Lock()  # the compiled programs are shared
 TIME_LIMITS = {"scs": "time_limit_secs", "clarabel": "time_limit"}
 
 
@@ -36,36 +38,64 @@ class Solver:
     name: str
     seconds: float | None = None
 
-    def solve(self, problem: Any) -> None:
+    def solve(self, problem: Any, parameters: dict[str, Any]) -> dict[str, Any]:
+        """The variables' values by name. A solver that fails in any way leaves them None."""
         limit = {} if self.seconds is None else {TIME_LIMITS[self.name]: max(self.seconds, 1e-3)}
-        # A solver that fails in any way leaves no values, and the closed form takes over.
         with (
+            _ONE_AT_A_TIME,
             warnings.catch_warnings(action="ignore"),
             contextlib.redirect_stdout(io.StringIO()),
-            contextlib.suppress(Exception),
         ):
-            problem.solve(warm_start=False, **SETTINGS[self.name], **limit)
+            for variable in problem.variables():
+                variable.value = None
+            with contextlib.suppress(Exception):
+                for name, value in parameters.items():
+                    problem.param_dict[name].value = value
+                problem.solve(warm_start=False, **SETTINGS[self.name], **limit)
+            return {variable.name(): variable.value for variable in problem.variables()}
 
 
-def _least_noise_gain(M: Floats, z: Floats, decay: float, P: Any, solver: Solver) -> Floats | None:
-    """The Γ with least zᵀΓz that satisfies the LMI. P is the identity or a variable."""
-    n = len(M)
-    Gamma = cp.Variable((n, n), symmetric=True) / (1 - decay)  # so that the variable is near 1
+@cache
+def _program(n: int, free_P: bool) -> Any:
+    """Minimise trace(weight·Γ) subject to the LMI, compiled once for each size.
+
+    Its blocks are scaled by the gap 1 − λ, which keeps the LMI's sign and brings them to one size:
+
+        ⎡ (MᵀP M − λP)/gap    MᵀP          ⎤
+        ⎣ P M                 gap·(P − Γ)  ⎦  ⪯ −margin·I
+    """
+    M, weight = cp.Parameter((n, n), name="M"), cp.Parameter((n, n), name="weight")
+    gap, gap_Gamma = cp.Parameter(name="gap"), cp.Variable((n, n), symmetric=True, name="gap_Gamma")
+    P: Any = cp.Variable((n, n), symmetric=True, name="P") if free_P else np.eye(n)
+    # cvxpy can reuse a program only if it is linear in its parameters, so P ↦ (MᵀP M − λP)/gap is one.
+    decrease = cp.Parameter((n * n, n * n if free_P else 1), name="decrease")
+    top_left = cp.reshape(decrease @ cp.vec(P, order="C") if free_P else decrease, (n, n), order="C")
     lmi = cp.bmat(
         [
-            [M.T @ P @ M - decay * P, M.T @ P],
-            [P @ M, P - Gamma],
+            [top_left, M.T @ P],
+            [P @ M, gap * P - gap_Gamma],
         ]
     )
-    # Scaling the blocks to the same size keeps the LMI's sign, and SCS converges far sooner.
-    scale = np.diag(np.repeat([(1 - decay) ** -0.5, (1 - decay) ** 0.5], n))
-    constraints = [scale @ lmi @ scale << -MARGIN * np.eye(2 * n)]
-    if isinstance(P, cp.Variable):
-        constraints.append(P >> np.eye(n))
+    constraints = [lmi << -MARGIN * np.eye(2 * n), *([P >> np.eye(n)] if free_P else [])]
+    return cp.Problem(cp.Minimize(cp.sum(cp.multiply(weight, gap_Gamma))), constraints)
+
+
+def _least_noise_gain(
+    M: Floats, z: Floats, decay: float, free_P: bool, solver: Solver
+) -> tuple[Floats | None, Floats | None]:
+    """The P and Γ with least zᵀΓz. P is the identity unless it is free."""
+    n, gap = len(M), 1 - decay
+    decrease = (np.kron(M.T, M.T) - decay * np.eye(n * n)) / gap
     direction = z / z.max() if 0 < z.max() < np.inf else np.zeros(n)
-    weight = np.outer(direction, direction) + 0.1 * np.eye(n)  # the identity keeps Γ bounded off z
-    solver.solve(cp.Problem(cp.Minimize((1 - decay) * cp.trace(weight @ Gamma)), constraints))
-    return _symmetric(Gamma.value)
+    values = {
+        "M": M,
+        "gap": gap,
+        "decrease": decrease if free_P else decrease @ np.eye(n).reshape(-1, 1),
+        "weight": np.outer(direction, direction) + 0.1 * np.eye(n),  # the identity keeps Γ bounded off z
+    }
+    found = solver.solve(_program(n, free_P), values)
+    Gamma = _symmetric(found["gap_Gamma"])
+    return _symmetric(found.get("P")), None if Gamma is None else Gamma / gap
 
 
 def _symmetric(value: Any) -> Floats | None:
@@ -79,7 +109,7 @@ def _decay(gain: float) -> float:
 
 def condition_i(L: float, n: int, solver: Solver) -> Condition:
     """The scalar LMI, with ℒ for M and P = 1."""
-    gamma = _least_noise_gain(np.array([[L]]), np.ones(1), _decay(L), np.eye(1), solver)
+    _, gamma = _least_noise_gain(np.array([[L]]), np.ones(1), _decay(L), False, solver)
     return Condition(
         True, np.ones(n), None if gamma is None else np.full(n, gamma[0, 0]), _decay(L), solver.name
     )
@@ -87,7 +117,7 @@ def condition_i(L: float, n: int, solver: Solver) -> Condition:
 
 def condition_ii(M: Floats, z: Floats, norm: float, solver: Solver) -> Condition:
     """P = I, Γ free."""
-    Gamma = _least_noise_gain(M, z, _decay(norm), np.eye(len(M)), solver)
+    _, Gamma = _least_noise_gain(M, z, _decay(norm), False, solver)
     return Condition(True, np.ones(len(M)), Gamma, _decay(norm), solver.name)
 
 
@@ -96,9 +126,7 @@ def condition_iii(M: Floats, z: Floats, radius: float, diagonal: Floats, solver:
     """P and Γ free. The states are first scaled by powers of two, to where `diagonal` is near P = I."""
     decay = _decay((1 + radius) / 2)  # nearer to ρ², a Jordan block needs an ill-conditioned P
     d = 2.0 ** np.round(np.log2(diagonal / diagonal.min()) / 2)
-    variable = cp.Variable(M.shape, symmetric=True)
-    Gamma = _least_noise_gain(d[:, None] * M / d, d * z, decay, variable, solver)
-    P = _symmetric(variable.value)
+    P, Gamma = _least_noise_gain(d[:, None] * M / d, d * z, decay, True, solver)
     if P is None or Gamma is None:
         return Condition()
     return Condition(True, P * np.outer(d, d), Gamma * np.outer(d, d), decay, solver.name)
@@ -121,8 +149,5 @@ def _printed_problem() -> Any:
 
 def printed_iii(L: float, solver: Solver) -> float | None:
     """The least largest eigenvalue of the paper's matrix (iii), which would have to be at most 0."""
-    problem = _printed_problem()
-    largest = problem.var_dict["largest"]
-    problem.param_dict["L"].value, largest.value = L, None
-    solver.solve(problem)
-    return None if largest.value is None or not np.isfinite(largest.value) else float(largest.value)
+    largest = solver.solve(_printed_problem(), {"L": L})["largest"]
+    return None if largest is None or not np.isfinite(largest) else float(largest)
