@@ -56,9 +56,9 @@ def completed(certificate: Certificate, problem: Problem, settings: Settings, si
             certificate = replace(certificate, simulation=result)
         expected = result.runs * min(5, problem.scenario.steps or 5)
         if certificate.verdict == "certified" and result.checked_steps < expected:
+            causes = "the true state left the domain, or " * bool(problem.model.bounded_states)
             warnings.append(
-                "The simulated runs ended within a few steps, so they test little. "
-                "Check that the true state does stay in the domain."
+                f"The simulated runs ended early and test little: {causes}rounding drowned the widths."
             )
     return replace(certificate, warnings=tuple(warnings))
 
