@@ -33,7 +33,7 @@ def rows(text: str) -> list[list[str]]:
     words = max(
         (len(row.replace(",", " ").split(maxsplit=4 * limits.COMPONENTS)) // 3 for row in lines), default=0
     )
-    limits.enforce(max(len(lines), words), limits.COMPONENTS, "the matrix's size", "reduce the model")
+    limits.enforce(max(len(lines), words), limits.COMPONENTS, "the matrix's size so far", "reduce the model")
     table = [_entries(row) for row in lines]
     if any("" in row for row in table):
         raise InputError("an entry between two commas is empty; fill it in", "matrix")

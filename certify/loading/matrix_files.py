@@ -41,7 +41,7 @@ def of_array(array: NDArray[Any]) -> Exact:
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
-    limits.enforce(max(shape, default=1), limits.COMPONENTS, "the matrix's size", "reduce the model")
+    limits.enforce(max(shape, default=1), limits.COMPONENTS, "the matrix's size so far", "reduce the model")
     limits.enforce(math.prod(shape), limits.COMPONENTS**2, "the count of entries", "save a plain matrix")
 
 
