@@ -24,9 +24,10 @@ def read(text: str) -> Node:
         limits.enforce(
             text.count(",") + text.count("- "), limits.YAML_VALUES, "its count of values", LARGE_MATRICES
         )
-    # Word processors and web pages leave these where spaces were meant.
-    text = re.sub(r"(?m)^[ \u00a0]+|:\u00a0", lambda match: match[0].replace("\u00a0", " "), text)
-    tails = {match.start(2): match[2] for match in MATLAB_TAIL.finditer(text)}
+    if "\u00a0" in text:  # word processors and web pages leave these where spaces were meant
+        text = re.sub(r"(?m)^[ \u00a0]+|:\u00a0", lambda match: match[0].replace("\u00a0", " "), text)
+    has_tails = re.search(r"\][. \t]*[;'’]", text)  # a quick test spares large files the slow one
+    tails = {match.start(2): match[2] for match in MATLAB_TAIL.finditer(text)} if has_tails else {}
     composer = _compose(text, tails)
     if composer.used != tails:  # the others were inside comments or free text
         composer = _compose(text, composer.used)
