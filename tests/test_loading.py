@@ -137,6 +137,7 @@ DOUBLING = "{p0: pi, " + ", ".join(f"p{k + 1}: sin(p{k}) + cos(p{k})" for k in r
         ({"G": "[1 +-2; 3 --4]"}, 7, "G is 2×2"),
         ({"initial": "2 +- 1"}, 1, "one entry or several"),
         ({"process_noise": [[-0.1, -0.1], [0.1, 0.1]]}, 2, "two points"),
+        ({"states": list(range(50_001))}, 8, "over the limit of 50,000"),
         ({"initial": "[0, 1]"}, 1, "two ways"),
         ({"initial": None}, 1, "initial is missing"),
         ({"domain": "{x1: [2, 3]}"}, 1, "misses its domain"),

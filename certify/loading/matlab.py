@@ -21,8 +21,9 @@ def has_gap(text: str) -> bool:
 
 def rows(text: str) -> list[list[str]]:
     """The entries of the literal, as text."""
-    text = re.sub(r"\.\.\..*\n", " ", text)
-    text = re.sub(r"[%#].*", "", text).strip()
+    if any(mark in text for mark in ("...", "%", "#")):  # continuations and comments
+        text = re.sub(r"[%#].*", "", re.sub(r"\.\.\..*\n", " ", text))
+    text = text.strip()
     if not (match := LITERAL.fullmatch(text)):
         raise InputError("cannot read this MATLAB literal; write it as [1 -2; 3 4]", "matrix")
     lines = [

@@ -124,7 +124,11 @@ class _Composer:
                 )
 
     def children(self, opening: Any) -> Iterator[Any]:
+        count = 0
         while not isinstance(event := next(self.stream), events.CollectionEndEvent):
+            if (count := count + 1) > limits.YAML_ENTRIES:
+                with Node(None, opening.start_mark.line + 1).blamed("a list or mapping"):
+                    limits.enforce(count, limits.YAML_ENTRIES, "its length so far", "reduce the model")
             yield event
         if opening.flow_style:
             self.end = event.end_mark.index

@@ -8,6 +8,7 @@ CERTIFICATE_BYTES = 1_000_000_000
 LOG_LINE_CHARACTERS = 1_000_000
 SAMPLE = 1e100  # the size of a logged value; a larger one could overflow the observer
 YAML_DEPTH = 30
+YAML_ENTRIES = 50_000  # in one list or mapping
 YAML_VALUES = 1_000_000  # with aliases expanded
 COMPONENTS = 4000  # states, inputs, unknown inputs or outputs
 FORMULA_CHARACTERS = 200_000
