@@ -1,13 +1,12 @@
 """The running observer that a certificate speaks of."""
 
-from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact
-from certify.observers.common import Runner, input_map
+from certify.observers.common import Runner
 from certify.observers.designed import Designed
 from certify.observers.sisio import Sisio
 from certify.observers.window import Window
 from certify.proof.certificate import Certificate
-from certify.solving.late_inputs import any_inverse
+from certify.solving.late_inputs import default_inverse
 
 
 def can_run(certificate: Certificate) -> bool:
@@ -17,9 +16,8 @@ def can_run(certificate: Certificate) -> bool:
 
 def inverse(certificate: Certificate) -> Exact:
     """The J through which the observer bounds the unknown inputs."""
-    S, is_late = input_map(certificate.model)
-    J = certificate.evidence.J if is_late else exact.left_inverse(S)
-    return any_inverse(S) if J is None else J
+    stored = certificate.evidence.J
+    return default_inverse(certificate.model) if stored is None else stored
 
 
 def start(certificate: Certificate, runs: int) -> Runner:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from certify.arithmetic import exact, rational
+from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
 from certify.model.system import Problem
-from certify.observers.common import InputWidths, input_map
+from certify.observers.common import InputWidths
 from certify.proof.certificate import Jacobians
-from certify.solving.late_inputs import any_inverse
+from certify.solving.late_inputs import default_inverse
 
 PENALTY, MARGIN = 300.0, 0.004
 FAIRNESS = 0.01  # a little weight on relative widths, or a state in small units would count for nothing
@@ -34,10 +34,8 @@ class Goal:
     @staticmethod
     def of(problem: Problem, slopes: Jacobians) -> "Goal":
         model, n = problem.model, problem.model.n
-        S, is_late = input_map(model)
-        J = None if is_late else exact.left_inverse(S)
-        inputs = InputWidths.of(model, slopes.f, slopes.g, any_inverse(S) if J is None else J)
-        gain = np.nan_to_num(inputs.gain, posinf=0) + is_late * np.eye(len(S), n)
+        inputs = InputWidths.of(model, slopes.f, slopes.g, default_inverse(model))
+        gain = np.nan_to_num(inputs.gain, posinf=0) + inputs.is_late * np.eye(len(inputs.gain), n)
         maps = {
             "state_width": (np.eye(n), np.zeros(n)),
             "input_width": (inputs.J @ gain, inputs.J @ inputs.noise),
