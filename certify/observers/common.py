@@ -85,8 +85,12 @@ class InputWidths:
         return InputWidths(exact.up(exact.absolute(J)), gain, exact.up(noise), is_late, free)
 
     def residual(self, now: Floats, then: Floats) -> Floats:
-        """The widths that |J| multiplies, given Δx at this step and at the next."""
+        """The widths that |J| multiplies, given Δx at this step and at the next.
+
+        An unbounded slope leaves its row unbounded even at Δx = 0: widths only tend to that.
+        """
         widths = upward.add(upward.product(self.gain, now), self.noise)
+        widths[np.isinf(self.gain).any(axis=1)] = np.inf
         if self.is_late:
             widths[: len(then)] = upward.add(widths[: len(then)], then)
         return widths
