@@ -25,11 +25,14 @@ def _upper(ball: arb) -> End:
     return (-HUGE if end < -HUGE else end).fmpq()
 
 
+def interval_of(ball: arb) -> Interval:
+    return Interval(-_upper(-ball), _upper(ball))
+
+
 def _at(function: Callable[[arb], arb], x: fmpq) -> Interval:
     before, ctx.prec = ctx.prec, PRECISION  # ctx.workprec costs more than the function
     try:
-        ball = function(arb(x))
-        return Interval(-_upper(-ball), _upper(ball))
+        return interval_of(function(arb(x)))
     finally:
         ctx.prec = before
 

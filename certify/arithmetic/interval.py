@@ -126,6 +126,9 @@ class Interval:
     def __or__(self, other: Interval) -> Interval:
         return Interval(min(self.lo, other.lo), max(self.hi, other.hi))
 
+    def clamp(self, value: End) -> End:
+        return min(max(value, self.lo), self.hi)
+
     def reciprocal(self) -> Interval:
         """Encloses 1/x for every member x but zero."""
         if self.lo < ZERO and self.hi <= ZERO:

@@ -4,6 +4,7 @@ import numpy as np
 
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact, Floats
+from certify.model.evaluation import Region
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
 from certify.model.system import Box, Model
@@ -14,10 +15,12 @@ from certify.observers.remainder import Remainder
 class Decomposition:
     """`extra` holds further blocks of the same sum; their parts follow u in a call."""
 
-    def __init__(self, h: Field, slopes: Enclosure, inputs: Exact, noise: Box, *extra: Floats) -> None:
+    def __init__(
+        self, h: Field, domain: Region, slopes: Enclosure, inputs: Exact, noise: Box, *extra: Floats
+    ) -> None:
         rising = -slopes.lower <= slopes.upper  # where ζⱼ = xⱼ
         same, other = np.where(rising, h.doubles, 0.0), np.where(rising, 0.0, -h.doubles)
-        self.remainder = Remainder(h.remainder, len(h.offset))
+        self.remainder = Remainder(h, domain)
         self.rising, self.correction = rising[list(h.remainder)], slopes.correction[list(h.remainder)]
         # An infinite correction leaves its row unbounded.
         self.unbounded = np.tile(np.isinf(self.correction).any(axis=1), 2)
@@ -54,4 +57,6 @@ class Decomposition:
 
 def output_residual(model: Model, slopes: Enclosure) -> Decomposition:
     """Called with (box, u, y), it gives the box of g(x) + D u + v − y, which holds −H d."""
-    return Decomposition(model.g, slopes, model.D, model.measurement_noise, on_point(-np.eye(model.l)))
+    return Decomposition(
+        model.g, model.domain, slopes, model.D, model.measurement_noise, on_point(-np.eye(model.l))
+    )

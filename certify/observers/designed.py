@@ -38,7 +38,7 @@ class Centre:
             N,
             -exact.product(N, model.D),
         ]
-        self.remainder = Remainder(phi.remainder, n)
+        self.remainder = Remainder(phi, model.domain)
         self.map = UpperMap(
             [
                 on_point(window.E),
@@ -81,7 +81,9 @@ class Designed:
         self.half_width = np.zeros((model.n, 1))
         self.is_late = J.shape[1] > model.l
         self.output_residual = output_residual(model, g)
-        self.state_residual = Decomposition(model.f, f, model.B, model.process_noise, np.eye(2 * model.n))
+        self.state_residual = Decomposition(
+            model.f, model.domain, f, model.B, model.process_noise, np.eye(2 * model.n)
+        )
         both = np.vstack([model.G, model.H])
         self.late = unknown_inputs.with_inverse(J if self.is_late else exact.zeros(0, len(both)), both)
         self.prompt = (

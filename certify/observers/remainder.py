@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 
 from certify.arithmetic import rational, upward
-from certify.arithmetic.exact import Floats
+from certify.arithmetic.exact import Flags, Floats
 from certify.arithmetic.interval import round_down, round_up
-from certify.model.evaluation import evaluate
+from certify.model import precise
+from certify.model.evaluation import Region, evaluate
 from certify.model.expression import Expr
+from certify.model.field import Field
 from certify.model.sampling import NUMPY
 
 LIBRARY_ERROR = 2.0**-49  # at least eight units in the last place
+THIN, SMALL = 2.0**-30, 1e-250  # a result this narrow, relatively or absolutely, has lost nothing
 Ends = tuple[Any, Any]
 DOMAINS = {"log": (0.0, np.inf), "asin": (-1.0, 1.0), "acos": (-1.0, 1.0)}
 
@@ -94,30 +97,51 @@ def _apply(part: Expr, args: list[Ends]) -> Ends:
 class Formula:
     """A formula, with its constant parts worked out once."""
 
-    def __init__(self, expr: Expr) -> None:
-        self.expr = expr
+    def __init__(self, expr: Expr, domain: Region) -> None:
+        self.expr, self.domain = expr, domain
         self.steps = [part for part in expr.nodes if part.variables]
         constants = {part: evaluate(part, {}) for part in expr.nodes if not part.variables}
         self.constants = {part: (round_down(x.lo), round_up(x.hi)) for part, x in constants.items()}
 
     def __call__(self, point: Callable[[int], Floats]) -> Ends:
-        """Encloses the formula where each variable j is within one rounding of point(j)."""
+        """Encloses the formula at point(j), moved into the domain if rounding left it just outside."""
         values: dict[Expr, Ends] = dict(self.constants)
         for part in self.steps:
             if part.op == "var":
                 values[part] = _outward(*[point(part.value)] * 2)
             else:
                 values[part] = _apply(part, [values[a] for a in part.args])
-        return values[self.expr]
+        lo, hi = values[self.expr]
+        is_thin = hi - lo < THIN * np.abs(lo) + SMALL
+        if np.all(is_thin) or not self.steps:
+            return lo, hi
+        return self._without_overflow(point, values, ~is_thin)
+
+    def _without_overflow(
+        self, point: Callable[[int], Floats], values: dict[Expr, Ends], wide: Flags
+    ) -> Ends:
+        """Evaluate again in Arb wherever a wide result came from leaving the range of doubles."""
+        out_of_range = np.zeros_like(wide)
+        for part in self.steps:
+            size = np.maximum(np.abs(values[part][0]), np.abs(values[part][1]))
+            out_of_range |= ~np.isfinite(size) | ((size < SMALL) & (part.op in ("exp", "power")))
+        x = {j: point(j) for j in self.expr.variables}
+        is_point = np.isfinite(list(x.values())).all(axis=0)
+        lo, hi = (np.array(end) for end in values[self.expr])
+        for at in map(tuple, np.argwhere(wide & out_of_range & is_point)):
+            inside = {j: self.domain[j].clamp(rational.of_double(x[j][at])) for j in x}
+            precise_lo, precise_hi = precise.enclose(self.expr, inside)
+            lo[at], hi[at] = np.fmax(lo[at], precise_lo), np.fmin(hi[at], precise_hi)
+        return lo, hi
 
 
 class Remainder:
     """The remainder of a field, as a box with a row for each row of the field that has one."""
 
-    def __init__(self, remainder: dict[int, Expr], rows: int) -> None:
-        self.formulas = [Formula(expr) for expr in remainder.values()]
-        self.placement = np.zeros((rows, len(remainder)))
-        self.placement[list(remainder), range(len(remainder))] = 1
+    def __init__(self, h: Field, domain: Region) -> None:
+        self.formulas = [Formula(expr, domain) for expr in h.remainder.values()]
+        self.placement = np.zeros((len(h.offset), len(h.remainder)))
+        self.placement[list(h.remainder), range(len(h.remainder))] = 1
 
     def __call__(self, x: Floats) -> Floats:
         box = np.empty((2, len(self.formulas), x.shape[1]))

@@ -52,7 +52,9 @@ class Sisio:
         self.model, self.J = model, J
         self.residual = output_residual(model, g)
         self.inputs = unknown_inputs.bounding_box(J, model.H)
-        self.advance = Decomposition(model.f, f, model.B, model.process_noise, on_box(exact.nearest(model.G)))
+        self.advance = Decomposition(
+            model.f, model.domain, f, model.B, model.process_noise, on_box(exact.nearest(model.G))
+        )
         self.domain = Domain(model)
         self.box = np.repeat(box_of(model.initial.lower, model.initial.upper), runs, axis=1)
 

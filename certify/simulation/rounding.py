@@ -4,6 +4,7 @@ import numpy as np
 
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Floats
+from certify.model.evaluation import Region
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
 from certify.model.system import Box
@@ -16,21 +17,23 @@ from certify.simulation.plant import Sample
 SAFETY = 32
 
 
-def _finite(matrix: Floats) -> Floats:
+def finite_part(matrix: Floats) -> Floats:
     return np.where(np.isfinite(matrix), matrix, 0.0)
 
 
 class _Equation:
     """The rounding in one evaluation of h(x) + [B, G]·[u; d] + noise."""
 
-    def __init__(self, h: Field, slopes: Enclosure, inputs: Exact, noise: Box, share: float) -> None:
+    def __init__(
+        self, h: Field, domain: Region, slopes: Enclosure, inputs: Exact, noise: Box, share: float
+    ) -> None:
         self.size = fast(
-            share * np.hstack([np.abs(h.doubles) + _finite(slopes.gain), np.abs(exact.nearest(inputs))])
+            share * np.hstack([np.abs(h.doubles) + finite_part(slopes.gain), np.abs(exact.nearest(inputs))])
         )
         constant = sum(np.abs(exact.nearest(part)) for part in (h.offset, noise.lower, noise.upper))
         self.constant = share * np.reshape(constant, (-1, 1)) + 1e6 * upward.FLOOR
         self.remainder, self.rows, self.share = (
-            Remainder(h.remainder, len(h.offset)),
+            Remainder(h, domain),
             list(h.remainder),
             share,
         )
@@ -49,12 +52,19 @@ class Allowance:
         model, slopes, constants = certificate.model, certificate.jacobian, certificate.constants
         assert slopes is not None and constants is not None
         self.share = SAFETY * upward.gamma(2 * (model.n + model.l + model.p + len(model.inputs)))
-        self.f = _Equation(model.f, slopes.f, np.hstack([model.B, model.G]), model.process_noise, self.share)
+        self.f = _Equation(
+            model.f, model.domain, slopes.f, np.hstack([model.B, model.G]), model.process_noise, self.share
+        )
         self.g = _Equation(
-            model.g, slopes.g, np.hstack([model.D, model.H]), model.measurement_noise, self.share
+            model.g,
+            model.domain,
+            slopes.g,
+            np.hstack([model.D, model.H]),
+            model.measurement_noise,
+            self.share,
         )
         self.recursion = fast(np.hstack([constants.M, *runner.noise_gains()]))
-        self.J, self.through_state = inputs.J, inputs.J @ _finite(inputs.gain)
+        self.J, self.through_state = inputs.J, inputs.J @ finite_part(inputs.gain)
         self.is_late = inputs.is_late
         self.state = np.zeros((model.n, runs))
         self.noise = np.zeros((model.n + model.l, runs))
@@ -63,7 +73,9 @@ class Allowance:
         """The allowance for each state and unknown input. The columns are all runs, step by step."""
         x, (n, runs) = np.abs(sample.x) + widths, self.state.shape
         sizes = np.concatenate([x, np.abs(sample.u), np.abs(sample.d)])
-        points = np.hstack([sample.x, *ends(box)])
+        # A box that is wider than its bound must not earn a larger allowance by that.
+        corners = [np.clip(end, sample.x - widths, sample.x + widths) for end in ends(box)]
+        points = np.hstack([sample.x, *corners])
         noise = np.concatenate([self.f(points, sizes) + self.share * x, self.g(points, sizes)])
         state = np.empty_like(x)
         for step in (slice(first, first + runs) for first in range(0, x.shape[1], runs)):
