@@ -13,7 +13,7 @@ from certify.observers.maps import ends
 from certify.proof.certificate import Certificate, Simulation
 from certify.simulation import runners
 from certify.simulation.plant import Sample, trajectories
-from certify.simulation.rounding import Allowance
+from certify.simulation.rounding import Allowance, finite_part
 from certify.simulation.signals import BLOCK_VALUES, Signals
 
 RUNS, STEPS = 24, 200
@@ -44,20 +44,41 @@ def input_widths(certificate: Certificate) -> InputWidths:
     return InputWidths.of(certificate.model, slopes.f, slopes.g, runners.inverse(certificate))
 
 
+def _bounds(certificate: Certificate, runner: Runner, inputs: InputWidths) -> Iterator[tuple[Floats, Floats]]:
+    """What the certificate allows for Δx and Δd at each step.
+
+    That is the width recursion, and also the steady widths plus what is left of the start.
+    """
+    assert certificate.constants is not None
+    M, z, steady, n = (
+        certificate.constants.M,
+        certificate.constants.z,
+        certificate.bounds,
+        certificate.model.n,
+    )
+    through_state = inputs.J @ finite_part(inputs.gain)
+    noise_alone = inputs.at(np.zeros(n), np.zeros(n))
+
+    def passed_to_inputs(before: Floats, now: Floats) -> Floats:
+        return through_state @ before + inputs.J[:, :n] @ now if inputs.is_late else through_state @ now
+
+    # NaN stands for no bound: before the first step, or from 0·∞ in a recursion that overflows.
+    before = start_before = np.full(n, np.nan)
+    starts = itertools.repeat(before) if steady is None else runner.predicted_widths(M, np.zeros(n))
+    for widths, start in zip(runner.predicted_widths(M, z), starts, strict=False):
+        state_bound, input_bound = widths, noise_alone + passed_to_inputs(before, widths)
+        if steady is not None:
+            state_bound = np.fmin(state_bound, steady.state_width + start)
+            input_bound = np.fmin(input_bound, steady.input_width + passed_to_inputs(start_before, start))
+        yield np.fmin(state_bound, np.inf), np.fmin(input_bound, np.inf)
+        before, start_before = widths, start
+
+
 def observed(
     certificate: Certificate, runner: Runner, inputs: InputWidths, signals: Signals
 ) -> Iterator[Observed]:
-    assert certificate.constants is not None
-    predicted = runner.predicted_widths(certificate.constants.M, certificate.constants.z)
-    n = certificate.model.n
-    # Δd as a plain matrix product; an infinite slope or a step before the first leaves no bound.
-    through_state, offset = inputs.J @ inputs.gain, np.where(inputs.free, np.inf, inputs.J @ inputs.noise)
-    before = np.full(n, np.nan)
-    for sample, bound in zip(trajectories(signals), predicted, strict=False):
-        bound = np.fmin(bound, np.inf)  # NaN is 0·∞ in a recursion without a bound
-        widths = through_state @ before + inputs.J[:, :n] @ bound if inputs.is_late else through_state @ bound
-        yield Observed(sample, runner.step(sample.y, sample.u), bound, np.fmin(widths + offset, np.inf))
-        before = bound
+    for sample, bounds in zip(trajectories(signals), _bounds(certificate, runner, inputs), strict=False):
+        yield Observed(sample, runner.step(sample.y, sample.u), *bounds)
 
 
 def _blocks(steps: Iterator[Observed], size: int, runs: int) -> Iterator[Observed]:
@@ -77,10 +98,6 @@ def _faults(names: Sequence[str], truth: Floats, box: Floats, bound: Floats, sla
     ]
 
 
-def _overflows(box: Floats, bound: Floats) -> Any:
-    return (np.isinf(box) & np.tile(np.isfinite(bound), (2, 1))).any(axis=0)
-
-
 @np.errstate(all="ignore")
 def run(certificate: Certificate, scenario: Scenario) -> Simulation:
     """Check at every step of every run that the truth is in its box, and the width under its bound."""
@@ -98,8 +115,6 @@ def run(certificate: Certificate, scenario: Scenario) -> Simulation:
     for count, (sample, step, bound, input_bound) in enumerate(blocks):
         slack, input_slack = rounding.block(sample, step.state, bound)
         usable = sample.alive & np.isfinite(slack).all(axis=0) & np.isfinite(input_slack).all(axis=0)
-        if not model.is_affine:  # a formula overflowed at a corner of the box, which is then unbounded
-            usable &= ~(_overflows(step.state, bound) | _overflows(step.unknown_input, input_bound))
         clear = slack < DROWNED * bound
         # A run's last checked step is the one at which rounding drowns its widths.
         goes_on = (usable & (clear.any(axis=0) | (bound.max(axis=0) < 1e-200))).reshape(-1, runs)
