@@ -79,7 +79,7 @@ EDITS = [
     ("sisio", "system.process_noise.upper.0", "0.001", "digest"),
     ("sisio", "observer", "gain", "observer"),
     ("sisio", "verdict", "diverges", "evidence.divergence"),
-    ("window", "evidence.E.1.1", less, "constants.M"),
+    ("window", "evidence.E.1.1", less, "evidence.E"),
     ("window", "evidence.J.0.0", "0.3333333333333333", "bounds.input_width"),
     ("window", "bounds.input_delay", 0, "bounds.input_delay"),
     ("diverges", "verdict", "certified", "bounds"),

@@ -1,6 +1,7 @@
 import math
 
 import mpmath
+import numpy as np
 import pytest
 from helpers import certified, problem_of
 from hypothesis import assume, given, settings
@@ -55,7 +56,8 @@ def test_each_end_is_within_a_thousandth_of_the_range(formula, domain, lower, up
     model = problem_of(states="[x, y]", f=[formula, "0"], g="x", domain=domain).model
     found, loose = jacobian.enclose(model.f, model.domain)
     room = 1e-3 * (upper - lower) + 1e-14
-    assert not loose and jacobian.first_unproved(model.f, model.domain, found) is None
+    nothing = jacobian.Enclosure(np.full((2, 2), -np.inf), np.full((2, 2), np.inf))
+    assert not loose and jacobian.first_unproved(model.f, model.domain, found, nothing) is None
     assert -1e-14 <= lower - found.lower[0, 0] <= room and -1e-14 <= found.upper[0, 0] - upper <= room
 
 

@@ -49,6 +49,10 @@ class Enclosure:
         """D_h = max(|a|, |b|) + 2 C_h, rounded up."""
         return upward.add(self.magnitude, upward.add(self.correction, self.correction))
 
+    @cached_property
+    def middle(self) -> Floats:
+        return np.where(self.lower == self.upper, self.lower, self.lower / 2 + self.upper / 2)
+
     def at(self, entry: Entry) -> Interval:
         return Interval(end_of(self.lower[entry]), end_of(self.upper[entry]))
 
@@ -123,14 +127,14 @@ def _with_slack(search: Maximum) -> End:
 
 
 def first_unproved(
-    field: Field, domain: Region, claim: Enclosure, known: dict[Entry, Interval] | None = None
+    field: Field, domain: Region, claim: Enclosure, known: Enclosure
 ) -> tuple[str, Entry] | None:
-    """The first end of `claim`, lower or upper, that cannot be proved."""
+    """The first end of `claim`, lower or upper, that cannot be proved. `known` is proved already."""
     constant = np.ones(field.matrix.shape, dtype=bool)
     for entry in field.nonlinear_entries:
         constant[entry] = False
         expr, ends = slope(field, entry), claim.at(entry)
-        given = (known or {}).get(entry, WHOLE) & evaluate(expr, domain)
+        given = known.at(entry) & evaluate(expr, domain)
         if ends.lo <= given.lo and given.hi <= ends.hi:
             continue
         highest, lowest = _searches(expr, domain)

@@ -20,6 +20,8 @@ from certify.model.field import Field
 from certify.model.jacobian import Enclosure, Entry
 from certify.model.system import Gains, Model
 
+PHI_BUDGET = jacobian.FIELD_BUDGET // 10
+
 
 def mixing(model: Model, gains: Gains) -> Exact:
     """[T, −L] with T = I − N C, so that φ = [T, −L]·[f; g]."""
@@ -32,6 +34,12 @@ def phi(model: Model, gains: Gains, f: Enclosure, g: Enclosure) -> tuple[Field, 
     field = model.both.combined(weights)
     both = Enclosure(np.vstack([f.lower, g.lower]), np.vstack([f.upper, g.upper]))
     return field, jacobian.combination(weights, model.both, both, field.nonlinear_entries)
+
+
+def enclose_phi(model: Model, gains: Gains, f: Enclosure, g: Enclosure) -> tuple[Enclosure, list[Entry]]:
+    """The Jacobian bounds of φ with which the observer runs, and the entries that may be loose."""
+    field, known = phi(model, gains, f, g)
+    return jacobian.enclose(field, model.domain, known, PHI_BUDGET)
 
 
 class Window:

@@ -15,7 +15,7 @@ CONDITIONS = ("i", "ii", "iii")
 VERDICTS = ("certified", "diverges", "not_certified")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Jacobians:
     f: Enclosure
     g: Enclosure

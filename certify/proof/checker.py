@@ -1,20 +1,20 @@
-"""The checker. It proves each claim of a certificate from the stored model, and searches for nothing.
+"""The checker. It proves each claim of a certificate from the stored model, with no solver.
 
-Claims are never compared with what this release would find: any true one with its evidence passes.
+Any claim passes that has its evidence and is true of the observer that runs.
 """
 
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from certify.arithmetic import exact, rational, upward
 from certify.arithmetic.exact import Exact, Floats
-from certify.arithmetic.interval import Interval
 from certify.model import decoupling, jacobian
 from certify.model.definedness import doubt
 from certify.model.errors import ProofError, listed
 from certify.model.field import Field
-from certify.model.jacobian import Enclosure, Entry
+from certify.model.jacobian import Enclosure
 from certify.model.system import Gains, Model, Requirement
 from certify.observers import sisio, window
 from certify.observers.common import InputWidths, input_map
@@ -23,6 +23,7 @@ from certify.proof.certificate import Bounds, Certificate, Comparison, Constants
 
 # Rounding exp(A·dt) can move ρ(M) = 1 to just below 1, so a rounded model must keep clear of it.
 ROUNDED_MARGIN = 1e-10
+SAME_BUT_FOR_ROUNDING = 2.0**-50  # less than a running observer allows for its own rounding
 
 T = TypeVar("T")
 
@@ -49,9 +50,11 @@ def require_at_least(stored: Floats, needed: Floats, claim: str, formula: str) -
 
 def check(certificate: Certificate) -> None:
     """Raise a ProofError that names the first claim that cannot be proved."""
-    if certificate.jacobian is not None:
-        check_enclosures(certificate.model, certificate.jacobian)
+    stored = certificate.jacobian
+    running = None if stored is None else check_enclosures(certificate.model, stored)
     check_consequences(certificate)
+    if running is not None and running != stored:
+        _check_running_observer(certificate, running)
     for judgement in certificate.declared:
         claim = f"declared.{judgement.declaration.name}"
         require(
@@ -61,25 +64,45 @@ def check(certificate: Certificate) -> None:
         require(as_printed.confirms(certificate), "as_printed", "it does not follow from the model")
 
 
-def check_enclosures(model: Model, slopes: Jacobians) -> None:
-    for name, field, enclosure in ("f", model.f, slopes.f), ("g", model.g, slopes.g):
+def check_enclosures(model: Model, stored: Jacobians) -> Jacobians:
+    """Prove the stored Jacobian bounds. The result is the bounds with which the model's observer runs."""
+    for name, field in ("f", model.f), ("g", model.g):
         for row, formula in field.remainder.items():
             require(
                 not doubt(formula, model.domain), f"system.{name}[{row}]", "it may be undefined on the domain"
             )
-        _check_enclosure(name, field, model, enclosure, {})
-    if slopes.phi is not None:
-        field, known = window.phi(model, given(model.gains, "system.observer"), slopes.f, slopes.g)
-        _check_enclosure("phi", field, model, slopes.phi, known)
+    f = _check_enclosure("f", model.f, model, stored.f, jacobian.enclose(model.f, model.domain)[0])
+    g = _check_enclosure("g", model.g, model, stored.g, jacobian.enclose(model.g, model.domain)[0])
+    if stored.phi is None:
+        return Jacobians(f, g)
+    gains = given(model.gains, "system.observer")
+    field, found = window.phi(model, gains, f, g)[0], window.enclose_phi(model, gains, f, g)[0]
+    return Jacobians(f, g, _check_enclosure("phi", field, model, stored.phi, found))
 
 
-def _check_enclosure(
-    name: str, h: Field, model: Model, claim: Enclosure, known: dict[Entry, Interval]
-) -> None:
-    if unproved := jacobian.first_unproved(h, model.domain, claim, known):
-        raise ProofError(
-            f"jacobian.{name}.{unproved[0]}{list(unproved[1])}", "it does not bound the derivative"
+def _check_enclosure(name: str, h: Field, model: Model, stored: Enclosure, found: Enclosure) -> Enclosure:
+    """`stored` itself, if it holds and is `found` but for another machine's rounding; else `found`."""
+    if unproved := jacobian.first_unproved(h, model.domain, stored, found):
+        side, entry = unproved
+        raise ProofError(f"jacobian.{name}.{side}{list(entry)}", "it does not bound the derivative")
+    same_lower = np.isclose(stored.lower, found.lower, rtol=SAME_BUT_FOR_ROUNDING, atol=0).all()
+    same_upper = np.isclose(stored.upper, found.upper, rtol=SAME_BUT_FOR_ROUNDING, atol=0).all()
+    return stored if same_lower and same_upper else found
+
+
+def _check_running_observer(certificate: Certificate, running: Jacobians) -> None:
+    """Jacobian bounds shape the observer, so the claims must also hold with those that it runs with."""
+    E = None if running.phi is None else running.phi.middle
+    try:
+        check_consequences(
+            replace(certificate, jacobian=running, evidence=replace(certificate.evidence, E=E))
         )
+    except ProofError as error:
+        raise ProofError(
+            "jacobian",
+            f"the observer runs with other Jacobian bounds than these, and then {error.claim} fails; "
+            "write the certificate again",
+        ) from None
 
 
 def check_consequences(certificate: Certificate) -> None:
@@ -163,7 +186,9 @@ def _check_designed(certificate: Certificate, gains: Gains, slopes: Jacobians, c
     require(all(value is None for value in of_sisio), "constants", "only SISIO has L_fd, L_gd, K and L")
     E = given(certificate.evidence.E, "evidence.E")
     require(np.isfinite(E).all(), "evidence.E", "it is not finite")
-    needed = window.Window(certificate.model, gains, given(slopes.phi, "jacobian.phi"), E)
+    phi = given(slopes.phi, "jacobian.phi")
+    require(np.array_equal(E, phi.middle), "evidence.E", "the observer runs with the middle of jacobian.phi")
+    needed = window.Window(certificate.model, gains, phi, E)
     require_at_least(constants.M, needed.M, "constants.M", "|Eᵐ| + Σ |Eʲ| R")
     require_at_least(constants.z, needed.z, "constants.z", "the noise that the window lets in")
 

@@ -23,21 +23,50 @@ def default_inverse(model: Model) -> Exact:
     return any_inverse(S) if J is None else J
 
 
-@np.errstate(all="ignore")
 def tightest_inverse(S: Exact, widths: Floats) -> Exact:
-    """Each row makes |J|·widths least, by a linear program whose support is then solved exactly."""
+    """Each row makes |J|·widths least, exactly, so that no certificate's J beats the one that runs."""
+    J = any_inverse(S)
+    usable = np.flatnonzero(np.isfinite(widths) & S.astype(bool).any(axis=1))
+    rows, costs = S[usable], exact.of_doubles(widths[usable])
+    independent = exact.echelon(rows)[1]
+    for i in np.flatnonzero(identified(any_inverse(rows), rows)):
+        target = exact.identity(S.shape[1])[i]
+        first = _proposed_rows(rows, widths[usable], exact.nearest(target))
+        J[i] = exact.zeros(len(S))
+        J[i, usable] = _least_combination(rows[:, independent], costs, target[independent], first)
+    return J
+
+
+@np.errstate(all="ignore")
+def _proposed_rows(rows: Exact, costs: Floats, target: Floats) -> list[int]:
+    """The rows, with those that a floating-point solver would use first."""
     from scipy.optimize import linprog
 
-    J, usable = any_inverse(S), np.flatnonzero(np.isfinite(widths) & S.astype(bool).any(axis=1))
-    floor = widths[usable].max(initial=0) * 1e-14 or 1.0
-    scaled = exact.nearest(S[usable]) / np.maximum(widths[usable], floor)[:, None]
-    scaled = np.nan_to_num(scaled / np.abs(scaled).max(axis=0, initial=0), posinf=0, neginf=0)
-    for i in np.flatnonzero(identified(J, S)) if len(usable) else ():
-        target = np.eye(S.shape[1])[i]
-        result = linprog(np.ones(2 * len(usable)), A_eq=np.hstack([scaled.T, -scaled.T]), b_eq=target)
-        support = usable if result.status else usable[result.x.reshape(2, -1).any(axis=0)]
-        candidate = exact.zeros(*J.shape)
-        candidate[:, support] = any_inverse(S[support])
-        if identified(candidate, S)[i]:
-            J[i] = candidate[i]
-    return J
+    scaled = exact.nearest(rows) / np.maximum(costs, costs.max() * 1e-14 or 1.0)[:, None]
+    scaled = np.nan_to_num(scaled / np.abs(scaled).max(axis=0), posinf=0, neginf=0)
+    result = linprog(np.ones(2 * len(rows)), A_eq=np.hstack([scaled.T, -scaled.T]), b_eq=target)
+    is_used = np.zeros(len(rows), dtype=bool) if result.status else result.x.reshape(2, -1).any(axis=0)
+    return [int(k) for k in np.argsort(~is_used, kind="stable")]
+
+
+def _least_combination(rows: Exact, costs: Exact, target: Exact, first: list[int]) -> Exact:
+    """The λ with λ·rows = target that makes |λ|·costs least: the simplex method, with Bland's rule."""
+    basis = [first[k] for k in exact.echelon(rows[first].T)[1]]
+    signs = np.ones(len(basis), dtype=object)
+    while True:
+        inverse = exact.inverse(rows[basis])
+        assert inverse is not None
+        weights = exact.product(inverse.T, target)
+        signs[weights > 0], signs[weights < 0] = 1, -1
+        prices = exact.product(rows, exact.product(inverse, signs * costs[basis]))
+        bargains = np.flatnonzero(exact.absolute(prices) > costs)
+        if not len(bargains):
+            combination = exact.zeros(len(rows))
+            combination[basis] = weights
+            return combination
+        entering = int(bargains[0])
+        sign = 1 if prices[entering] > 0 else -1
+        falls = signs * exact.product(inverse.T, rows[entering]) * sign
+        ratios = [(abs(weights[k]) / falls[k], basis[k], k) for k in np.flatnonzero(falls > 0)]
+        leaving = min(ratios)[2]
+        basis[leaving], signs[leaving] = entering, sign

@@ -13,6 +13,7 @@ from certify.model.jacobian import Entry
 from certify.model.system import Model, Problem
 from certify.observers import sisio, window
 from certify.observers.common import InputWidths, input_map
+from certify.observers.unknown_inputs import identified
 from certify.proof import checker, declared, inequalities
 from certify.proof.certificate import Bounds, Certificate, Constants, Evidence, Jacobians
 from certify.solving import conditions, diagnosis, divergence, late_inputs, perron, printed
@@ -20,7 +21,6 @@ from certify.solving.diagnosis import Failure
 from certify.solving.settings import Settings
 
 Enclosed = tuple[Jacobians, tuple[str, ...]]  # with warnings
-PHI_BUDGET = jacobian.FIELD_BUDGET // 10
 
 
 def enclose(model: Model) -> Enclosed:
@@ -92,15 +92,14 @@ def _sisio(draft: Certificate, slopes: Jacobians) -> Certificate:
 def _designed(draft: Certificate, slopes: Jacobians) -> Certificate:
     model = draft.model
     assert model.gains is not None
-    field, known = window.phi(model, model.gains, slopes.f, slopes.g)
-    phi, loose = jacobian.enclose(field, model.domain, known, PHI_BUDGET)
+    phi, loose = window.enclose_phi(model, model.gains, slopes.f, slopes.g)
     draft = replace(
         draft, jacobian=replace(slopes, phi=phi), warnings=(*draft.warnings, *_loose("φ", loose, model))
     )
     if not np.isfinite(phi.magnitude).all():
         overflow = Failure("The gains overflow.", f"{diagnosis.REDESIGN}.")
         return failed(draft, diagnosis.unbounded_slope(model, slopes, phi.magnitude) or overflow)
-    E = np.where(phi.lower == phi.upper, phi.lower, phi.lower / 2 + phi.upper / 2)
+    E = phi.middle
     M, z = window.Window(model, model.gains, phi, E).portable()
     radius, spectrum = perron.spectrum(M)
     return replace(draft, constants=Constants(M, z, radius), evidence=Evidence(spectrum=spectrum, E=E))
@@ -153,18 +152,24 @@ def _certified(draft: Certificate, slopes: Jacobians, constants: Constants, s: F
         reason=f"The widths stay bounded: {passed} and the steady widths passed the exact check.",
         bounds=Bounds(s, widths, rate, int(is_late)),
         evidence=replace(draft.evidence, J=J if is_late else None),
-        warnings=(*draft.warnings, *_useless_bounds(model, s, widths)),
+        warnings=(*draft.warnings, *_useless_bounds(model, slopes, s, widths)),
     )
 
 
-def _useless_bounds(model: Model, s: Floats, input_widths: Floats) -> list[str]:
+def _useless_bounds(model: Model, slopes: Jacobians, s: Floats, input_widths: Floats) -> list[str]:
     def reaches(width: float, side: Interval) -> bool:
         return bool(width > 0 and rational.of_double(width) >= side.width)
 
-    wide = [model.states[j] for j in model.bounded_states if reaches(s[j], model.domain[j])]
-    free = [model.unknown_inputs[i] for i in np.flatnonzero(np.isinf(input_widths))]
-    return [
-        *[f"The width bound of {listed(wide)} reaches the domain's own width, so it adds nothing."]
-        * bool(wide),
-        *[f"The unknown input {listed(free)} is unbounded: the data do not determine it."] * bool(free),
-    ]
+    warnings = []
+    if wide := [model.states[j] for j in model.bounded_states if reaches(s[j], model.domain[j])]:
+        warnings.append(
+            f"The width bound of {listed(wide)} reaches the domain's own width, so it adds nothing."
+        )
+    is_determined = identified(late_inputs.default_inverse(model), input_map(model)[0])
+    if free := [model.unknown_inputs[i] for i in np.flatnonzero(~is_determined)]:
+        warnings.append(f"The unknown input {listed(free)} is unbounded: the data do not determine it.")
+    steep = [model.unknown_inputs[i] for i in np.flatnonzero(np.isinf(input_widths) & is_determined)]
+    if steep:
+        cause = " ".join(diagnosis.unbounded_slope(model, slopes) or ["Its bound overflows."])
+        warnings.append(f"The unknown input {listed(steep)} is unbounded. {cause}")
+    return warnings
