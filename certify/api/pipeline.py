@@ -8,7 +8,7 @@ from certify.model.errors import InputError
 from certify.model.system import Problem, Scenario
 from certify.proof.certificate import Certificate
 from certify.simulation import campaign, runners, trace
-from certify.solving import prover
+from certify.solving import euler, prover
 from certify.solving.settings import Settings
 
 
@@ -47,6 +47,8 @@ def designed(
 
 def completed(certificate: Certificate, problem: Problem, settings: Settings, simulate: bool) -> Certificate:
     warnings = list(certificate.warnings)
+    if warning := euler.instability(problem.model):
+        warnings.append(warning)
     if settings.clock.cut_short:
         warnings.append("The time limit cut a search short, so another run may give another result.")
     if simulate and runners.can_run(certificate):

@@ -3,24 +3,21 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
 from certify.arithmetic import exact
-from certify.arithmetic.exact import Floats
 from certify.model import decoupling
 from certify.model.errors import listed
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
 from certify.model.system import Box, Model
 from certify.proof.certificate import Jacobians
-from certify.solving import diagnosis
-from certify.solving.design import family
+from certify.solving import diagnosis, euler
+from certify.solving.design import family, zeros
 from certify.solving.design.exploration import Exploration
 from certify.solving.design.goal import Goal
 from certify.solving.diagnosis import Failure
 from certify.solving.settings import Clock
 
-ON_THE_CIRCLE = 1e-7
 SENSOR_WORK = 100_000  # states² for each state that is tried
 
 
@@ -36,18 +33,12 @@ def explain(model: Model, slopes: Jacobians, goal: Goal, longest: int, clock: Cl
 
 
 def _cause(model: Model, slopes: Jacobians, longest: int, clock: Clock) -> Failure:
-    zeros = _unstable_zeros(model) if model.is_affine else []
-    outside = [zero for zero in zeros if abs(zero) > 1 + ON_THE_CIRCLE]
+    zero = zeros.largest_unstable(model) if model.is_affine else None
     if family.particular_solution(*decoupling.equalities(model)) is None:
-        also = f" The plant also has an unstable invariant zero at {_spell(outside[0])}." if outside else ""
+        also = f" {_unseen_growth(model, zero)}" if zero is not None and zero.is_outside else ""
         return Failure(_late_inputs(model) + also, "")
-    if outside:
-        reason = f"The plant has an invariant zero at {_spell(outside[0])}, outside the unit circle: "
-        reason += "some motion grows without showing in the outputs."
-        rules_out_all = not model.bounded_states and model.initial.width.astype(bool).all()
-        return Failure(
-            reason + " No observer of any kind keeps its widths bounded." * bool(rules_out_all), ""
-        )
+    if zero is not None and zero.is_outside:
+        return Failure(_unseen_growth(model, zero), "")
     if clock.cut_short:
         return Failure(
             "The search reached its time limit before it found an observer.", "Or raise --time-limit."
@@ -55,12 +46,34 @@ def _cause(model: Model, slopes: Jacobians, longest: int, clock: Clock) -> Failu
     if not longest and (failure := diagnosis.unbounded_slope(model, slopes)):
         return failure
     reason = f"The search failed: it tried SISIO, the gain observer, and windows of up to {longest:,} steps."
-    if zeros:
+    if zero is not None:
+        has = "has" if zero.is_proved else "seems to have"
         return Failure(
-            f"{reason} The plant has an invariant zero at {_spell(zeros[0])}, on the unit circle.", ""
+            f"{reason} The plant {has} an invariant zero at {_spell(zero)}, on the unit circle.", ""
         )
-    hint = "A longer sample time may also help." if model.is_affine else "A narrower domain may also help."
+    if euler.instability(model) is not None:
+        hint = "First mend Euler's step, as the warning says."
+    elif not model.is_affine:
+        hint = "A narrower domain may also help."
+    elif model.discretization is not None and model.discretization.method == "euler":
+        hint = "A longer step with `method: zoh` may also help."
+    else:
+        hint = "A longer sample time may also help."
     return Failure(f"{reason} Another observer may exist.", hint)
+
+
+def _unseen_growth(model: Model, zero: zeros.Zero) -> str:
+    where = f"an invariant zero at {_spell(zero)}, outside the unit circle"
+    if not zero.is_proved:
+        return (
+            f"Floating point suggests {where}: some motion may grow without showing in the outputs. "
+            "This is a suspicion, not a proof."
+        )
+    reason = f"The plant has {where}: some motion grows without showing in the outputs."
+    if model.bounded_states or not model.initial.width.astype(bool).all():
+        return reason
+    subject = "the widths of this rounded model" if model.rounded else "its widths"
+    return f"{reason} No observer of any kind keeps {subject} bounded."
 
 
 def _late_inputs(model: Model) -> str:
@@ -85,40 +98,12 @@ def _late_inputs(model: Model) -> str:
     return f"{subject} moves the state, but reaches the outputs {ways}, so no gains can remove it."
 
 
-def _spell(zero: complex) -> str:
-    digits = 5 if abs(abs(zero) - 1) > 1e-3 or abs(zero) <= 1 + ON_THE_CIRCLE else 9
-    if abs(zero.imag) < 1e-9 * abs(zero):
-        return f"{zero.real:.{digits}g}"
-    return f"{zero.real:.{digits}g} ± {abs(zero.imag):.{digits}g}i"
-
-
-def _unstable_zeros(model: Model) -> list[complex]:
-    """Where [A − zI, G; C, H] drops below its normal rank with |z| ≥ 1, largest first, in floating point."""
-    n, random = model.n, np.random.default_rng(0)
-    pencil = np.hstack([model.both.doubles, exact.nearest(np.vstack([model.G, model.H]))])
-    shift = np.zeros_like(pencil)
-    shift[range(n), range(n)] = 1
-    size = np.abs(pencil) + shift
-    for axis in (0, 1) * 20:  # equilibrate, so that ranks do not depend on units
-        scale = np.linalg.norm(size, axis=axis, keepdims=True)
-        pencil, shift, size = (matrix / np.where(scale > 0, scale, 1) for matrix in (pencil, shift, size))
-
-    def singular_values(z: complex) -> Floats:
-        return np.asarray(linalg.svdvals(pencil - z * shift) / (1 + abs(z)))
-
-    if not np.isfinite(pencil).all():
-        return []
-    rank = int((singular_values(0.83 + 0.91j) > 1e-12).sum())
-    rows, columns = (linalg.orth(random.standard_normal((count, rank))) for count in pencil.shape)
-    # Squaring the pencil down keeps its zeros and adds false ones, at which the rank does not drop.
-    candidates = linalg.eigvals(rows.T @ pencil @ columns, rows.T @ shift @ columns)
-    unstable = sorted((z for z in candidates if 1 - ON_THE_CIRCLE <= abs(z) < 1e8 and z.imag >= 0), key=abs)
-
-    def drops(z: complex) -> bool:
-        nearby = max(singular_values(z * factor)[rank - 1] for factor in (1.05, 1 + 0.05j))
-        return bool(singular_values(z)[rank - 1] <= 1e-9 * nearby)
-
-    return [complex(z) for z in unstable[::-1][:40] if drops(z)]
+def _spell(zero: zeros.Zero) -> str:
+    z = zero.value
+    digits = 15 if zero.is_outside and abs(z) < 1.001 else 5
+    if abs(z.imag) < 1e-9 * abs(z):
+        return f"{z.real:.{digits}g}"
+    return f"{z.real:.{digits}g} ± {abs(z.imag):.{digits}g}i"
 
 
 def _with_sensor(model: Model, slopes: Jacobians, state: int) -> tuple[Model, Jacobians]:

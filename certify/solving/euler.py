@@ -1,0 +1,35 @@
+"""Whether Euler's step makes a mode grow that does not grow in the differential equation."""
+
+import numpy as np
+
+from certify.arithmetic import exact, rational
+from certify.model import jacobian, sampling
+from certify.model.system import Model
+
+NOTICEABLE = 1e-9  # growth in one step
+
+
+@np.errstate(all="ignore")
+def instability(model: Model) -> str | None:
+    """A warning, from the slopes at the middle of the initial box. Euler turns λ into μ = 1 + dt·λ."""
+    if model.discretization is None or model.discretization.method != "euler":
+        return None
+    start = [side.clamp(x) for side, x in zip(model.domain.values(), model.initial.middle, strict=True)]
+    point, step = exact.nearest(np.array(start)), model.f.doubles.copy()
+    for entry in model.f.nonlinear_entries:
+        step[entry] = sampling.approximate(jacobian.slope(model.f, entry), point)
+    if not np.isfinite(step).all() or min(np.linalg.norm(step, 1), np.linalg.norm(step, np.inf)) <= 1:
+        return None
+    mu = np.linalg.eigvals(step)
+    spoiled = mu[(mu.real <= 1 + 1e-12) & (np.abs(mu) > 1 + NOTICEABLE)]
+    if not len(spoiled):
+        return None
+    # |1 + dt·λ| < 1 exactly when dt < −2 Re λ/|λ|².
+    share = float((2 * (1 - spoiled.real) / np.abs(spoiled - 1) ** 2).min())
+    longest = share * rational.nearest(model.discretization.dt)
+    remedies = ["`method: zoh`"] if not model.f.nonlinear_entries else []
+    remedies.append(f"a dt below {0.95 * longest:.2g}" if share > 1e-6 else "a much shorter dt")
+    return (
+        f"Euler's step has made a stable mode unstable: it grows {np.abs(spoiled).max():.6g} times a step. "
+        f"Use {', or '.join(remedies)}."
+    )
