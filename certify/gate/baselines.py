@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from certify.gate import discovery
-from certify.gate.git import Snapshot
+from certify.gate.git import GitError
+from certify.gate.snapshot import Snapshot
 from certify.loading import system_file, text
+from certify.model import limits
 from certify.model.errors import InputError, ProofError
 from certify.model.system import Problem
 from certify.proof import checker, model_format, reading
@@ -18,7 +20,7 @@ from certify.solving.settings import Settings
 
 
 class Unusable(Exception):
-    """The old system file does not load, so there is nothing to compare with."""
+    """The old system file was read and is itself broken, so there is nothing to compare with."""
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,7 @@ class FromGit:
     def earlier(self, path: Path, problem: Problem, current: Certificate) -> tuple[str, Certificate] | None:
         if (old_path := self.snapshot.earlier_path(path) or self._namesake(problem.name)) is None:
             return None
-        try:
-            old = system_file.load(old_path, self.snapshot.read)
-        except InputError as error:
-            raise Unusable(error.message) from None
+        old = self._load(old_path)
         same = not model_format.differences(old.model, problem.model)
         before = (
             prover.finished(current, old)
@@ -40,26 +39,55 @@ class FromGit:
         )
         return str(old_path), before
 
+    def _load(self, path: Path) -> Problem:
+        failures = []  # kept aside, since the loader rewords the errors that pass through it
+
+        def read(file: Path, limit: int) -> bytes:
+            try:
+                return self.snapshot.read(file, limit)
+            except GitError as error:
+                failures.append(error.message)
+                raise
+
+        try:
+            return system_file.load(path, read)
+        except InputError as error:
+            if failures:
+                raise GitError(failures[0]) from None
+            raise Unusable(error.message) from None
+
+    def was_system(self, path: Path) -> bool:
+        if path.suffix.lower() not in discovery.SUFFIXES or not self.snapshot.has(path):
+            return False
+        try:
+            return discovery.is_system(self.snapshot.read(path, limits.SYSTEM_FILE_BYTES))
+        except GitError:
+            raise
+        except InputError:  # too large for a system
+            return False
+
     def _namesake(self, name: str) -> Path | None:
         """A deleted system of this name: it was moved, and edited too much for git to see that."""
-        for path in self.snapshot.deleted:
-            if path.suffix.lower() in discovery.SUFFIXES:
-                with contextlib.suppress(InputError):
-                    if system_file.load(path, self.snapshot.read).name == name:
-                        return path
+        for path in filter(self.was_system, self.snapshot.moves.deleted):
+            with contextlib.suppress(Unusable):
+                if self._load(path).name == name:
+                    return path
+        if unknown := self.snapshot.moves.unknown:
+            raise GitError(f"cannot tell whether this system is new or was moved: {unknown[0]}")
         return None
 
     def removed(self, folders: Sequence[Path], systems: Sequence[Path], used: set[str | None]) -> list[str]:
+        if not folders:
+            return []
+        searched = [self.snapshot.resolve(folder) for folder in folders]
         present = {path.parent.resolve() / path.name for path in systems}
-        old = dict.fromkeys(path for folder in folders for path in self.snapshot.files_below(folder))
+        compared = {self.snapshot.resolve(Path(path)) for path in used if path}
         gone = [
             path
-            for path in old
-            if path.suffix.lower() in discovery.SUFFIXES and path not in present and str(path) not in used
+            for path in self.snapshot.moves.deleted
+            if any(map(path.is_relative_to, searched)) and path not in present and path not in compared
         ]
-        return [
-            os.path.relpath(path) for path in gone if discovery.is_system(self.snapshot.content(path) or b"")
-        ]
+        return [os.path.relpath(path) for path in gone if self.was_system(path)]
 
 
 def _endings(path: Path) -> list[Path]:
@@ -136,7 +164,5 @@ def open_baseline(source: str | None, paths: Sequence[Path]) -> tuple[Baseline |
 
         found = discovery.find(paths, has_certificate)
         return FromCertificates.of(Path(source), found.systems), found
-    snapshot = Snapshot.of(source, paths[0])
-    return FromGit(snapshot), discovery.find(
-        paths, lambda path, name: discovery.is_system(snapshot.content(path) or b"")
-    )
+    baseline = FromGit(Snapshot.of(source, paths[0]))
+    return baseline, discovery.find(paths, lambda path, name: baseline.was_system(path))

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from certify.gate import lfs
 from certify.loading import system_file, text
 from certify.loading.tree import fold
 from certify.model import limits
@@ -52,9 +53,12 @@ def is_system(data: bytes) -> bool:
 def _looks_like_system(path: Path) -> bool:
     try:
         with path.open("rb") as stream:
-            return is_system(stream.read(limits.SYSTEM_FILE_BYTES))
+            data = stream.read(limits.SYSTEM_FILE_BYTES)
     except OSError:
         return True  # loading it will say what is wrong
+    if lfs.is_pointer(data):  # it may stand for a system, which must not be skipped
+        return lfs.true_size(data) <= limits.SYSTEM_FILE_BYTES
+    return is_system(data)
 
 
 def _files_below(folder: Path) -> Iterator[Path]:
@@ -109,13 +113,17 @@ def _distinct(names: dict[Path, Path]) -> dict[Path, Path]:
     return short
 
 
-def affected_by(changed: Sequence[Path]) -> list[Path]:
-    """The changed files that are systems, and the systems below here that name one of the others."""
+def affected_by(changed: Sequence[Path], withheld: Sequence[Path] = ()) -> list[Path]:
+    """The changed files that are systems, and the systems below here that name one of the others.
+
+    `withheld` are further changed paths, which may be gone: they count only where a system names them.
+    """
     systems = [p for p in changed if p.suffix.lower() in SUFFIXES and _looks_like_system(p)]
-    names = [path.name for path in changed if path.suffix.lower() not in SUFFIXES]
+    names = [path.name for path in (*changed, *withheld) if path.suffix.lower() not in SUFFIXES]
     for path in sorted(_files_below(Path())) if names else ():
         if _looks_like_system(path):
             data = text.read_bytes(path, limits.SYSTEM_FILE_BYTES)
             content = data.decode(text.encoding_of(data), errors="replace")
-            systems += [path] * any(name in content for name in names)
+            if any(name in content for name in names):
+                systems.append(path)
     return systems

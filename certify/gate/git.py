@@ -1,95 +1,88 @@
-"""Files as they were at a git ref. Neither the work tree nor the index is touched."""
+"""Running git. A command that fails is an error with git's own reason, and never an empty answer."""
 
 import os
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from certify.loading import text
-from certify.model import limits
-from certify.model.errors import InputError, excerpt
+from certify.model.errors import InputError
 
 # Hooks set these for one repository, and the system files may lie in another.
-LOCAL_VARIABLES = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_PREFIX")
+HOOK_VARIABLES = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_PREFIX")
+FOLDER, LINK, SUBMODULE = "040000", "120000", "160000"  # git's modes
+LONGEST_REASON = 600
 
 
-def _git(folder: Path, *words: str, given: bytes = b"") -> bytes | None:
-    environment = {name: value for name, value in os.environ.items() if name not in LOCAL_VARIABLES}
-    try:
-        command = ["git", "--no-optional-locks", "--literal-pathspecs", "-C", str(folder), *words]
-        done = subprocess.run(command, input=given, capture_output=True, env=environment)
-    except (OSError, ValueError):
-        return None
-    return done.stdout if done.returncode == 0 else None
+class GitError(InputError):
+    """Git cannot say what was there, which is not the same as saying that nothing was."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message, "baseline")
 
 
-def _paths(listing: bytes | None) -> list[str]:
-    return [os.fsdecode(name) for name in (listing or b"").split(b"\0") if name]
+class Edit(NamedTuple):
+    status: str  # git's letter: A, D, M, R or T
+    old_mode: str
+    new_mode: str
+    old_id: str
+    old_name: str
+    new_name: str
 
 
 @dataclass(frozen=True)
-class Snapshot:
-    root: Path
-    commit: str
-    old_names: dict[str, str]  # of the files that git sees as renamed since
-    deleted: list[Path]
+class Repository:
+    folder: Path
+    options: tuple[str, ...] = ()
+    unset: tuple[str, ...] = (*HOOK_VARIABLES, "GIT_LFS_SKIP_SMUDGE")
 
-    @staticmethod
-    def of(ref: str, near: Path) -> "Snapshot":
-        """The ref, in the repository that holds `near`."""
-        folder = near if near.is_dir() else near.parent
-        problem = f"the baseline {excerpt(ref)} is not a file, a folder or a git ref"
-        if (top := _git(folder, "rev-parse", "--show-toplevel")) is None:
-            raise InputError(f"{problem}, as git finds no repository at {folder}; check the path", "baseline")
-        root = Path(os.fsdecode(top.rstrip(b"\r\n")))
-        commit = _git(root, "rev-parse", "--verify", "--quiet", "--end-of-options", f"{ref}^{{commit}}")
-        if commit is None:
-            hint = "a shallow clone lacks other commits, so fetch it (in GitHub Actions, `fetch-depth: 0`)"
-            raise InputError(f"{problem}; check its spelling; {hint}", "baseline")
-        sha = commit.decode().strip()
+    def run(self, *words: str, given: bytes = b"") -> bytes:
+        environment = {name: value for name, value in os.environ.items() if name not in self.unset}
+        command = ["git", "--no-optional-locks", "--literal-pathspecs", "-C", str(self.folder), *self.options]
+        try:
+            done = subprocess.run([*command, *words], input=given, capture_output=True, env=environment)
+        except (OSError, ValueError) as error:
+            raise GitError(f"git cannot be run: {error}") from None
+        if done.returncode != 0:
+            reason = " ".join(done.stderr.decode(errors="replace").split())[:LONGEST_REASON]
+            raise GitError(f"git {words[0]} says: {reason or f'exit code {done.returncode}'}")
+        return done.stdout
 
-        def changed(kind: str) -> list[str]:
-            return _paths(
-                _git(root, "diff-index", "-M", f"--diff-filter={kind}", "--name-status", "-z", sha, "--")
-            )
+    def line(self, *words: str) -> str:
+        return os.fsdecode(self.run(*words).rstrip(b"\r\n"))
 
-        renames, deleted = changed("R"), [root.resolve() / name for name in changed("D")[1::2]]
-        return Snapshot(root.resolve(), sha, dict(zip(renames[2::3], renames[1::3], strict=True)), deleted)
+    def records(self, *words: str) -> list[str]:
+        """The answer of a command that was given -z."""
+        return [os.fsdecode(record) for record in self.run(*words).split(b"\0")[:-1]]
 
-    def _name(self, path: Path) -> str | None:
-        """The path as git spells it, or None outside the repository."""
-        real = path.parent.resolve() / path.name
-        return real.relative_to(self.root).as_posix() if real.is_relative_to(self.root) else None
+    def commit(self, ref: str) -> str:
+        return self.line("rev-parse", "--verify", "--end-of-options", f"{ref}^{{commit}}")
 
-    def earlier_path(self, path: Path) -> Path | None:
-        """Where the file was at the ref, or None if it is new."""
-        if (name := self._name(path)) is None:
-            raise InputError("it lies outside the baseline's repository; check it separately", "baseline")
-        old = self.root / self.old_names.get(name, name)
-        return old if self.content(old) is not None else None
+    def edits(self, command: str, *words: str) -> list[Edit]:
+        """What one of the diff commands finds."""
+        options = "--raw", "-z", "--no-abbrev", "--ignore-submodules=none"
+        records = iter(self.records(command, *options, *words, "--"))
+        found = []
+        for header in records:
+            old_mode, new_mode, old_id, _, status = header.removeprefix(":").split()
+            old_name = next(records)
+            new_name = next(records) if status[0] in "RC" else old_name
+            found.append(Edit(status[0], old_mode, new_mode, old_id, old_name, new_name))
+        return found
 
-    def content(self, path: Path) -> bytes | None:
-        request = os.fsencode(f"{self.commit}:{self._name(path)}\n")
-        answer = _git(self.root, "cat-file", "--batch", "--follow-symlinks", given=request) or b""
-        header, _, data = answer.partition(b"\n")
-        return data[:-1] if header.split()[1:2] == [b"blob"] else None
 
-    def read(self, path: Path, limit: int) -> bytes:
-        if self._name(path) is None:  # git cannot know a file outside its repository
-            return text.read_bytes(path, limit)
-        if (data := self.content(path)) is None:
-            raise InputError(f"{path.name} is not in that commit; commit it", "baseline")
-        limits.enforce(len(data), limit, f"the size of {path.name} in bytes", "use a smaller file")
-        return data
-
-    def files_below(self, folder: Path) -> list[Path]:
-        """The files below the folder at the ref that have not been renamed since."""
-        name = self._name(folder.resolve() / "_")
-        below = str(Path(name).parent.as_posix()) if name else None
-        names = (
-            _paths(_git(self.root, "ls-tree", "-r", "-z", "--name-only", self.commit, "--", below))
-            if below
-            else []
-        )
-        renamed = set(self.old_names.values())
-        return [self.root / name for name in names if name not in renamed]
+def withheld_from_hooks() -> list[Path]:
+    """The changed paths that pre-commit does not pass on: deleted files, links and submodules."""
+    old, new = os.environ.get("PRE_COMMIT_FROM_REF"), os.environ.get("PRE_COMMIT_TO_REF")
+    span = ("--end-of-options", f"{old}...{new}") if old and new else ("--cached",)
+    here = Repository(Path(), unset=())  # `git commit -a` stages into an index of its own
+    try:
+        here.run("rev-parse", "--git-dir")  # outside a repository, `git diff` only prints its usage
+        edits = here.edits("diff", "--no-renames", *span)
+    except GitError as error:
+        raise InputError(f"cannot list the deleted files ({error.message}); name the files", "file") from None
+    return [
+        Path(edit.old_name)
+        for edit in edits
+        if edit.status == "D" or {edit.old_mode, edit.new_mode} & {LINK, SUBMODULE}
+    ]
