@@ -4,4 +4,5 @@
   entry: certify --changed
   language: python
   files: (?i)\.(ya?ml|json|mat|npy|npz|csv|tsv|txt|dat)$
+  always_run: true  # a commit that only deletes files passes no names
   require_serial: true

@@ -1,5 +1,6 @@
 """`certify`: the main command, and the way to the others. Slow imports wait until a command runs."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -52,9 +53,7 @@ def _complete(ctx: click.Context, param: click.Parameter, start: str) -> list[Co
     no_args_is_help=True,
     epilog="Exit codes: 0 certified; 1 not certified, or a limit missed; 2 bad input; 3 our fault.",
 )
-@click.argument(
-    "files", nargs=-1, required=True, type=options.PATH, metavar="FILE...", shell_complete=_complete
-)
+@click.argument("files", nargs=-1, type=options.PATH, metavar="FILE...", shell_complete=_complete)
 @options.results
 @click.option(
     "--solver",
@@ -81,7 +80,9 @@ def _complete(ctx: click.Context, param: click.Parameter, start: str) -> list[Co
     "-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes.  [default: by cores]"
 )
 @click.option(
-    "--changed", is_flag=True, help="FILEs are any changed files: check the systems that they affect."
+    "--changed",
+    is_flag=True,
+    help="FILEs are any changed files, or none: check the systems that they and staged deletions affect.",
 )
 @click.version_option(VERSION, message="certify %(version)s")
 def main(
@@ -105,11 +106,16 @@ def main(
     from certify.api.batch import Batch
     from certify.api.jobs import Job
     from certify.cli import printing
-    from certify.gate import discovery
+    from certify.gate import discovery, git
     from certify.output import files as output
     from certify.output import junit
 
-    paths = discovery.affected_by(files) if changed else files
+    if not files and not changed:
+        raise click.MissingParameter(param_type="argument", param_hint="'FILE...'")
+    paths = list(files)
+    if changed:
+        is_hook = "PRE_COMMIT" in os.environ or not files
+        paths = discovery.affected_by(files, git.withheld_from_hooks() if is_hook else ())
     if not paths:
         return PASSED
     job = Job(
