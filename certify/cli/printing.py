@@ -15,7 +15,7 @@ def outcome(result: Outcome, style: str, is_many: bool) -> None:
         click.echo(result.json, nl=False)
         show(plain.findings(result, ("require", "baseline", "assumptions", "internal")), err=True)
     elif style == "github":
-        show([*plain.in_brief(result), *github.annotations(result)])
+        show(plain.in_brief(result))
     elif style == "text" and is_many:
         show([*plain.in_brief(result), *(plain.findings(result) if has_result else [])])
     elif style == "text" and has_result:
@@ -25,6 +25,8 @@ def outcome(result: Outcome, style: str, is_many: bool) -> None:
 
 
 def ending(summary: Summary, style: str, is_many: bool) -> None:
+    if style == "github":
+        show(github.annotations(summary))
     if style == "markdown":
         click.echo(markdown.render(summary), nl=False)
     elif is_many or style == "github":

@@ -1,9 +1,10 @@
 """Annotations and the job summary of GitHub Actions."""
 
 import os
+from itertools import zip_longest
 from pathlib import Path
 
-from certify.gate.outcome import Outcome, Summary
+from certify.gate.outcome import Finding, Outcome, Summary
 from certify.model.errors import InputError
 from certify.output import markdown
 from certify.output.wording import one_line
@@ -26,15 +27,23 @@ def _in_repository(file: str) -> str:
     return path.relative_to(root).as_posix() if path.is_relative_to(root) else Path(file).as_posix()
 
 
-def annotations(outcome: Outcome) -> list[str]:
-    file, title = (
-        _property(_in_repository(outcome.file)),
-        _property(f"certify: {outcome.name or outcome.status}"[:200]),
-    )
-    return [
-        f"::{f.level} file={file},line={f.line or 1},title={title}::{_data(f.message)}"
-        for f in outcome.findings
-    ]
+def _annotation(outcome: Outcome, finding: Finding) -> str:
+    file = _property(_in_repository(outcome.file))
+    title = _property(f"certify: {outcome.name or outcome.status}"[:200])
+    return f"::{finding.level} file={file},line={finding.line or 1},title={title}::{_data(finding.message)}"
+
+
+def annotations(summary: Summary) -> list[str]:
+    """GitHub shows ten of each level a step, so every file's first comes before any file's second."""
+    lines = []
+    for level in "error", "warning":
+        by_file = [
+            [_annotation(outcome, finding) for finding in outcome.findings if finding.level == level]
+            for outcome in summary.outcomes
+        ]
+        for turn in zip_longest(*by_file):
+            lines += [line for line in turn if line is not None]
+    return lines
 
 
 def append_step_summary(summary: Summary) -> None:
