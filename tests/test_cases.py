@@ -24,10 +24,13 @@ def assert_just_above(found, truth, room):
 @pytest.mark.parametrize(("path", "case"), ALL)
 def test_case(path, case, tmp_path):
     saved = tmp_path / "result.json"
-    done = run(*case.get("command", []), path, "--certificate", saved)
+    more = [path.with_name(case["log"])] if "log" in case else ["--certificate", saved]
+    done = run(*case.get("command", []), path, *more)
     assert done.exit_code in case["exit"], done.output
     for pattern in case.get("says", []):
         assert re.search(pattern, done.output.replace(str(path), "FILE"))
+    for pattern in case.get("never_says", []):
+        assert not re.search(pattern, done.output.replace(str(path), "FILE"))
     if "verdict" not in case:
         return
     result = json.loads(saved.read_text())
