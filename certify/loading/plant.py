@@ -6,13 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 
 from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact
 from certify.arithmetic.interval import WHOLE, Interval
-from certify.loading import boxes, discretize, matrices
+from certify.loading import boxes, constants, discretize, matrices
 from certify.loading.matrices import Size
-from certify.loading.scope import Scope, key_of, thin
+from certify.loading.scope import Scope, key_of
 from certify.loading.tree import Node
 from certify.loading.yaml_tree import rejoined
 from certify.model import expression as ex
@@ -215,7 +216,17 @@ def _affine_parts(model: Model, scope: Scope) -> tuple[Exact, Exact]:
             raise InputError(
                 f"zoh needs an affine f, and that of {model.states[i]} is not; use euler", "discretize"
             )
-        offset[i] += scope.settle(thin(at_origin))
+        offset[i] = _settled_sum(offset[i], at_origin, scope)
         for j, slope in slopes.items():
-            A[i, j] += scope.settle(thin(slope))
+            A[i, j] = _settled_sum(A[i, j], slope, scope)
     return A, offset
+
+
+def _settled_sum(number: fmpq, constant: Expr, scope: Scope) -> fmpq:
+    """Certificates hold `number` plus the rounded constant, so that stands unless the two cancel."""
+    whole = scope.settle(ex.add(ex.const(number), constant))
+    part = constants.thin(constant)
+    if part.lo == part.hi:
+        return whole
+    by_parts = number if part.has_zero else number + rational.of_double(rational.nearest(part.middle))
+    return by_parts if abs(by_parts - whole) <= abs(whole) / 10**13 else whole

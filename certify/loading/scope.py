@@ -9,16 +9,15 @@ from flint import fmpq
 
 from certify.arithmetic import rational
 from certify.arithmetic.interval import Interval
+from certify.loading import constants
 from certify.loading.tree import Node, repeated
 from certify.model import expression as ex
 from certify.model import parser, printing
 from certify.model.definedness import doubt
 from certify.model.errors import InputError, excerpt
-from certify.model.evaluation import evaluate
 from certify.model.expression import Expr
 
 NOT_FINITE = re.compile(r"[+-]?\.?(nan|inf|infinity|∞)", re.IGNORECASE)
-NEGLIGIBLE = fmpq(1, 10**25)
 
 
 def key_of(name: str) -> str:
@@ -27,6 +26,12 @@ def key_of(name: str) -> str:
         return parser.plain(name)
     except InputError:
         return name
+
+
+def _plain_number(node: Node) -> fmpq | None:
+    """The value of a decimal or fraction that is well within every limit."""
+    number = rational.parse(node.value) if isinstance(node.value, str) else None
+    return number if number is not None and number.height_bits() < 1000 else None
 
 
 @dataclass
@@ -78,33 +83,27 @@ class Scope:
 
     def enclosure(self, node: Node, what: str) -> Interval:
         """The value of a constant formula: a point if it is rational, else a very thin interval."""
-        number = rational.parse(node.value) if isinstance(node.value, str) else None
-        if number is not None and number.height_bits() < 1000:  # so it is well within every limit
+        if (number := _plain_number(node)) is not None:
             return Interval.point(number)
         with node.blamed(what):
-            return thin(self.constant(node, what))
+            return constants.thin(self.constant(node, what))
 
     def number(self, node: Node, what: str) -> fmpq:
-        return self.settle(self.enclosure(node, what))
+        if (number := _plain_number(node)) is not None:
+            return number
+        with node.blamed(what):
+            return self.settle(self.constant(node, what))
 
-    def settle(self, value: Interval) -> fmpq:
+    def settle(self, constant: Expr) -> fmpq:
         """The exact value if it is rational, else the nearest double; the model then counts as rounded."""
-        if value.lo is value.hi or value.lo == value.hi:
+        value = constants.thin(constant)
+        if value.lo == value.hi:
             return fmpq(value.lo)
         self.rounded = True
-        return rational.ZERO if value.has_zero else rational.of_double(rational.nearest(value.middle))
+        return constants.nearest_double(constant, value)
 
     def integer(self, node: Node, what: str, least: int, most: int) -> int:
         value = self.enclosure(node, what)
         if value.lo != value.hi or value.lo.q != 1 or not least <= value.lo <= most:
             raise node.error(f"{what} must be a whole number from {least} to the limit of {most:,}", "limit")
         return int(value.lo.p)
-
-
-def thin(constant: Expr) -> Interval:
-    value = evaluate(constant, {})
-    if abs(value).hi > rational.LARGEST:
-        raise InputError("the value is over the limit of 1e308; use other units", "limit")
-    if value.width > NEGLIGIBLE * (1 if value.has_zero else abs(value).hi):
-        raise InputError("the value cannot be computed accurately; write it as a number", "number")
-    return value
