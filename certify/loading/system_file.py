@@ -13,6 +13,11 @@ from certify.model.system import Problem, Scenario
 
 KEYS = ("name", "description", "parameters", *plant.KEYS, "simulation", "require", "declared", "observer")
 MAY_BE_EMPTY = ("name", "description", "parameters", "inputs", "unknown_inputs", "simulation", "declared")
+DESCRIPTOR = (
+    "unknown key 'E': descriptor systems, E x⁺ = A x + …, are not supported; if E is invertible, multiply "
+    "f, A, B, G and the process noise by its inverse, and otherwise eliminate the algebraic states. "
+    "If E is how a fault or disturbance enters, call it G"
+)
 
 Reader = Callable[[Path, int], bytes]
 
@@ -44,6 +49,8 @@ def matrix_reader(system_file: Path, read: Reader = text.read_bytes) -> Callable
 def from_tree(root: Node, default_name: str, read_file: Callable[[str], bytes]) -> Problem:
     if not isinstance(root.value, dict):
         raise root.error("this is not a system file; `certify init` writes one to start from", "type")
+    if "E" in root.value:
+        raise InputError(DESCRIPTOR, "unknown-key", line=root.value["E"].key_line)
     given = root.fields("the system", (*KEYS, "$schema"))
     keys = {key: node for key, node in given.items() if node.value is not None or key not in MAY_BE_EMPTY}
     scope = Scope(read_file)
