@@ -1,19 +1,23 @@
 """Matrices in each of their spellings, and fitting them to the system's sizes."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact
-from certify.loading import matlab, matrix_files
+from certify.loading import arrays, console, matlab, matlab_expressions, matrix_files
+from certify.loading.delimited import Layout, Numbering
 from certify.loading.scope import Scope
 from certify.loading.tree import Node
 from certify.loading.yaml_tree import rejoined
 from certify.model import limits
 from certify.model.errors import InputError, excerpt
+
+NUMBERED = {"header": "row", "index": "column"}
+TRUTH = {"true": True, "yes": True, "false": False, "no": False}
 
 
 class Size(NamedTuple):
@@ -29,6 +33,8 @@ class Written:
     key: str
     node: Node
     readings: list[Exact]
+    numberings: tuple[Numbering, ...] = ()
+    warnings: list[str] = field(default_factory=list)  # the scope's own
 
     def fit(self, rows: Size | None, columns: Size | None, square: bool = False) -> Exact:
         """The one reading that has the sizes that are known."""
@@ -42,19 +48,43 @@ class Written:
                 [reading] if reading.ndim == 2 else [reading.reshape(1, -1), reading.reshape(-1, 1)]
             )
         }
-        fitting = [
-            matrix
-            for (height, width), matrix in options.items()
-            if (not rows or height == rows.count) and (not columns or width == columns.count)
-            if not square or height == width
-        ]
+
+        def fits(matrix: Exact) -> bool:
+            height, width = matrix.shape
+            agrees = (not rows or height == rows.count) and (not columns or width == columns.count)
+            return agrees and (not square or height == width)
+
+        fitting = [matrix for matrix in options.values() if fits(matrix)]
+        numberings = [numbering for numbering in self.numberings if fits(numbering.rest)]
         if len(fitting) == 1:
+            for numbering in numberings:
+                self._doubt(numbering)
             return fitting[0]
         if fitting:
             shapes = " or ".join(shape_of(matrix) for matrix in fitting)
             message = f"{self.key} could be {shapes}, as its commas could be decimal marks; write 0.5 or 1.0"
             raise self.node.error(message, "ambiguous")
-        raise InputError(self._mismatch(first, rows, columns), "shape", line=self.node.key_line)
+        if len(numberings) == 1 and numberings[0].beside_decimals:
+            self.warnings.append(
+                f"{self._suspicion(numberings[0])}, and was left out, as only the rest fits. "
+                f"To say so, add `{numberings[0].key}: true` beside `file`."
+            )
+            return numberings[0].rest
+        hints = [f", or add `{n.key}: true` if the first {NUMBERED[n.key]} holds labels" for n in numberings]
+        message = self._mismatch(first, rows, columns) + "".join(hints)
+        raise InputError(message, "shape", line=self.node.key_line)
+
+    def _suspicion(self, numbering: Numbering) -> str:
+        part = NUMBERED[numbering.key]
+        return f"{self.key}: the file's first {part} counts from 0, like pandas' {numbering.key}"
+
+    def _doubt(self, numbering: Numbering) -> None:
+        """The matrix fits both with the numbering and without it."""
+        key = numbering.key
+        remedy = f"add `{key}: true` beside `file` to leave it out, or `{key}: false` to keep it as entries"
+        if key == "header" and numbering.beside_decimals:
+            raise self.node.error(f"{self._suspicion(numbering)}; {remedy}", "ambiguous")
+        self.warnings.append(f"{self._suspicion(numbering)}, but was read as entries; {remedy}.")
 
     def _mismatch(self, found: Exact, rows: Size | None, columns: Size | None) -> str:
         needs = [
@@ -75,21 +105,49 @@ def shape_of(matrix: Exact) -> str:
 def read(node: Node, key: str, scope: Scope) -> Written:
     with node.blamed(key):
         if isinstance(node.value, np.ndarray):
-            return Written(key, node, [matrix_files.of_array(node.value)])
+            return Written(key, node, [arrays.of_array(node.value)])
         if isinstance(node.value, dict):
-            return Written(key, node, _from_file(node, key, scope))
+            return _from_file(node, key, scope)
+        text = _as_typed(node)
+        if isinstance(node.value, str) and console.is_output(text):
+            return Written(key, node, [console.read(text, key, scope.warnings)])
+        code = console.NAME.sub("", text)  # pasted with its `A =`
+        is_rows = isinstance(node.value, list) and not matlab_expressions.BUILDER.search(code)
+        if not is_rows and (code != text or matlab_expressions.is_expression(code)):
+            return Written(key, node, [matlab_expressions.read(code, key, scope)])
         return Written(key, node, [_inline(node, key, scope)])
 
 
-def _from_file(node: Node, key: str, scope: Scope) -> list[Exact]:
-    fields = node.fields(key, ("file", "variable"), required=("file",))
+def _as_typed(node: Node) -> str:
+    """The value's text with the line breaks that YAML folds, since they end rows."""
+    if node.source is None:
+        return node.value if isinstance(node.value, str) else ""
+    source = re.sub(r"^([&!]\S+\s+)*", "", node.source)  # an anchor or a tag
+    if not node.quoted:
+        return source
+    if source.startswith(">"):
+        return source.partition("\n")[2]
+    return source[1:-1].replace("''", "'") if source.startswith("'") else source[1:-1]
+
+
+def _from_file(node: Node, key: str, scope: Scope) -> Written:
+    fields = node.fields(key, ("file", "variable", *NUMBERED), required=("file",))
     name = fields["file"].text("file")
     variable = fields["variable"].text("variable") if "variable" in fields else None
+    layout = Layout(**{part: _truth(fields[part], part) for part in NUMBERED if part in fields})
     data = scope.read_file(name)
     try:
-        return matrix_files.readings(name, data, variable, key)
+        table = matrix_files.read(name, data, variable, layout, key, scope.warnings)
     except InputError as error:
         raise InputError(f"{name}: {error.message}", error.code) from None
+    return Written(key, node, table.readings, table.numberings, scope.warnings)
+
+
+def _truth(node: Node, what: str) -> bool:
+    word = node.text(what).lower()
+    if word not in TRUTH:
+        raise node.error(f"{what} is {excerpt(word)}; write true or false", "type")
+    return TRUTH[word]
 
 
 def _literal(node: Node) -> str | None:
@@ -101,7 +159,8 @@ def _literal(node: Node) -> str | None:
             node.source[node.source.index("[") : node.source.rindex("]")]
             + node.value[node.value.rindex("]") :]
         )
-    if isinstance(node.value, list) and node.source is not None:
+    is_flat = isinstance(node.value, list) and all(isinstance(item.value, str) for item in node.value)
+    if is_flat and node.source is not None:
         items = [item for item in rejoined(node.value) if not item.quoted]
         if not node.source.endswith("]") or any(item.source or matlab.has_gap(item.value) for item in items):
             return node.source[node.source.index("[") :]

@@ -50,7 +50,8 @@ def _start(node: Node, model: Model, scope: Scope) -> Exact:
         node = replace(node, value=formula_nodes(node, "x0", model.states))
     scope = replace(scope)  # rounding x0 does not round the model
     written = matrices.read(node, "x0", scope)
-    x0 = replace(written, readings=[r.ravel() for r in written.readings]).fit(_sizes(model)[0], None)[:, 0]
+    flat = replace(written, readings=[r.ravel() for r in written.readings], numberings=())
+    x0 = flat.fit(_sizes(model)[0], None)[:, 0]
     for j, name in enumerate(model.states):
         side = model.domain[j]
         if not max(side.lo, model.initial.lower[j]) <= x0[j] <= min(side.hi, model.initial.upper[j]):

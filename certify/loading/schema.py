@@ -31,6 +31,7 @@ def schema() -> dict[str, Any]:
     name = {"type": ["string", "boolean", "number"]}  # YAML 1.1 reads `on` and `no` as booleans
     names, end = _one_of(name, _list_of(name)), _one_of(value, {"type": "null"})
     jacobian = _mapping({"lower": matrix, "upper": matrix}, "lower", "upper")
+    text, flag = {"type": "string"}, {"type": "boolean"}
     kinds = {"enum": ["sisio", "gain", "window"]}
     keys: dict[str, tuple[dict[str, Any], str]] = {
         "$schema": ({"type": "string"}, "Where an editor finds this schema."),
@@ -96,7 +97,7 @@ def schema() -> dict[str, Any]:
             "matrix": _one_of(
                 value,
                 _list_of(_one_of(value, _list_of(value))),
-                _mapping({"file": {"type": "string"}, "variable": {"type": "string"}}, "file"),
+                _mapping({"file": text, "variable": text, "header": flag, "index": flag}, "file"),
             ),
             "box": _one_of(value, _list_of(side), _by_name(side)),
         },

@@ -8,12 +8,15 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
+from certify.loading import console, matlab
 from certify.loading.tree import Node, repeated
 from certify.model import limits
 from certify.model.errors import InputError
 
 # MATLAB's transpose and closing semicolon, which YAML does not allow after a bracket.
 MATLAB_TAIL = re.compile(r"(\b[ABCDGHLN]|lower|upper):\s+\[[^\[\]\"]*\]((?:\.?['’])?[ \t]*;|\.?['’])")
+# A matrix's key, and its value: the rest of the line, and the lines that are indented further.
+MATRIX_VALUE = re.compile(r"^( *)[ABCDGHLN]:\s+(\S.*(?:\s*\n(?:\1 |\1\])[^\n]*)*)", re.MULTILINE)
 LARGE_MATRICES = "put large matrices in .npy or .mat files"
 PURE_PARSER_CHARACTERS = 100_000
 STANDARD_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map"))
@@ -26,15 +29,42 @@ def read(text: str) -> Node:
         )
     if "\u00a0" in text:  # word processors and web pages leave these where spaces were meant
         text = re.sub(r"(?m)^[ \u00a0]+|:\u00a0", lambda match: match[0].replace("\u00a0", " "), text)
+    try:
+        return _read(text, {})
+    except InputError as error:
+        if error.code != "yaml" or len(text) > PURE_PARSER_CHARACTERS or not (pasted := _pasted(text)):
+            raise
+    return _read(text, pasted)
+
+
+def _pasted(text: str) -> dict[int, str]:
+    """By position, the matrices in MATLAB's code or output that are not YAML, such as `[1 2]/4`."""
+    found = {}
+    for match in MATRIX_VALUE.finditer(text):
+        value = match[2].rstrip()
+        code = matlab.without_comments(value)
+        is_code = code.startswith("[") and code.count("[") == code.count("]") and not re.search('[:"]', code)
+        if is_code or console.is_output(value.removeprefix("|")):
+            try:
+                _read(match[0], {})
+            except InputError:
+                found[match.start(2)] = value
+    return found
+
+
+def _read(text: str, pasted: dict[int, str]) -> Node:
+    for start, value in pasted.items():  # YAML sees blank quoted text of the same length and lines
+        blank = re.sub(".", " ", value[1:-1])
+        text = f'{text[:start]}"{blank}"{text[start + len(value) :]}'
     has_tails = re.search(r"\][. \t]*[;'’]", text)  # a quick test spares large files the slow one
     tails = {match.start(2): match[2] for match in MATLAB_TAIL.finditer(text)} if has_tails else {}
-    composer = _compose(text, tails)
+    composer = _compose(text, tails, pasted)
     if composer.used != tails:  # the others were inside comments or free text
-        composer = _compose(text, composer.used)
+        composer = _compose(text, composer.used, pasted)
     return composer.root
 
 
-def _compose(text: str, tails: dict[int, str]) -> "_Composer":
+def _compose(text: str, tails: dict[int, str], pasted: dict[int, str]) -> "_Composer":
     pieces, done = [], 0
     for start, tail in sorted(tails.items()):
         pieces += [text[done:start], " " * len(tail)]
@@ -42,11 +72,11 @@ def _compose(text: str, tails: dict[int, str]) -> "_Composer":
     text = "".join(pieces) + text[done:]
     try:
         try:
-            return _Composer(text, tails, pure=False)
+            return _Composer(text, tails, pasted, pure=False)
         except YAMLError:
             if len(text) > PURE_PARSER_CHARACTERS:
                 raise
-            return _Composer(text, tails, pure=True)  # slower, but it knows all of YAML 1.2
+            return _Composer(text, tails, pasted, pure=True)  # slower, but it knows all of YAML 1.2
     except (YAMLError, AssertionError, ValueError, OverflowError) as error:
         raise _syntax_error(text, error) from None
 
@@ -65,8 +95,8 @@ def _syntax_error(text: str, error: Exception) -> InputError:
 
 
 class _Composer:
-    def __init__(self, text: str, tails: dict[int, str], pure: bool) -> None:
-        self.text, self.tails = text, tails
+    def __init__(self, text: str, tails: dict[int, str], pasted: dict[int, str], pure: bool) -> None:
+        self.text, self.tails, self.pasted = text, tails, pasted
         self.used: dict[int, str] = {}
         self.anchors: dict[str, tuple[Node, int]] = {}
         self.count = self.end = 0
@@ -96,14 +126,17 @@ class _Composer:
         self.enforce_limits(depth, line)
         if event.tag is not None and str(event.tag) not in STANDARD_TAGS:
             raise InputError(f"the tag {event.tag} is not supported; remove it", "yaml", line=line)
-        if type(event) is events.ScalarEvent:
+        if type(event) is events.ScalarEvent and start in self.pasted:
+            node = Node(self.pasted[start].removeprefix("|"), line, quoted=True)
+        elif type(event) is events.ScalarEvent:
             is_null = not event.style and event.value in ("", "~", "null")
             node = Node(None if is_null else event.value, line, quoted=bool(event.style))
             if event.end_mark.line >= line and event.style != "|" and "\\" not in self.text[start : self.end]:
                 node.source = self.text[start : self.end]
         elif type(event) is events.SequenceStartEvent:
             node = Node([self.node(child, depth + 1) for child in self.children(event)], line)
-            if event.flow_style and all(isinstance(item.value, str) for item in node.value):
+            has_text = not node.value or any(isinstance(item.value, str) for item in node.value)
+            if event.flow_style and has_text:
                 if self.end in self.tails:
                     self.used[self.end] = self.tails[self.end]
                 node.source = self.text[start : self.end] + self.tails.get(self.end, "")
