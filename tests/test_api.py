@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 import sympy
 from helpers import BOXES, SCALAR, SYSTEMS
-from scipy import sparse
+from scipy import signal, sparse
+from sympy.physics.vector import dynamicsymbols
 
 import certify
 
@@ -116,3 +117,27 @@ def test_systems_and_results_survive_pickling():
     system = certify.load(SYSTEMS / "gene_switch.yaml")
     result = pickle.loads(pickle.dumps(certify.certify(pickle.loads(pickle.dumps(system)))))
     assert certify.verify(result, system).passes
+
+
+@pytest.mark.parametrize(("timing", "dt"), [({}, 0.1), ({"dt": 0.1}, None)])
+def test_scipy_statespace_equals_typed_matrices(timing, dt):
+    plant = signal.StateSpace([[-0.5]], [[1, 2]], [[1]], [[0, 3]], **timing)
+    built = certify.System.from_statespace(plant, unknown_inputs=[1], dt=dt, **BOXES)
+    sampling = dt and {"method": "zoh", "dt": dt}
+    typed = certify.System(A=-0.5, B=1, G=2, C=1, H=3, unknown_inputs="u2", discretize=sampling, **BOXES)
+    assert certify.certify(built, simulation=False).digest == certify.certify(typed, simulation=False).digest
+
+
+def test_dynamicsymbols_are_names():
+    q = dynamicsymbols("q")
+    built = certify.System(f={q: q.diff() / 2, q.diff(): sympy.sin(q) / 4}, g=[q], **BOXES)
+    typed = certify.System(states=["q", "q_dot"], f=["q_dot/2", "sin(q)/4"], g=["q"], **BOXES)
+    assert built.states == ("q", "q_dot")
+    assert certify.certify(built, simulation=False).digest == certify.certify(typed, simulation=False).digest
+
+
+def test_header_may_be_a_python_bool(tmp_path):
+    (tmp_path / "c.csv").write_text("0\n1.0\n")
+    system = certify.System(A=0.5, C={"file": tmp_path / "c.csv", "header": True}, **BOXES)
+    system.save(tmp_path / "a.yaml")
+    assert system.outputs == certify.load(tmp_path / "a.yaml").outputs == ("y1",)

@@ -44,13 +44,14 @@ class System:
     def from_statespace(
         cls, plant: Any, *, unknown_inputs: Sequence[int | str], dt: float | None = None, **keys: Any
     ) -> System:
-        """From a python-control `StateSpace`, whose `unknown_inputs`, by index or label, become d.
+        """From a `StateSpace` of python-control or SciPy. Its `unknown_inputs`, by index or label, become d.
 
         A continuous plant needs the sample time `dt`, and is sampled with a zero-order hold.
         """
-        if not all(hasattr(plant, name) for name in ("A", "B", "C", "D", "dt", "input_labels")):
-            raise InputError("this is not a StateSpace; convert it with control.ss", "type")
-        labels = list(plant.input_labels)
+        if not all(hasattr(plant, name) for name in ("A", "B", "C", "D", "dt")):
+            raise InputError("this is not a StateSpace; convert it with control.ss or its to_ss()", "type")
+        has_labels = hasattr(plant, "input_labels")  # SciPy's has none, and its dt is None if continuous
+        labels = list(plant.input_labels) if has_labels else [f"u{j + 1}" for j in range(plant.B.shape[1])]
         given: Any = (
             [unknown_inputs]
             if not isinstance(unknown_inputs, list | tuple | range | np.ndarray)
@@ -58,7 +59,9 @@ class System:
         )
         unknown = [_input_index(item, labels) for item in given]
         known = [j for j in range(len(labels)) if j not in unknown]
-        parts = {"A": plant.A, "C": plant.C, "states": plant.state_labels, "outputs": plant.output_labels}
+        parts = {"A": plant.A, "C": plant.C}
+        if has_labels:
+            parts |= {"states": plant.state_labels, "outputs": plant.output_labels}
         for group, columns, into_x, into_y in (
             ("inputs", known, "B", "D"),
             ("unknown_inputs", unknown, "G", "H"),
@@ -66,11 +69,12 @@ class System:
             if columns:
                 names = [labels[j] for j in columns]
                 parts |= {group: names, into_x: plant.B[:, columns], into_y: plant.D[:, columns]}
-        if plant.dt is None or (not plant.dt and dt is None and "discretize" not in keys):
+        if has_labels and plant.dt is None:
             raise InputError(
-                "the plant is continuous or has no time base; set its dt, and pass dt=… if that is 0",
-                "discretize",
+                "the plant has no time base; set its dt, and pass dt=… if that is 0", "discretize"
             )
+        if not plant.dt and dt is None and "discretize" not in keys:
+            raise InputError("the plant is continuous; pass its sample time as dt=…", "discretize")
         if plant.dt and (
             "discretize" in keys or (dt is not None and plant.dt is not True and dt != plant.dt)
         ):

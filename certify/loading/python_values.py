@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from certify.loading.tree import Node
+from certify.loading.variables import MATRIX_KEYS
 from certify.model import limits, parser
 from certify.model.errors import InputError, excerpt
 
-MATRIX_KEYS = ("A", "B", "C", "D", "G", "H", "L", "N")
 BOX_KEYS = ("initial", "process_noise", "measurement_noise", "domain")
 SYMPY_OPERATORS = {"Add": " + ", "Mul": "*", "Pow": "^"}
 SYMPY_FUNCTIONS = {name: name for name in parser.FUNCTIONS} | {"Abs": "abs", "Min": "min", "Max": "max"}
@@ -23,17 +23,35 @@ def _is_sympy(value: Any) -> bool:
     return hasattr(value, "free_symbols")
 
 
+def _is_dynamic(value: Any) -> bool:
+    """Whether it is one of SymPy's `dynamicsymbols`, q(t), or a derivative of one."""
+    if not _is_sympy(value):
+        return False
+    if getattr(value, "is_Derivative", False):
+        return _is_dynamic(value.expr) and set(value.variables) == set(value.expr.args)
+    is_undefined = any(base.__name__ == "AppliedUndef" for base in type(value).__mro__)
+    return is_undefined and [str(argument) for argument in value.args] == ["t"]
+
+
+def _symbol_name(symbol: Any) -> str:
+    """q(t) is called q, and its derivatives q_dot, q_ddot and so on."""
+    if symbol.is_Derivative:
+        return f"{_symbol_name(symbol.expr)}_{'d' * len(symbol.variables)}ot"
+    if not re.fullmatch(parser.NAME, symbol.name):
+        raise InputError(f"the symbol {excerpt(symbol.name)} needs a name of letters, digits and _", "name")
+    return str(symbol.name)
+
+
 def _formula(expr: Any) -> str:
     """The expression in the file's notation. It is read from the tree; nothing is evaluated."""
     kind, args = type(expr).__name__, expr.args
     if kind in ("Infinity", "NegativeInfinity"):
         return "inf" if kind == "Infinity" else "-inf"
-    if kind in ("Symbol", "Dummy"):
-        if not re.fullmatch(parser.NAME, expr.name):
-            raise InputError(f"the symbol {excerpt(expr.name)} needs a name of letters, digits and _", "name")
-        return str(expr.name)
+    if kind in ("Symbol", "Dummy") or _is_dynamic(expr):
+        return _symbol_name(expr)
     if getattr(expr, "is_Rational", False) or kind == "Float":
-        text = str(expr) if expr.is_Rational or expr._prec > 53 else repr(float(expr))
+        is_double = not expr.is_Rational and expr._prec <= 53 and float(expr) != 0  # it may underflow
+        text = repr(float(expr)) if is_double else str(expr)
         return text if re.fullmatch(r"[\d.]+", text) else f"({text})"
     if kind in SYMPY_OPERATORS:
         return f"({SYMPY_OPERATORS[kind].join(map(_formula, args))})"
@@ -63,11 +81,9 @@ def tree(value: Any, key: str = "", depth: int = 0) -> Node:
             f"{key}: arrays could be pairs or ends; give {{'lower': …, 'upper': …}}", "ambiguous"
         )
     if isinstance(value, Mapping):
+        items = {_symbol_name(name) if _is_dynamic(name) else str(name): item for name, item in value.items()}
         return Node(
-            {
-                str(name): tree(item, str(name) * (key != "parameters"), depth + 1)
-                for name, item in value.items()
-            }
+            {name: tree(item, "" if key == "parameters" else name, depth + 1) for name, item in items.items()}
         )
     if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim):
         return Node(
@@ -76,6 +92,8 @@ def tree(value: Any, key: str = "", depth: int = 0) -> Node:
                 for item in (np.asarray(value) if isinstance(value, np.ndarray) else value)
             ]
         )
+    if key in ("header", "index") and isinstance(value, bool):
+        return Node(str(value).lower())
     if _is_sympy(value):
         return Node(_formula(value), quoted=True)
     if isinstance(value, numbers.Number | np.ndarray) and not isinstance(value, bool):
