@@ -1,65 +1,19 @@
 """JSON to a certificate. This checks the form; the checker proves the claims."""
 
-import io
-import json
 import math
-from pathlib import Path
 from typing import Any
 
 from certify.arithmetic.exact import Floats
-from certify.loading import text
-from certify.model import limits
 from certify.model.errors import InputError, ProofError
 from certify.model.jacobian import Enclosure
 from certify.model.system import Declaration, Model, Requirement
 from certify.proof import certificate as parts
 from certify.proof import model_format
 from certify.proof.certificate import CONDITIONS, VERDICTS, Certificate
+from certify.proof.documents import loads as loads
+from certify.proof.documents import read_document as read_document
 from certify.proof.json_values import Json
 from certify.proof.writing import FORMAT
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """Readers of JSON disagree on which of two equal keys counts."""
-    found = dict(pairs)
-    if len(found) < len(pairs):
-        raise ValueError("a key is repeated")
-    return found
-
-
-def loads(content: str) -> dict[str, Any]:
-    try:
-        return Json(json.loads(content, object_pairs_hook=_without_repeats)).typed(dict, "an object")
-    except (ValueError, RecursionError) as error:
-        problem = f"the certificate is cut short or is not JSON ({getattr(error, 'msg', error)})"
-        line = getattr(error, "lineno", 1)
-        raise InputError(f"{problem}; write it again with --certificate", "certificate", line=line) from None
-
-
-def read_document(path: Path) -> dict[str, Any]:
-    """The JSON in a certificate file, or attached to a PDF report."""
-    with text.in_file(path):
-        data = text.read_bytes(path, limits.CERTIFICATE_BYTES)
-        return loads(text.decode(_attachment(data) if data.startswith(b"%PDF") else data))
-
-
-def _attachment(pdf: bytes) -> bytes:
-    import logging
-
-    from pypdf import PdfReader
-
-    logging.getLogger("pypdf").setLevel(logging.CRITICAL)
-    try:
-        attachments = PdfReader(io.BytesIO(pdf), strict=True).attachments
-        found = [data for name in attachments if name.endswith(".json") for data in attachments[name]]
-    except Exception:  # pypdf raises many kinds on a damaged file
-        raise InputError(
-            "the PDF is damaged or cut short; write it again with --report", "certificate"
-        ) from None
-    if len(found) != 1:
-        problem = f"the PDF has {len(found)} JSON attachments, not one"
-        raise InputError(f"{problem}; write it again with --report", "certificate")
-    return found[0]
 
 
 def decode(document: dict[str, Any]) -> Certificate:
