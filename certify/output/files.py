@@ -1,5 +1,6 @@
 """Writing files atomically: a reader sees the old file or the new one, never a part."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -10,9 +11,19 @@ from typing import BinaryIO
 
 from certify.model.errors import InputError
 
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 
 def _unwritable(path: Path, cause: str | None) -> InputError:
     return InputError(f"cannot write here: {cause}; choose another path", "output", str(path))
+
+
+def lack_of_space(error: Exception, path: Path | None = None) -> InputError | None:
+    """The error in plain words, if it comes of a full disk, a quota or a limit on file size."""
+    if not isinstance(error, OSError) or error.errno not in NO_SPACE:
+        return None
+    message = f"cannot write: {error.strerror}; free some space, or write elsewhere"
+    return InputError(message, "output", str(path) if path else error.filename)
 
 
 def _is_stream(path: Path) -> bool:
@@ -62,8 +73,10 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         if path.exists():
             shutil.copymode(path, scratch)
         scratch.replace(path.resolve())
+    except BrokenPipeError:
+        raise
     except OSError as error:
-        raise _unwritable(path, error.strerror) from None
+        raise lack_of_space(error, path) or _unwritable(path, error.strerror) from None
     finally:
         if os.path.exists(scratch):
             scratch.unlink()
@@ -80,4 +93,8 @@ def create(path: Path, content: bytes) -> None:
         path.touch(exist_ok=False)
     except OSError as error:
         raise _unwritable(path, "it already exists" if os.path.lexists(path) else error.strerror) from None
-    write(path, content)
+    try:
+        write(path, content)
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import typst
 
+from certify.model.errors import InputError
 from certify.output import fonts, plots, wording
 from certify.output.pdf import evidence, first_page
 from certify.output.pdf.mathematics import Block, Matrices
@@ -49,10 +50,14 @@ def render(certificate: Certificate, document: str, trace: Trace | None) -> byte
         "certificate.json": document.encode(),
         "report.typ": resources.files(__package__).joinpath("report.typ").read_bytes(),
     }
-    with tempfile.TemporaryDirectory() as folder:
-        for name, data in sources.items():
-            Path(folder, name).write_bytes(data)
-        main = str(Path(folder, "report.typ"))
-        return bytes(
-            typst.compile(main, root=folder, font_paths=[str(fonts.FOLDER)], ignore_system_fonts=True)
-        )
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            for name, data in sources.items():
+                Path(folder, name).write_bytes(data)
+            main = str(Path(folder, "report.typ"))
+            return bytes(
+                typst.compile(main, root=folder, font_paths=[str(fonts.FOLDER)], ignore_system_fonts=True)
+            )
+    except OSError as error:
+        problem = f"cannot write the report's temporary files: {error.strerror or error}"
+        raise InputError(f"{problem}; free some space, or set TMPDIR to another folder", "output") from None
