@@ -6,12 +6,12 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from certify.api import pipeline
+from certify.api import pipeline, saving
 from certify.gate import comparison
 from certify.gate.baselines import Baseline, Unusable
 from certify.gate.comparison import Difference
 from certify.gate.outcome import Finding, Outcome
-from certify.loading import editing, system_file, text
+from certify.loading import system_file, text
 from certify.model import limits
 from certify.model.errors import InputError
 from certify.model.system import Problem
@@ -42,12 +42,17 @@ def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
         used.add(os.path.realpath(path))
 
 
-def load(path: Path, *outputs: Path | None) -> Problem:
-    """The problem, once it is clear that no output would replace one of its matrix files."""
+def load(path: Path, *outputs: Path | None, data: bytes | None = None) -> Problem:
+    """The problem, once it is clear that no output would replace one of its matrix files.
+
+    `data` is the system file, if it has been read already.
+    """
 
     def read(file: Path, limit: int) -> bytes:
         if file != path:
             check_outputs(list(outputs), [file])
+        elif data is not None:
+            return data
         return text.read_bytes(file, limit)
 
     return system_file.load(path, read)
@@ -62,7 +67,11 @@ def _guarded(job: Job, work: Callable[[], Outcome]) -> Outcome:
     try:
         with text.in_file(job.path):
             return work()
+    except BrokenPipeError:
+        raise
     except Exception as error:
+        if full := files.lack_of_space(error):
+            return findings.of_error(str(job.path), full)
         if os.environ.get("CERTIFY_DEBUG") and not isinstance(error, InputError):
             raise
         return findings.of_error(str(job.path), error)
@@ -104,17 +113,15 @@ def design(job: Job, output: Path | None, report: Callable[[str], None]) -> Outc
             [None if _is_same(output, job.path) else output, job.certificate, job.report], [job.path]
         )
         source = text.read_bytes(job.path, limits.SYSTEM_FILE_BYTES)
-        problem = load(job.path, output, job.certificate, job.report)
+        problem = load(job.path, output, job.certificate, job.report, data=source)
+        destination = None if output is None else saving.Destination(source, job.path, output)
         certificate = pipeline.designed(problem, settings, report)
         outcome = _delivered(job, problem, certificate)
-        if output is None:
+        if destination is None:
             return outcome
         note = "Nothing: no observer was certified."
         if certificate.verdict == "certified" and not certificate.is_contradicted:
-            edited = editing.with_observer(text.decode(source), certificate.model.gains)
-            edited = editing.moved(edited, job.path, output)
-            editing.confirm(edited, output, certificate.model)
-            files.write(output, edited.replace("\n", "\r\n") if b"\r\n" in source else edited)
+            destination.write(problem, certificate.model.gains)
             note = str(output)
         return replace(outcome, text=(*outcome.text, *terminal.section("Written", [note])))
 
