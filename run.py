@@ -6,6 +6,7 @@ python3 run.py pytest -n auto
 
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 import venv
@@ -26,7 +27,11 @@ def install(extras: str) -> None:
     print(f"Setting up {ENVIRONMENT}; this takes a minute, once.", file=sys.stderr)
     venv.create(ENVIRONMENT, with_pip=True)
     pip = [str(SCRIPTS / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.call([*pip, "-c", "constraints.txt", "-e", f".{extras}"], cwd=ROOT, stdout=sys.stderr):
+    command = [*pip, "-c", "constraints.txt", "-e", f".{extras}"]
+    # pip's messages wait for its end, so that Ctrl-C does not show its traceback.
+    done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    sys.stderr.buffer.write(done.stdout)
+    if done.returncode:
         sys.exit("The installation failed; pip's messages are above.")
     stamps[0].write_text(digest)
 
@@ -39,8 +44,16 @@ def main() -> int:
     tool, *arguments = sys.argv[1:]
     install("" if tool == "certify" else "[dev]")
     path = f"{SCRIPTS}{os.pathsep}{os.environ.get('PATH', '')}"
-    return subprocess.call([str(SCRIPTS / tool), *arguments], env=os.environ | {"PATH": path})
+    command, variables = [str(SCRIPTS / tool), *arguments], os.environ | {"PATH": path}
+    if os.name != "nt":  # become the tool, so that signals and the exit code are its own
+        sys.stderr.flush()
+        os.execve(command[0], command, variables)
+    signal.signal(signal.SIGINT, lambda number, frame: None)  # the tool gets Ctrl-C too, and answers it
+    return subprocess.call(command, env=variables)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,6 +1,23 @@
-"""`python -m certify`."""
+"""The program: `certify` and `python -m certify`."""
 
-from certify.cli.main import main
+import sys
+
+
+def _command() -> None:
+    from certify.cli.main import main
+
+    main(prog_name="certify")
+
+
+def start() -> None:
+    """Imports wait until here, where Ctrl-C is caught."""
+    try:
+        from certify.cli import interrupts
+
+        interrupts.run(_command)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
 
 if __name__ == "__main__":
-    main(prog_name="certify")
+    start()

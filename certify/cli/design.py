@@ -7,7 +7,7 @@ import click
 from certify.cli import options, shell
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @click.argument("file", type=options.PATH)
 @click.option(
     "-o", "--output", type=options.PATH, metavar="FILE", help="Write the system with its observer block."

@@ -27,7 +27,7 @@ def _finish(report: "Report", table_on_stdout: bool) -> int:
     return PASSED if report.passed else FAILED
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @click.argument("file", type=options.PATH)
 @table_option
 @plot_option
@@ -41,7 +41,7 @@ def simulate(file: Path, output: Path | None, plot: Path | None) -> int:
     return _finish(runs.simulate(file, output, plot), output is None and plot is None)
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @click.argument("file", type=options.PATH)
 @click.argument("log", type=options.PATH)
 @table_option

@@ -1,17 +1,21 @@
 """What every command shares: its streams, its exit codes and its progress bar."""
 
 import gc
+import io
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
 
 import click
 
+from certify.cli import spelling
+from certify.cli.interrupts import INTERRUPTED
 from certify.gate.outcome import BAD_INPUT, OUR_FAULT, Finding
 from certify.model.errors import InputError
 
-INTERRUPTED = 130
+CLOSED_PIPE = 141  # what a shell reports of a program that SIGPIPE ended
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -20,34 +24,82 @@ def prepare() -> None:
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, "1")
     gc.set_threshold(50_000)  # imports and large files make many objects and little garbage
-    for stream in sys.stdout, sys.stderr:
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    for name in "stdout", "stderr":
+        stream = getattr(sys, name)
+        if stream is None:  # started with it closed
+            setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
+        elif isinstance(getattr(stream, "buffer", None), io.FileIO):
+            # Under PYTHONUNBUFFERED, a write that only partly fits would pass for a whole one.
+            buffered = open(stream.fileno(), "wb", closefd=False)  # noqa: SIM115
+            setattr(sys, name, io.TextIOWrapper(buffered, stream.encoding, spelling.HANDLER, None, True))
+        elif hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors=spelling.HANDLER)
 
 
 def show(lines: Iterable[str], err: bool = False) -> None:
     """Colour is kept only on a terminal, and never under NO_COLOR."""
+    stream = sys.stderr if err else sys.stdout  # left to choose, click would send UTF-8 to an ASCII stream
+    colour = False if os.environ.get("NO_COLOR") else None
     for line in lines:
-        click.echo(line, err=err, color=False if os.environ.get("NO_COLOR") else None)
+        click.echo(spelling.with_carets(line, stream.encoding or "utf-8"), stream, color=colour)
 
 
 @contextmanager
 def exit_codes() -> Iterator[None]:
     """Turn errors into one line and an exit code. CERTIFY_DEBUG=1 shows our own faults in full."""
     try:
-        yield
-    except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
+        try:
+            yield
+        except SystemExit:
+            sys.stdout.flush()  # a verdict's code counts only once the output is out
+            raise
+    except (click.ClickException, click.exceptions.Exit):
         raise
     except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+        _leave(INTERRUPTED)
+    except BrokenPipeError:
+        _leave(CLOSED_PIPE)
     except Exception as error:
-        from certify.output import findings, summary
+        from certify.output import files, findings, summary
 
-        if os.environ.get("CERTIFY_DEBUG") and not isinstance(error, InputError):
+        cause = files.lack_of_space(error) or error
+        if os.environ.get("CERTIFY_DEBUG") and not isinstance(cause, InputError):
             raise
-        known = findings.as_input_error(error)
-        show([summary.located(known.file, Finding("error", known.code, known.message, known.line))], err=True)
-        sys.exit(BAD_INPUT if known is error else OUR_FAULT)
+        known = findings.as_input_error(cause)
+        finding = Finding("error", known.code, known.message, known.line)
+        with suppress(OSError):  # stderr may be what failed
+            show([summary.located(known.file, finding)], err=True)
+        _leave(BAD_INPUT if known is cause else OUR_FAULT)
+
+
+def _leave(code: int) -> NoReturn:
+    """Drop output that cannot be written. Python would try it again, complain, and exit 120."""
+    for stream in sys.stdout, sys.stderr:
+        try:
+            stream.flush()
+        except OSError:
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), stream.fileno())
+    sys.exit(code)
+
+
+class Command(click.Command):
+    """A command with true exit codes at every stage. click itself exits 1 on a closed pipe or Ctrl-C."""
+
+    def main(self, *args: Any, **options: Any) -> Any:
+        prepare()
+        with exit_codes():  # for usage errors and shell completion
+            return super().main(*args, **options)
+
+    def make_context(
+        self, info_name: str | None, args: list[str], parent: click.Context | None = None, **extra: Any
+    ) -> click.Context:
+        with exit_codes():  # for --help and --version
+            return super().make_context(info_name, args, parent, **extra)
+
+    def invoke(self, ctx: click.Context) -> None:
+        with exit_codes():
+            sys.exit(click.Command.invoke(ctx.command, ctx))
 
 
 @contextmanager

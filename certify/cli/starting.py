@@ -11,7 +11,7 @@ from certify.gate.outcome import PASSED
 from certify.loading import schema as system_schema
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @click.argument("file", type=options.PATH, default="system.yaml")
 def init(file: Path) -> int:
     """Write a commented starter file. It never overwrites one."""
@@ -23,7 +23,7 @@ def init(file: Path) -> int:
     return PASSED
 
 
-@click.command()
+@click.command(cls=shell.Command)
 def schema() -> int:
     """Print the JSON Schema of system files, for editors."""
     click.echo(json.dumps(system_schema.schema(), indent=2))

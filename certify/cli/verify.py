@@ -8,7 +8,7 @@ from certify.cli import options, shell
 from certify.gate.outcome import FAILED, PASSED
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @click.argument("certificate", type=options.PATH)
 @click.option("--system", type=options.PATH, metavar="FILE", help="Also check that it speaks of this system.")
 def verify(certificate: Path, system: Path | None) -> int:
@@ -17,9 +17,9 @@ def verify(certificate: Path, system: Path | None) -> int:
     from certify.loading import system_file, text
     from certify.model.errors import ProofError
     from certify.output import terminal
-    from certify.proof import reading
+    from certify.proof import documents
 
-    document = reading.read_document(certificate)
+    document = documents.read_document(certificate)
     problem = system_file.load(system) if system else None
     try:
         with text.in_file(certificate):
