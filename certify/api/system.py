@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from certify.api import saving
 from certify.loading import editing, python_values, system_file, text
 from certify.loading.tree import Node
 from certify.model import limits
 from certify.model.errors import InputError, suggestion
 from certify.model.system import Gains, Problem
-from certify.output import files, wording
+from certify.output import wording
 
 PathLike = str | os.PathLike[str]
 
@@ -32,7 +33,7 @@ class System:
     """
 
     _problem: Problem
-    _source: str | Node  # what `save` writes: the file as it was typed, or the keywords
+    _source: bytes | Node  # what `save` writes: the file as it was typed, or the keywords
     _path: Path  # matrix files are relative to it
 
     def __init__(self, **keys: Any) -> None:
@@ -103,14 +104,19 @@ class System:
         return self._problem.model.outputs
 
     def save(self, path: PathLike) -> None:
-        """Write the system as YAML. One that was loaded keeps its comments."""
-        source = self._source if isinstance(self._source, str) else python_values.as_yaml(self._source)
-        files.write(Path(path), editing.moved(source, self._path, Path(path)))
+        """Write the system: as JSON if the name ends in .json, else as YAML.
+
+        One that was loaded keeps its comments, encoding and line ends, unless YAML becomes JSON.
+        """
+        source = self._source
+        if isinstance(source, Node):
+            source = python_values.as_yaml(source).encode(errors="backslashreplace")
+        saving.save(source, self._path, Path(path), self._problem)
 
     def _with_gains(self, gains: Gains | None) -> System:
         other = copy.copy(self)
         other._problem = replace(self._problem, model=replace(self._problem.model, gains=gains))
-        if isinstance(self._source, str):
+        if isinstance(self._source, bytes):
             other._source = editing.with_observer(self._source, gains)
         else:
             keys = {key: node for key, node in self._source.value.items() if key.lower() != "observer"}
@@ -136,5 +142,5 @@ def load(path: PathLike) -> System:
         raise InputError(f"expected a path, not {type(path).__name__}; name a system file", "type")
     system = System.__new__(System)
     system._problem, system._path = system_file.load(Path(path)), Path(path).absolute()
-    system._source = text.decode(text.read_bytes(Path(path), limits.SYSTEM_FILE_BYTES))
+    system._source = text.read_bytes(Path(path), limits.SYSTEM_FILE_BYTES)
     return system

@@ -18,7 +18,7 @@ from certify.version import VERSION
 COMMANDS = {str(command.name): command for command in (design, verify, simulate, observe, init, schema)}
 
 
-class Root(click.Command):
+class Root(shell.Command):
     """A command that takes files, unless its first word names another command."""
 
     def make_context(
@@ -28,11 +28,6 @@ class Root(click.Command):
         if args and args[0] in COMMANDS:
             return COMMANDS[args[0]].make_context(f"{info_name} {args.pop(0)}", args, parent, **extra)
         return super().make_context(info_name, args, parent, **extra)
-
-    def invoke(self, ctx: click.Context) -> None:
-        shell.prepare()
-        with shell.exit_codes():
-            sys.exit(click.Command.invoke(ctx.command, ctx))
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
