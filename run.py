@@ -25,7 +25,8 @@ def install(extras: str) -> None:
     if any(stamp.exists() and stamp.read_text() == digest for stamp in stamps):
         return
     print(f"Setting up {ENVIRONMENT}; this takes a minute, once.", file=sys.stderr)
-    venv.create(ENVIRONMENT, with_pip=True)
+    if Path(sys.prefix) != ENVIRONMENT:  # a running Python cannot be written over
+        venv.create(ENVIRONMENT, with_pip=True)
     pip = [str(SCRIPTS / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     command = [*pip, "-c", "constraints.txt", "-e", f".{extras}"]
     # pip's messages wait for its end, so that Ctrl-C does not show its traceback.
