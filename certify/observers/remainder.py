@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from certify.arithmetic import rational, upward
+from certify.arithmetic import elementary, rational, upward
 from certify.arithmetic.exact import Flags, Floats
 from certify.arithmetic.interval import round_down, round_up
 from certify.model import precise
@@ -130,8 +130,8 @@ class Formula:
         lo, hi = (np.array(end) for end in values[self.expr])
         for at in map(tuple, np.argwhere(wide & out_of_range & is_point)):
             inside = {j: self.domain[j].clamp(rational.of_double(x[j][at])) for j in x}
-            precise_lo, precise_hi = precise.enclose(self.expr, inside)
-            lo[at], hi[at] = np.fmax(lo[at], precise_lo), np.fmin(hi[at], precise_hi)
+            value = elementary.interval_of(precise.ball(self.expr, inside))
+            lo[at], hi[at] = np.fmax(lo[at], round_down(value.lo)), np.fmin(hi[at], round_up(value.hi))
         return lo, hi
 
 
