@@ -253,3 +253,8 @@ def test_a_key_e_is_told_about_descriptor_systems():
     with pytest.raises(InputError, match="descriptor") as error:
         problem_of(A=0.5, C=1, E=2)
     assert error.value.line == 6
+
+
+def test_a_lone_octave_matrix_in_a_text_file_keeps_its_digits():
+    data = b"# name: B\n# type: matrix\n# rows: 2\n# columns: 2\n 0.10000000000000001 0\n 0 1\n"
+    assert read("{file: a.txt}", data) == exactly([["0.10000000000000001", 0], [0, 1]])

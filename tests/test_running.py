@@ -8,7 +8,7 @@ from itertools import combinations
 import mpmath
 import numpy as np
 import pytest
-from helpers import BOXES, CASES, certified, document_of, fractions, problem_of, run
+from helpers import BOXES, CASES, certified, document_of, fractions, problem_of, run, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -188,3 +188,9 @@ def test_it_says_when_eulers_step_makes_a_mode_unstable(keys, advice):
     result = certified(**{"C": 1} | keys, discretize="{method: euler, dt: 0.1}")
     found = [warning for warning in result.warnings if "Euler" in warning]
     assert advice in found[0] if advice else not found
+
+
+def test_a_box_that_overflows_for_good_is_reported(tmp_path):
+    (tmp_path / "log.csv").write_text("u1,y1\n1e99,0\n0,0\n0,0\n")
+    done = run("observe", write(tmp_path / "a.yaml", A=0.5, B=1e300, C=0), tmp_path / "log.csv")
+    assert done.exit_code == 1 and "overflowed in 2 rows" in done.stderr

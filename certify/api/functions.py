@@ -11,7 +11,7 @@ from certify.api.result import Result, freeze, result_of
 from certify.api.system import PathLike, System
 from certify.model.errors import InputError
 from certify.model.system import Problem
-from certify.proof import reading
+from certify.proof import documents
 
 if TYPE_CHECKING:
     from certify.simulation.trace import Trace
@@ -84,7 +84,7 @@ def verify(certificate: Result | PathLike | Mapping[str, Any], system: System | 
             else json.dumps(dict(certificate), default=repr)
         )
     is_json = isinstance(certificate, str) and certificate.lstrip().startswith("{")
-    document = reading.loads(str(certificate)) if is_json else reading.read_document(Path(certificate))
+    document = documents.loads(str(certificate)) if is_json else documents.read_document(Path(certificate))
     return result_of(verification.verified(document, None if system is None else problem_of(system)), system)
 
 

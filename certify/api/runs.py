@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from certify.api import pipeline
 from certify.api.jobs import check_outputs, load
 from certify.loading import logs, text
@@ -77,7 +79,7 @@ def observe(
         return Report(f"The observer cannot run. {certificate.reason} {certificate.remedy}", passed=False)
     states, inputs = wording.widest(certificate)
     envelope = replay.Envelope([*states, *(model.n + j for j in inputs)])
-    alarms, first_alarm = 0, ""
+    alarms, unbounded, first_alarm = 0, 0, ""
 
     def chunks(log: logs.Log) -> Iterator[logs.Chunk]:
         for chunk in log.chunks():
@@ -93,6 +95,7 @@ def observe(
                 at = int(rows.alarm.argmax())
                 first_alarm = f", the first at step {rows.first + at} (line {rows.lines[at]})"
             alarms += int(rows.alarm.sum())
+            unbounded += int((np.isinf(rows.lower) | np.isinf(rows.upper))[:, : model.n].any(axis=1).sum())
     if plot is not None:
         from certify.output import plots
 
@@ -102,4 +105,6 @@ def observe(
     summary = f"{counted(envelope.count, 'row')}, {counted(alarms, 'alarm')}{first_alarm}"
     summary += ": the data contradict the model." if alarms else "."
     warnings = _uncertified(certificate) + [gaps] * bool(log.empty_rows)
-    return Report(summary, not alarms and certificate.verdict == "certified", warnings)
+    if unbounded:
+        warnings.append(f"The state's box overflowed in {counted(unbounded, 'row')}, and says nothing there.")
+    return Report(summary, not alarms and not unbounded and certificate.verdict == "certified", warnings)

@@ -13,7 +13,7 @@ from certify.loading import system_file, text
 from certify.model import limits
 from certify.model.errors import InputError, ProofError
 from certify.model.system import Problem
-from certify.proof import checker, model_format, reading
+from certify.proof import checker, documents, model_format, reading
 from certify.proof.certificate import Certificate
 from certify.solving import prover
 from certify.solving.settings import Settings
@@ -107,7 +107,7 @@ class FromCertificates:
     @staticmethod
     def of(source: Path, systems: dict[Path, Path]) -> "FromCertificates":
         if not source.is_dir():
-            name = reading.read_document(source).get("name")
+            name = documents.read_document(source).get("name")
             is_alone = len(systems) == 1
             return FromCertificates(dict.fromkeys(systems, source) if is_alone else {}, {str(name): source})
         files = {path.relative_to(source).with_suffix(""): path for path in sorted(source.rglob("*.pdf"))}
@@ -117,9 +117,9 @@ class FromCertificates:
         for path, ending in sorted(endings, key=lambda pair: -len(pair[1].parts)):  # p/a before a
             if path not in by_path and ending in files:
                 by_path[path] = files.pop(ending)
-        documents = {path: reading.read_document(path) for path in files.values()}
+        found = {path: documents.read_document(path) for path in files.values()}
         by_name: dict[str, Path] = {}
-        for path, document in documents.items():
+        for path, document in found.items():
             name_of = str(document.get("name"))
             if "verdict" in document:
                 by_name[name_of if name_of not in by_name else f"{name_of} ({path})"] = path
@@ -134,7 +134,7 @@ class FromCertificates:
             return None
         try:
             with text.in_file(source):
-                checker.check(certificate := reading.decode(reading.read_document(source)))
+                checker.check(certificate := reading.decode(documents.read_document(source)))
         except ProofError as error:
             raise InputError(
                 f"the baseline is not valid ({error}); write it again", "baseline", str(source)

@@ -50,6 +50,10 @@ def read(
             array = variables.choose(mat_file.variables(data), variable, key)
         else:
             array = _numpy(data, variable, key)
+    if content is not None and suffix in TEXT_SUFFIXES and octave_text.is_one_table(content) and array.size:
+        return Table(
+            delimited.read(content, Layout(header=False, index=False)).readings
+        )  # with all its digits
     return Table([of_array(array)])
 
 

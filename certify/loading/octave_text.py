@@ -52,6 +52,12 @@ def is_octave(content: str) -> bool:
     return bool(START.search(content, 0, 10_000))
 
 
+def is_one_table(content: str) -> bool:
+    """Whether the file holds a single plain matrix, so that its lines of numbers are that matrix's rows."""
+    kinds = re.findall(r"(?m)^# type: (.*)", content)
+    return kinds in (["matrix"], ["scalar"]) and "# ndims:" not in content
+
+
 def variables(content: str) -> Variables:
     """A damaged file raises ValueError or LookupError, here or when a variable is read."""
     lines = deque(content.split("\n"))

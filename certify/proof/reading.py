@@ -10,8 +10,6 @@ from certify.model.system import Declaration, Model, Requirement
 from certify.proof import certificate as parts
 from certify.proof import model_format
 from certify.proof.certificate import CONDITIONS, VERDICTS, Certificate
-from certify.proof.documents import loads as loads
-from certify.proof.documents import read_document as read_document
 from certify.proof.json_values import Json
 from certify.proof.writing import FORMAT
 

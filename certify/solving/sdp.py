@@ -44,7 +44,7 @@ class Solver:
         with (
             _ONE_AT_A_TIME,
             warnings.catch_warnings(action="ignore"),
-            contextlib.redirect_stdout(io.StringIO()),
+            contextlib.redirect_stdout(io.StringIO()) as printed,
         ):
             for variable in problem.variables():
                 variable.value = None
@@ -52,6 +52,8 @@ class Solver:
                 for name, value in parameters.items():
                     problem.param_dict[name].value = value
                 problem.solve(warm_start=False, **SETTINGS[self.name], **limit)
+            if "interrupted" in printed.getvalue():  # SCS catches Ctrl-C itself, and only prints this
+                raise KeyboardInterrupt
             return {variable.name(): variable.value for variable in problem.variables()}
 
 
