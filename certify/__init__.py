@@ -6,7 +6,7 @@ The names in `__all__` are the public API; every module below this one is privat
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from certify.model.errors import CertifyError, InputError, ProofError
+from certify.base.errors import CertifyError, InputError, ProofError
 from certify.version import VERSION
 
 if TYPE_CHECKING:

@@ -9,8 +9,9 @@ from click.testing import CliRunner
 
 from certify.api import pipeline
 from certify.cli.main import main
-from certify.loading import system_file, yaml_tree
-from certify.proof import writing
+from certify.loading import yaml_tree
+from certify.loading.systems import system_file
+from certify.proof.format import writing
 from certify.solving.settings import Settings
 
 ROOT = Path(__file__).parent.parent

@@ -5,8 +5,8 @@ import sys
 import pytest
 from helpers import ROOT, SYSTEMS, run
 
-LAYERS = ["version", "arithmetic", "model", "loading", "observers", "proof"]
-LAYERS += ["solving", "simulation", "gate", "output", "api", "cli"]
+LAYERS = ["version", "base", "arithmetic", "formulas", "model", "observers", "proof", "loading"]
+LAYERS += ["solving", "monitoring", "simulation", "gate", "output", "api", "cli"]
 
 
 def imports(path):

@@ -1,1 +1,1 @@
-"""The steps joined up: what the Python API and the commands call."""
+"""The public Python functions and objects."""

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal
 from certify.api import verification
 from certify.api.result import Result, freeze, result_of
 from certify.api.system import PathLike, System
-from certify.model.errors import InputError
+from certify.base.errors import InputError
 from certify.model.system import Problem
-from certify.proof import documents
+from certify.proof.format import documents
 
 if TYPE_CHECKING:
     from certify.simulation.trace import Trace

@@ -10,9 +10,9 @@ from certify.api.functions import problem_of
 from certify.api.result import freeze
 from certify.api.system import System
 from certify.arithmetic.exact import Flags, Floats
-from certify.model import limits
-from certify.model.errors import InputError, listed
-from certify.observers.maps import ends
+from certify.base import limits
+from certify.base.errors import InputError, listed
+from certify.observers.running.maps import ends
 from certify.simulation import runners
 
 

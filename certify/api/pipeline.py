@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from certify.model.errors import InputError
+from certify.base.errors import InputError
 from certify.model.system import Problem, Scenario
 from certify.proof.certificate import Certificate
 from certify.simulation import campaign, runners, trace

@@ -10,11 +10,13 @@ import numpy as np
 
 from certify.api.system import PathLike, System
 from certify.arithmetic.exact import Floats
+from certify.model.assumptions import assumptions
 from certify.model.system import Scenario
-from certify.output import files, html, terminal, wording
-from certify.proof import inequalities, model_format, writing
-from certify.proof.assumptions import assumptions
+from certify.output import files
+from certify.output.text import html, terminal, wording
+from certify.proof import inequalities
 from certify.proof.certificate import Bounds, Certificate, Constants, Simulation
+from certify.proof.format import model_format, writing
 
 
 def freeze(*holders: object) -> None:

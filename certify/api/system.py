@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from certify.api import saving
-from certify.loading import editing, python_values, system_file, text
+from certify.base import limits, text
+from certify.base.errors import InputError, suggestion
+from certify.loading.systems import python_values, system_file
 from certify.loading.tree import Node
-from certify.model import limits
-from certify.model.errors import InputError, suggestion
 from certify.model.system import Gains, Problem
-from certify.output import wording
+from certify.output.systems import editing, saving
+from certify.output.text import wording
 
 PathLike = str | os.PathLike[str]
 

@@ -3,10 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from certify.model.errors import ProofError, listed
+from certify.base.errors import ProofError, listed
 from certify.model.system import Problem
-from certify.proof import checker, model_format, reading
+from certify.proof import checker
 from certify.proof.certificate import Certificate
+from certify.proof.format import model_format, reading
 
 
 def verified(document: dict[str, Any], problem: Problem | None = None) -> Certificate:

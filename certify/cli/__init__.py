@@ -1,1 +1,1 @@
-"""The click commands."""
+"""The click commands, and what only they need: jobs, progress and exit codes."""

@@ -9,10 +9,10 @@ import click
 from click.shell_completion import CompletionItem
 
 from certify.cli import options, shell
-from certify.cli.design import design
-from certify.cli.runs import observe, simulate
-from certify.cli.starting import init, schema
-from certify.cli.verify import verify
+from certify.cli.commands.design import design
+from certify.cli.commands.runs import observe, simulate
+from certify.cli.commands.starting import init, schema
+from certify.cli.commands.verify import verify
 from certify.gate.outcome import PASSED
 from certify.version import VERSION
 
@@ -98,12 +98,12 @@ def main(
 
     Folders are searched for system files. With several systems, --certificate and --report are folders.
     """
-    from certify.api.batch import Batch
-    from certify.api.jobs import Job
     from certify.cli import printing
+    from certify.cli.batch import Batch
+    from certify.cli.jobs import Job
     from certify.gate import discovery, git
     from certify.output import files as output
-    from certify.output import junit
+    from certify.output.ci import junit
 
     if not files and not changed:
         raise click.MissingParameter(param_type="argument", param_hint="'FILE...'")

@@ -4,8 +4,8 @@ import click
 
 from certify.cli.shell import show
 from certify.gate.outcome import BAD_INPUT, Outcome, Summary
-from certify.output import github, markdown
-from certify.output import summary as plain
+from certify.output.ci import github, markdown
+from certify.output.text import summary as plain
 
 
 def outcome(result: Outcome, style: str, is_many: bool) -> None:

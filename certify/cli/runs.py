@@ -1,60 +1,113 @@
-"""`certify simulate` and `certify observe`."""
+"""`simulate` and `observe`, from paths to files."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import BinaryIO
 
-import click
+import numpy as np
 
-from certify.cli import options, shell
-from certify.gate.outcome import FAILED, PASSED
-
-if TYPE_CHECKING:
-    from certify.api.runs import Report
-
-table_option = click.option(
-    "-o", "--output", type=options.PATH, metavar="CSV", help="Write here, not to stdout."
-)
-plot_option = click.option("--plot", type=options.PATH, metavar="IMAGE", help="Draw a .png, .svg or .pdf.")
-
-
-def _finish(report: "Report", table_on_stdout: bool) -> int:
-    from certify.output.terminal import inert
-    from certify.output.wording import one_line
-
-    shell.show((inert(one_line(f"warning: {warning}")) for warning in report.warnings), err=True)
-    shell.show([inert(one_line(report.summary))], err=table_on_stdout)
-    return PASSED if report.passed else FAILED
+from certify.api import pipeline
+from certify.base import text
+from certify.cli.jobs import check_outputs, load
+from certify.loading.logs import text_log
+from certify.monitoring import replay
+from certify.output import files, tables
+from certify.output.text import wording
+from certify.output.text.wording import counted
+from certify.proof.certificate import Certificate
+from certify.simulation import runners
 
 
-@click.command(cls=shell.Command)
-@click.argument("file", type=options.PATH)
-@table_option
-@plot_option
-def simulate(file: Path, output: Path | None, plot: Path | None) -> int:
-    """Simulate one run: true signals, measurements and boxes.
+@dataclass
+class Report:
+    """What to tell the user once the table is written."""
 
-    The CSV is a valid log for `certify observe`.
-    """
-    from certify.api import runs
-
-    return _finish(runs.simulate(file, output, plot), output is None and plot is None)
+    summary: str
+    passed: bool = True
+    warnings: list[str] = field(default_factory=list)
 
 
-@click.command(cls=shell.Command)
-@click.argument("file", type=options.PATH)
-@click.argument("log", type=options.PATH)
-@table_option
-@plot_option
-def observe(file: Path, log: Path, output: Path | None, plot: Path | None) -> int:
-    """Run the observer on recorded data, and raise alarms.
+@contextmanager
+def _table(path: Path | None) -> Iterator[BinaryIO]:
+    if path is None:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    else:
+        with files.replacing(path) as stream:
+            yield stream
 
-    LOG has one row per step, and a column for each input and output.
-    """
-    from certify.api import runs
 
-    size = log.stat().st_size if log.is_file() else None
-    table_on_screen = output is None and sys.stdout.isatty()
-    with shell.progress("Observing", size, shown=not table_on_screen) as advance:
-        report = runs.observe(file, log, output, plot, lambda done: advance(done, ""))
-    return _finish(report, output is None)
+def _check_paths(output: Path | None, plot: Path | None, *inputs: Path) -> None:
+    check_outputs([output, plot], list(inputs))
+    if plot is not None:
+        from certify.output import plots
+
+        plots.image_format(plot)
+
+
+def _uncertified(certificate: Certificate) -> list[str]:
+    if certificate.verdict == "certified":
+        return []
+    boxes = "The boxes are valid, but may grow" if runners.can_run(certificate) else "There are no boxes"
+    return [f"The observer is not certified. {boxes}. {certificate.reason}"]
+
+
+def simulate(path: Path, output: Path | None, plot: Path | None) -> Report:
+    _check_paths(output, plot, path)
+    problem = load(path, output, plot)
+    with text.in_file(path):
+        certificate = pipeline.proved(problem)
+        trace = pipeline.one_run(certificate, problem)
+    if output is not None or plot is None:
+        with _table(output) as stream:
+            stream.writelines(part.encode() for part in tables.run(problem.model, trace))
+    if plot is not None:
+        from certify.output import plots
+
+        files.write(plot, plots.run(plots.signals_of(certificate, trace), trace, plots.image_format(plot)))
+    early = ["The run ended early: the true state left the domain or overflowed."] * trace.ended_early
+    return Report(f"Simulated {counted(len(trace.x), 'step')}.", warnings=_uncertified(certificate) + early)
+
+
+def observe(
+    path: Path, log_path: Path, output: Path | None, plot: Path | None, advance: Callable[[float], None]
+) -> Report:
+    _check_paths(output, plot, path, log_path)
+    problem = load(path, output, plot)
+    model, certificate = problem.model, pipeline.proved(problem)
+    if not runners.can_run(certificate):
+        return Report(f"The observer cannot run. {certificate.reason} {certificate.remedy}", passed=False)
+    states, inputs = wording.widest(certificate)
+    envelope = replay.Envelope([*states, *(model.n + j for j in inputs)])
+    alarms, unbounded, first_alarm = 0, 0, ""
+
+    def chunks(log: text_log.Log) -> Iterator[text_log.Chunk]:
+        for chunk in log.chunks():
+            advance(chunk.bytes_read)
+            yield chunk
+
+    with text_log.opened(log_path, (*model.inputs, *model.outputs)) as log, _table(output) as stream:
+        stream.write(tables.boxes_header(model).encode())
+        for rows in replay.replay(certificate, chunks(log)):
+            stream.write(tables.boxes(rows).encode())
+            envelope.add(rows)
+            if rows.alarm.any() and not alarms:
+                at = int(rows.alarm.argmax())
+                first_alarm = f", the first at step {rows.first + at} (line {rows.lines[at]})"
+            alarms += int(rows.alarm.sum())
+            unbounded += int((np.isinf(rows.lower) | np.isinf(rows.upper))[:, : model.n].any(axis=1).sum())
+    if plot is not None:
+        from certify.output import plots
+
+        files.write(plot, plots.log(certificate, envelope, plots.image_format(plot)))
+    gaps = f"Skipped {counted(log.empty_rows, 'empty row')} between samples. "
+    gaps += "If a sample is missing there, the boxes are wrong."
+    summary = f"{counted(envelope.count, 'row')}, {counted(alarms, 'alarm')}{first_alarm}"
+    summary += ": the data contradict the model." if alarms else "."
+    warnings = _uncertified(certificate) + [gaps] * bool(log.empty_rows)
+    if unbounded:
+        warnings.append(f"The state's box overflowed in {counted(unbounded, 'row')}, and says nothing there.")
+    return Report(summary, not alarms and not unbounded and certificate.verdict == "certified", warnings)

@@ -10,10 +10,10 @@ from typing import Any, NoReturn
 
 import click
 
+from certify.base.errors import InputError
 from certify.cli import spelling
 from certify.cli.interrupts import INTERRUPTED
 from certify.gate.outcome import BAD_INPUT, OUR_FAULT, Finding
-from certify.model.errors import InputError
 
 CLOSED_PIPE = 141  # what a shell reports of a program that SIGPIPE ended
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -60,7 +60,9 @@ def exit_codes() -> Iterator[None]:
     except BrokenPipeError:
         _leave(CLOSED_PIPE)
     except Exception as error:
-        from certify.output import files, findings, summary
+        from certify.output import files
+        from certify.output.ci import findings
+        from certify.output.text import summary
 
         cause = files.lack_of_space(error) or error
         if os.environ.get("CERTIFY_DEBUG") and not isinstance(cause, InputError):

@@ -6,15 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from certify.base import limits, text
+from certify.base.errors import InputError, ProofError
 from certify.gate import discovery
 from certify.gate.git import GitError
 from certify.gate.snapshot import Snapshot
-from certify.loading import system_file, text
-from certify.model import limits
-from certify.model.errors import InputError, ProofError
+from certify.loading.systems import system_file
 from certify.model.system import Problem
-from certify.proof import checker, documents, model_format, reading
+from certify.proof import checker
 from certify.proof.certificate import Certificate
+from certify.proof.format import documents, model_format, reading
 from certify.solving import prover
 from certify.solving.settings import Settings
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from certify.arithmetic import exact
-from certify.model.errors import listed
+from certify.base.errors import listed
 from certify.model.system import Model
-from certify.proof import model_format
 from certify.proof.certificate import Certificate
-from certify.proof.writing import component_name
+from certify.proof.format import model_format
+from certify.proof.format.writing import component_name
 
 UNDERFLOW = 1e-250  # a bound of zero may be rounded up to this
 

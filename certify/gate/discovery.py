@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from certify.base import limits, text
+from certify.base.errors import InputError
 from certify.gate import lfs
-from certify.loading import system_file, text
+from certify.loading.systems import system_file
 from certify.loading.tree import fold
-from certify.model import limits
-from certify.model.errors import InputError
 
 SUFFIXES = (".yaml", ".yml", ".json")
 IGNORED_FOLDERS = (".git", ".hg", "node_modules", "__pycache__", ".mypy_cache", ".tox", ".nox")

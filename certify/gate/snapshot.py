@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from certify.base.errors import InputError, excerpt
 from certify.gate.git import LINK, GitError, Repository
 from certify.gate.moves import Moves
 from certify.gate.trees import Checkout, Entry
-from certify.model.errors import InputError, excerpt
 
 MOST_LINKS = 40  # as on Linux; more means a loop
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from certify.base import limits
 from certify.gate import lfs
 from certify.gate.git import FOLDER, SUBMODULE, GitError, Repository
-from certify.model import limits
 
 
 @dataclass(frozen=True)

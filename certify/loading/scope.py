@@ -9,13 +9,13 @@ from flint import fmpq
 
 from certify.arithmetic import rational
 from certify.arithmetic.interval import Interval
+from certify.base.errors import InputError, excerpt
+from certify.formulas import expression as ex
+from certify.formulas import parser, printing
+from certify.formulas.enclosures.definedness import doubt
+from certify.formulas.expression import Expr
 from certify.loading import constants
 from certify.loading.tree import Node, repeated
-from certify.model import expression as ex
-from certify.model import parser, printing
-from certify.model.definedness import doubt
-from certify.model.errors import InputError, excerpt
-from certify.model.expression import Expr
 
 NOT_FINITE = re.compile(r"[+-]?\.?(nan|inf|infinity|∞)", re.IGNORECASE)
 

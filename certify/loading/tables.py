@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from certify.arithmetic import rational
-from certify.model.errors import InputError, excerpt
+from certify.base.errors import InputError, excerpt
 
 WITH_COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+([eE][+-]?[0-9]+)?")
 GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")

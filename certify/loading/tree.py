@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from certify.model.errors import InputError, excerpt, suggestion
+from certify.base.errors import InputError, excerpt, suggestion
 
 
 @dataclass(slots=True)

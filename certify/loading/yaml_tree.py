@@ -8,10 +8,10 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
-from certify.loading import console, matlab
+from certify.base import limits
+from certify.base.errors import InputError
+from certify.loading.matrices import console, matlab
 from certify.loading.tree import Node, repeated
-from certify.model import limits
-from certify.model.errors import InputError
 
 # MATLAB's transpose and closing semicolon, which YAML does not allow after a bracket.
 MATLAB_TAIL = re.compile(r"(\b[ABCDGHLN]|lower|upper):\s+\[[^\[\]\"]*\]((?:\.?['’])?[ \t]*;|\.?['’])")

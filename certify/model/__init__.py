@@ -1,1 +1,1 @@
-"""What a system is: formulas, boxes, Jacobian enclosures."""
+"""What a plant is, and its channel form."""

@@ -11,8 +11,8 @@ from flint import fmpq
 
 from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact, Floats
-from certify.model import expression as ex
-from certify.model.expression import Expr
+from certify.formulas import expression as ex
+from certify.formulas.expression import Expr
 
 
 def terms(expr: Expr, scale: fmpq = rational.ONE) -> Iterator[tuple[fmpq, Expr]]:

@@ -10,13 +10,13 @@ from flint import fmpq
 from certify.arithmetic import upward
 from certify.arithmetic.exact import Exact, Floats
 from certify.arithmetic.interval import INF, WHOLE, End, Interval, end_of, is_finite, round_down, round_up
-from certify.model import coordinates
-from certify.model import expression as ex
-from certify.model.derivative import derivative
-from certify.model.evaluation import Region, Values, evaluate, is_regular
-from certify.model.expression import Expr
+from certify.formulas import expression as ex
+from certify.formulas.derivative import derivative
+from certify.formulas.enclosures import coordinates
+from certify.formulas.enclosures.evaluation import Region, Values, evaluate, is_regular
+from certify.formulas.enclosures.maximum import Maximum
+from certify.formulas.expression import Expr
 from certify.model.field import Field
-from certify.model.maximum import Maximum
 
 PROMISED = fmpq(1, 1000)  # each end lies within this share of the entry's range, or draws a warning
 SOUGHT = fmpq(1, 10**9)

@@ -12,8 +12,8 @@ from flint import fmpq
 
 from certify.arithmetic.exact import Exact
 from certify.arithmetic.interval import WHOLE
-from certify.model.evaluation import Region
-from certify.model.expression import Expr
+from certify.formulas.enclosures.evaluation import Region
+from certify.formulas.expression import Expr
 from certify.model.field import Field
 
 

@@ -1,1 +1,1 @@
-"""Each observer's step and its width recursion."""
+"""One interface, and a folder for each kind of observer."""

@@ -10,8 +10,8 @@ from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Floats
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
-from certify.observers.maps import domain_box, fast, is_empty, negated
-from certify.observers.unknown_inputs import identified
+from certify.observers.running.maps import domain_box, fast, is_empty, negated
+from certify.observers.running.unknown_inputs import identified
 
 
 class Step(NamedTuple):

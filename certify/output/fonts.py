@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.ft2font import FT2Font
 
-from certify.output.wording import one_line
+from certify.output.text.wording import one_line
 
 FOLDER = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
 LONGEST_WORD = 32

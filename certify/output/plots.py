@@ -14,11 +14,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from certify.arithmetic.exact import Floats
-from certify.model.errors import InputError
+from certify.base.errors import InputError
+from certify.monitoring.replay import Envelope
 from certify.output.fonts import drawable
-from certify.output.wording import widest
+from certify.output.text.wording import widest
 from certify.proof.certificate import Certificate
-from certify.simulation.replay import Envelope
 from certify.simulation.trace import Trace
 
 MOST_POINTS = 2000

@@ -8,7 +8,7 @@ import numpy as np
 
 from certify.arithmetic.exact import Flags, Floats
 from certify.model.system import Model
-from certify.simulation.replay import Rows
+from certify.monitoring.replay import Rows
 from certify.simulation.trace import Trace
 
 BLOCK_ROWS = 4096

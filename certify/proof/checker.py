@@ -10,14 +10,15 @@ import numpy as np
 
 from certify.arithmetic import exact, rational, upward
 from certify.arithmetic.exact import Exact, Floats
-from certify.model import decoupling, jacobian
-from certify.model.definedness import doubt
-from certify.model.errors import ProofError, listed
+from certify.base.errors import ProofError, listed
+from certify.formulas.enclosures.definedness import doubt
+from certify.model import jacobian
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
 from certify.model.system import Gains, Model, Requirement
-from certify.observers import sisio, window
 from certify.observers.common import InputWidths, input_map
+from certify.observers.sisio import runner
+from certify.observers.window import decoupling, recursion
 from certify.proof import as_printed, declared, inequalities
 from certify.proof.certificate import Bounds, Certificate, Comparison, Constants, Jacobians, Norm
 
@@ -76,7 +77,7 @@ def check_enclosures(model: Model, stored: Jacobians) -> Jacobians:
     if stored.phi is None:
         return Jacobians(f, g)
     gains = given(model.gains, "system.observer")
-    field, found = window.phi(model, gains, f, g)[0], window.enclose_phi(model, gains, f, g)[0]
+    field, found = recursion.phi(model, gains, f, g)[0], recursion.enclose_phi(model, gains, f, g)[0]
     return Jacobians(f, g, _check_enclosure("phi", field, model, stored.phi, found))
 
 
@@ -147,7 +148,7 @@ def _pseudo_inverse(model: Model) -> Exact:
 
 def _check_sisio(certificate: Certificate, slopes: Jacobians, constants: Constants) -> None:
     model, K = certificate.model, given(constants.K, "constants.K")
-    require_at_least(K, exact.up(sisio.coupling(model, _pseudo_inverse(model))), "constants.K", "|G| |J|")
+    require_at_least(K, exact.up(runner.coupling(model, _pseudo_inverse(model))), "constants.K", "|G| |J|")
     require_none(
         upward.first_excess(K, slopes.g.gain, slopes.f.gain, constants.M), "constants.M", "D_f + K D_g"
     )
@@ -188,7 +189,7 @@ def _check_designed(certificate: Certificate, gains: Gains, slopes: Jacobians, c
     require(np.isfinite(E).all(), "evidence.E", "it is not finite")
     phi = given(slopes.phi, "jacobian.phi")
     require(np.array_equal(E, phi.middle), "evidence.E", "the observer runs with the middle of jacobian.phi")
-    needed = window.Window(certificate.model, gains, phi, E)
+    needed = recursion.Window(certificate.model, gains, phi, E)
     require_at_least(constants.M, needed.M, "constants.M", "|Eᵐ| + Σ |Eʲ| R")
     require_at_least(constants.z, needed.z, "constants.z", "the noise that the window lets in")
 
@@ -235,7 +236,7 @@ def _check_divergence(certificate: Certificate) -> None:
     model, slopes = certificate.model, given(certificate.jacobian, "jacobian")
     applies = model.gains is None and not model.bounded_states
     require(applies, "verdict", "divergence is proved only for SISIO without a domain")
-    M, z = sisio.least_recursion(model, slopes.f, slopes.g, _pseudo_inverse(model))
+    M, z = runner.least_recursion(model, slopes.f, slopes.g, _pseudo_inverse(model))
     q = given(certificate.evidence.divergence, "evidence.divergence")
     require(inequalities.divergence_holds(M, z, q), "evidence.divergence", "q ≥ 0, qᵀM ≥ qᵀ or qᵀz > 0 fails")
 

@@ -8,12 +8,12 @@ from flint import fmpq
 from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact, Floats
 from certify.arithmetic.interval import Interval
-from certify.model import expression as ex
-from certify.model import sampling
-from certify.model.evaluation import Region, Values, evaluate, is_regular
+from certify.formulas import expression as ex
+from certify.formulas import sampling
+from certify.formulas.enclosures.evaluation import Region, Values, evaluate, is_regular
+from certify.formulas.enclosures.maximum import Maximum, cut
 from certify.model.field import Field
 from certify.model.jacobian import END_BUDGET, Entry, slope
-from certify.model.maximum import Maximum, cut
 from certify.model.system import Box, Declaration, Model
 from certify.proof.certificate import Judgement
 

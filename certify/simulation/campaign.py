@@ -9,7 +9,7 @@ import numpy as np
 from certify.arithmetic.exact import Floats
 from certify.model.system import Model, Scenario
 from certify.observers.common import InputWidths, Runner, Step
-from certify.observers.maps import ends
+from certify.observers.running.maps import ends
 from certify.proof.certificate import Certificate, Simulation
 from certify.simulation import runners
 from certify.simulation.plant import Sample, trajectories

@@ -7,9 +7,9 @@ import numpy as np
 
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact, Flags, Floats
-from certify.model import sampling
+from certify.formulas import sampling
 from certify.model.field import Field
-from certify.observers.maps import domain_box, ends, fast
+from certify.observers.running.maps import domain_box, ends, fast
 from certify.simulation.signals import Signals
 
 LARGEST_STATE = 1e100

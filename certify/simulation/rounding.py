@@ -4,13 +4,13 @@ import numpy as np
 
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Floats
-from certify.model.evaluation import Region
+from certify.formulas.enclosures.evaluation import Region
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
 from certify.model.system import Box
 from certify.observers.common import InputWidths, Runner
-from certify.observers.maps import ends, fast
-from certify.observers.remainder import Remainder
+from certify.observers.running.maps import ends, fast
+from certify.observers.running.remainder import Remainder
 from certify.proof.certificate import Certificate
 from certify.simulation.plant import Sample
 

@@ -2,9 +2,9 @@
 
 from certify.arithmetic.exact import Exact
 from certify.observers.common import Runner
-from certify.observers.designed import Designed
-from certify.observers.sisio import Sisio
-from certify.observers.window import Window
+from certify.observers.sisio.runner import Sisio
+from certify.observers.window.recursion import Window
+from certify.observers.window.runner import Designed
 from certify.proof.certificate import Certificate
 from certify.solving.late_inputs import default_inverse
 

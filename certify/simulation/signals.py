@@ -8,11 +8,11 @@ import numpy as np
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact, Floats
 from certify.arithmetic.interval import round_up
-from certify.model import sampling
-from certify.model.errors import InputError
-from certify.model.expression import Expr
+from certify.base.errors import InputError
+from certify.formulas import sampling
+from certify.formulas.expression import Expr
 from certify.model.system import Box, Model, Scenario
-from certify.observers.maps import domain_box, ends
+from certify.observers.running.maps import domain_box, ends
 
 LARGEST_ATTACK = 1e5
 BLOCK_VALUES = 50_000

@@ -6,10 +6,11 @@ import numpy as np
 
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Floats
-from certify.model import decoupling, printing
-from certify.model.definedness import doubt
-from certify.model.errors import excerpt, listed
+from certify.base.errors import excerpt, listed
+from certify.formulas import printing
+from certify.formulas.enclosures.definedness import doubt
 from certify.model.system import Model
+from certify.observers.window import decoupling
 from certify.proof.certificate import Constants, Jacobians
 from certify.proof.checker import is_too_close_to_one
 from certify.solving import perron

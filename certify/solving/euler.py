@@ -3,7 +3,8 @@
 import numpy as np
 
 from certify.arithmetic import exact, rational
-from certify.model import jacobian, sampling
+from certify.formulas import sampling
+from certify.model import jacobian
 from certify.model.system import Model
 
 NOTICEABLE = 1e-9  # growth in one step

@@ -6,7 +6,7 @@ from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact, Floats
 from certify.model.system import Model
 from certify.observers.common import input_map
-from certify.observers.unknown_inputs import identified
+from certify.observers.running.unknown_inputs import identified
 
 
 def any_inverse(S: Exact) -> Exact:

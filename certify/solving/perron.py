@@ -10,7 +10,7 @@ from scipy.sparse import csgraph, linalg
 
 from certify.arithmetic import upward
 from certify.arithmetic.exact import Floats
-from certify.observers.maps import fast
+from certify.observers.running.maps import fast
 from certify.proof.certificate import Norm, Spectrum
 
 POWER_STEPS, NODA_STEPS = 30, 60

@@ -33,7 +33,7 @@ def report(problem: Problem, slopes: Jacobians, K: Floats, settings: Settings) -
     second = f"its diagonal block I rules out ⪯ 0 (largest eigenvalue {largest:.4g})"
     third = "its diagonal block P ≻ 0 rules out ⪯ 0"
     if 0 < L < 1e6 and (solver := settings.sdp_solver(problem.model.n)):
-        from certify.solving import sdp
+        from certify.solving.lmi import sdp
 
         if (least := sdp.printed_iii(L, solver)) is not None and least > 0:
             third += f" (largest eigenvalue {least:.2g} at best)"

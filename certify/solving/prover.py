@@ -7,17 +7,19 @@ import numpy as np
 from certify.arithmetic import exact, rational, upward
 from certify.arithmetic.exact import Floats
 from certify.arithmetic.interval import Interval
+from certify.base.errors import listed
 from certify.model import jacobian
-from certify.model.errors import listed
 from certify.model.jacobian import Entry
 from certify.model.system import Model, Problem
-from certify.observers import sisio, window
 from certify.observers.common import InputWidths, input_map
-from certify.observers.unknown_inputs import identified
+from certify.observers.running.unknown_inputs import identified
+from certify.observers.sisio import runner
+from certify.observers.window import recursion
 from certify.proof import checker, declared, inequalities
 from certify.proof.certificate import Bounds, Certificate, Constants, Evidence, Jacobians
-from certify.solving import conditions, diagnosis, divergence, late_inputs, perron, printed
+from certify.solving import diagnosis, divergence, late_inputs, perron, printed
 from certify.solving.diagnosis import Failure
+from certify.solving.lmi import conditions
 from certify.solving.settings import Settings
 
 Enclosed = tuple[Jacobians, tuple[str, ...]]  # with warnings
@@ -78,8 +80,8 @@ def finished(draft: Certificate, problem: Problem) -> Certificate:
 def _sisio(draft: Certificate, slopes: Jacobians) -> Certificate:
     J = exact.left_inverse(draft.model.H)
     assert J is not None
-    K = exact.up(sisio.coupling(draft.model, J))
-    M, z = sisio.recursion(draft.model, slopes.f, slopes.g, K)
+    K = exact.up(runner.coupling(draft.model, J))
+    M, z = runner.recursion(draft.model, slopes.f, slopes.g, K)
     norms = {"D_f": perron.norm(slopes.f.gain), "D_g": perron.norm(slopes.g.gain), "K": perron.norm(K)}
     L_fd, L_gd = norms["D_f"].bound, norms["D_g"].bound
     L = float(upward.add(L_fd, upward.times(L_gd, norms["K"].bound)))
@@ -92,7 +94,7 @@ def _sisio(draft: Certificate, slopes: Jacobians) -> Certificate:
 def _designed(draft: Certificate, slopes: Jacobians) -> Certificate:
     model = draft.model
     assert model.gains is not None
-    phi, loose = window.enclose_phi(model, model.gains, slopes.f, slopes.g)
+    phi, loose = recursion.enclose_phi(model, model.gains, slopes.f, slopes.g)
     draft = replace(
         draft, jacobian=replace(slopes, phi=phi), warnings=(*draft.warnings, *_loose("φ", loose, model))
     )
@@ -100,7 +102,7 @@ def _designed(draft: Certificate, slopes: Jacobians) -> Certificate:
         overflow = Failure("The gains overflow.", f"{diagnosis.REDESIGN}.")
         return failed(draft, diagnosis.unbounded_slope(model, slopes, phi.magnitude) or overflow)
     E = phi.middle
-    M, z = window.Window(model, model.gains, phi, E).portable()
+    M, z = recursion.Window(model, model.gains, phi, E).portable()
     radius, spectrum = perron.spectrum(M)
     return replace(draft, constants=Constants(M, z, radius), evidence=Evidence(spectrum=spectrum, E=E))
 
@@ -118,7 +120,7 @@ def _decided(draft: Certificate, settings: Settings, is_tight: bool) -> Certific
     )
     # With a loose enclosure the widths might grow only for that reason.
     if may_diverge and is_tight and model.gains is None and J is not None:
-        q = divergence.witness(*sisio.least_recursion(model, slopes.f, slopes.g, J))
+        q = divergence.witness(*runner.least_recursion(model, slopes.f, slopes.g, J))
     if q is not None:
         draft = replace(draft, verdict="diverges", evidence=replace(draft.evidence, divergence=q))
     return failed(draft, diagnosis.too_much_gain(model, slopes, constants, diverges=q is not None))

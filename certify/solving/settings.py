@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from certify.solving.sdp import Solver
+    from certify.solving.lmi.sdp import Solver
 
 LARGEST_SDP = 12  # states; beyond it the closed form is quicker by far, and proves the same
 
@@ -36,6 +36,6 @@ class Settings:
     def sdp_solver(self, states: int) -> "Solver | None":
         if self.solver == "direct" or states > LARGEST_SDP or self.clock.is_up():
             return None
-        from certify.solving.sdp import Solver  # cvxpy takes a second to import
+        from certify.solving.lmi.sdp import Solver
 
         return Solver(self.solver, self.clock.left)

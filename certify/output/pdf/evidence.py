@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from certify.arithmetic.exact import Floats
-from certify.model import expression as ex
+from certify.formulas import expression as ex
+from certify.model.assumptions import end_text
 from certify.model.field import Field
 from certify.model.system import Box, Model
-from certify.output import numbers, wording
 from certify.output.fonts import breakable, drawable
 from certify.output.pdf import mathematics
 from certify.output.pdf.mathematics import LARGEST_TYPESET, Block, Matrices
-from certify.proof.assumptions import end_text
+from certify.output.text import numbers, wording
 from certify.proof.certificate import Certificate, Condition, Constants
 
 MOST_ROWS, LONGEST_FORMULA = 10, 150

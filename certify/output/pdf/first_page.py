@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from certify.output import wording
+from certify.model.assumptions import assumptions
 from certify.output.fonts import breakable, drawable
-from certify.proof.assumptions import assumptions
+from certify.output.text import wording
 from certify.proof.certificate import Certificate
 from certify.version import VERSION
 

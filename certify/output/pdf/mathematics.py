@@ -10,9 +10,9 @@ from matplotlib import image
 
 from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact, Floats
-from certify.model import expression as ex
-from certify.model.expression import Expr
-from certify.output import numbers
+from certify.formulas import expression as ex
+from certify.formulas.expression import Expr
+from certify.output.text import numbers
 
 LARGEST_TYPESET, MOST_PIXELS, DECADES = 8, 300, 8
 NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "log": "ln"}

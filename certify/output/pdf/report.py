@@ -8,12 +8,13 @@ from pathlib import Path
 
 import typst
 
-from certify.model.errors import InputError
-from certify.output import fonts, plots, wording
+from certify.base.errors import InputError
+from certify.output import fonts, plots
 from certify.output.pdf import evidence, first_page
 from certify.output.pdf.mathematics import Block, Matrices
-from certify.proof import model_format
+from certify.output.text import wording
 from certify.proof.certificate import Certificate
+from certify.proof.format import model_format
 from certify.simulation.trace import Trace
 
 

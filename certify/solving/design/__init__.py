@@ -1,1 +1,1 @@
-"""The search for a gain or window observer, in floating point. The checker decides afterwards."""
+"""The search for an observer, in floating point. The checker decides afterwards."""

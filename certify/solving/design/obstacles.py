@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from certify.arithmetic import exact
-from certify.model import decoupling
-from certify.model.errors import listed
+from certify.base.errors import listed
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
 from certify.model.system import Box, Model
+from certify.observers.window import decoupling
 from certify.proof.certificate import Jacobians
 from certify.solving import diagnosis, euler
-from certify.solving.design import family, zeros
-from certify.solving.design.exploration import Exploration
+from certify.solving.design import zeros
 from certify.solving.design.goal import Goal
+from certify.solving.design.window import family
+from certify.solving.design.window.exploration import Exploration
 from certify.solving.diagnosis import Failure
 from certify.solving.settings import Clock
 

@@ -8,12 +8,13 @@ import numpy as np
 from certify.arithmetic import rational
 from certify.model.system import Gains, Problem
 from certify.proof.certificate import Alternative, Certificate
-from certify.solving import conditions, diagnosis, prover
+from certify.solving import diagnosis, prover
 from certify.solving.design import obstacles
-from certify.solving.design.exploration import Exploration, best_of
-from certify.solving.design.family import families
 from certify.solving.design.goal import Goal, shortfall
-from certify.solving.design.windows import Candidate
+from certify.solving.design.window.exploration import Exploration, best_of
+from certify.solving.design.window.family import families
+from certify.solving.design.window.windows import Candidate
+from certify.solving.lmi import conditions
 from certify.solving.settings import Clock, Settings
 
 SEARCH_SHARE = 0.75  # of the time limit; the proof and the simulation get the rest

@@ -1,0 +1,1 @@
+"""What every folder uses: errors, notes, limits, and bytes as text."""

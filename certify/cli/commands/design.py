@@ -1,0 +1,34 @@
+"""`certify design`."""
+
+from pathlib import Path
+
+import click
+
+from certify.cli import options, shell
+
+
+@click.command(cls=shell.Command)
+@click.argument("file", type=options.PATH)
+@click.option(
+    "-o", "--output", type=options.PATH, metavar="FILE", help="Write the system with its observer block."
+)
+@options.results
+@options.time_limit(45.0, "Then return the best observer so far.")
+def design(
+    file: Path,
+    output: Path | None,
+    style: str,
+    certificate: Path | None,
+    report: Path | None,
+    time_limit: float,
+) -> int:
+    """Find the tightest certified observer for a plant."""
+    from certify.cli import jobs, printing
+    from certify.gate.outcome import Summary
+
+    job = jobs.Job(file, style == "json", certificate, report, time_limit=time_limit)
+    with shell.progress("Designing", None) as advance:
+        outcome = jobs.design(job, output, lambda note: advance(0, note))
+    printing.outcome(outcome, style, is_many=False)
+    printing.ending(Summary([outcome]), style, is_many=False)
+    return outcome.code

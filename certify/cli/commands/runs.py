@@ -1,0 +1,60 @@
+"""`certify simulate` and `certify observe`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from certify.cli import options, shell
+from certify.gate.outcome import FAILED, PASSED
+
+if TYPE_CHECKING:
+    from certify.cli.runs import Report
+
+table_option = click.option(
+    "-o", "--output", type=options.PATH, metavar="CSV", help="Write here, not to stdout."
+)
+plot_option = click.option("--plot", type=options.PATH, metavar="IMAGE", help="Draw a .png, .svg or .pdf.")
+
+
+def _finish(report: "Report", table_on_stdout: bool) -> int:
+    from certify.output.text.terminal import inert
+    from certify.output.text.wording import one_line
+
+    shell.show((inert(one_line(f"warning: {warning}")) for warning in report.warnings), err=True)
+    shell.show([inert(one_line(report.summary))], err=table_on_stdout)
+    return PASSED if report.passed else FAILED
+
+
+@click.command(cls=shell.Command)
+@click.argument("file", type=options.PATH)
+@table_option
+@plot_option
+def simulate(file: Path, output: Path | None, plot: Path | None) -> int:
+    """Simulate one run: true signals, measurements and boxes.
+
+    The CSV is a valid log for `certify observe`.
+    """
+    from certify.cli import runs
+
+    return _finish(runs.simulate(file, output, plot), output is None and plot is None)
+
+
+@click.command(cls=shell.Command)
+@click.argument("file", type=options.PATH)
+@click.argument("log", type=options.PATH)
+@table_option
+@plot_option
+def observe(file: Path, log: Path, output: Path | None, plot: Path | None) -> int:
+    """Run the observer on recorded data, and raise alarms.
+
+    LOG has one row per step, and a column for each input and output.
+    """
+    from certify.cli import runs
+
+    size = log.stat().st_size if log.is_file() else None
+    table_on_screen = output is None and sys.stdout.isatty()
+    with shell.progress("Observing", size, shown=not table_on_screen) as advance:
+        report = runs.observe(file, log, output, plot, lambda done: advance(done, ""))
+    return _finish(report, output is None)

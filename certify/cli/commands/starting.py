@@ -1,0 +1,30 @@
+"""`certify init` and `certify schema`."""
+
+import json
+from importlib import resources
+from pathlib import Path
+
+import click
+
+from certify.cli import options, shell
+from certify.gate.outcome import PASSED
+from certify.loading.systems import schema as system_schema
+
+
+@click.command(cls=shell.Command)
+@click.argument("file", type=options.PATH, default="system.yaml")
+def init(file: Path) -> int:
+    """Write a commented starter file. It never overwrites one."""
+    from certify.output import files
+    from certify.output.text.wording import one_line
+
+    files.create(file, resources.files("certify.loading.systems").joinpath("starter.yaml").read_bytes())
+    shell.show([one_line(f"Wrote {file}. Run certify on it, then make it your plant.")])
+    return PASSED
+
+
+@click.command(cls=shell.Command)
+def schema() -> int:
+    """Print the JSON Schema of system files, for editors."""
+    click.echo(json.dumps(system_schema.schema(), indent=2))
+    return PASSED

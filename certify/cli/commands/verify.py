@@ -1,0 +1,33 @@
+"""`certify verify`."""
+
+from pathlib import Path
+
+import click
+
+from certify.cli import options, shell
+from certify.gate.outcome import FAILED, PASSED
+
+
+@click.command(cls=shell.Command)
+@click.argument("certificate", type=options.PATH)
+@click.option("--system", type=options.PATH, metavar="FILE", help="Also check that it speaks of this system.")
+def verify(certificate: Path, system: Path | None) -> int:
+    """Check a saved certificate or PDF report, with no solver."""
+    from certify.api import verification
+    from certify.base import text
+    from certify.base.errors import ProofError
+    from certify.loading.systems import system_file
+    from certify.output.text import terminal
+    from certify.proof.format import documents
+
+    document = documents.read_document(certificate)
+    problem = system_file.load(system) if system else None
+    try:
+        with text.in_file(certificate):
+            valid = verification.verified(document, problem)
+    except ProofError as error:
+        shell.show([f"{click.style('REFUSED', fg='red', bold=True)}: {error.claim}"])
+        shell.show(terminal.section("Why", [error.message]))
+        return FAILED
+    shell.show(terminal.verification(valid, document["digest"]))
+    return PASSED if valid.passes else FAILED

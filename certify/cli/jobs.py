@@ -1,0 +1,150 @@
+"""One system file, from its path to its outcome and its output files."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from certify.api import pipeline
+from certify.base import limits, text
+from certify.base.errors import InputError
+from certify.gate import comparison
+from certify.gate.baselines import Baseline, Unusable
+from certify.gate.comparison import Difference
+from certify.gate.outcome import Finding, Outcome
+from certify.loading.systems import system_file
+from certify.model.system import Problem
+from certify.output import files
+from certify.output.ci import findings
+from certify.output.systems import saving
+from certify.output.text import terminal
+from certify.proof.certificate import Certificate
+from certify.proof.format import writing
+from certify.proof.format.json_values import doubles
+from certify.solving.settings import Clock, Settings
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    wants_json: bool = False
+    certificate: Path | None = None
+    report: Path | None = None
+    solver: str = "scs"
+    time_limit: float | None = None
+    simulate: bool = True
+    baseline: Baseline | None = None
+    tolerance: float = 0.0
+
+
+def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
+    used = {os.path.realpath(path) for path in inputs}
+    for path in filter(None, outputs):
+        files.check_writable(path, used)
+        used.add(os.path.realpath(path))
+
+
+def load(path: Path, *outputs: Path | None, data: bytes | None = None) -> Problem:
+    """The problem, once it is clear that no output would replace one of its matrix files.
+
+    `data` is the system file, if it has been read already.
+    """
+
+    def read(file: Path, limit: int) -> bytes:
+        if file != path:
+            check_outputs(list(outputs), [file])
+        elif data is not None:
+            return data
+        return text.read_bytes(file, limit)
+
+    return system_file.load(path, read)
+
+
+def _is_same(first: Path | None, second: Path | str | None) -> bool:
+    return first is not None and second is not None and os.path.realpath(first) == os.path.realpath(second)
+
+
+def _guarded(job: Job, work: Callable[[], Outcome]) -> Outcome:
+    """Whatever goes wrong with one file, the others are still tried."""
+    try:
+        with text.in_file(job.path):
+            return work()
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        if full := files.lack_of_space(error):
+            return findings.of_error(str(job.path), full)
+        if os.environ.get("CERTIFY_DEBUG") and not isinstance(error, InputError):
+            raise
+        return findings.of_error(str(job.path), error)
+
+
+def check(job: Job) -> Outcome:
+    def work() -> Outcome:
+        problem = load(job.path, job.certificate, job.report)
+        certificate = pipeline.certified(problem, Settings(job.solver, Clock(job.time_limit)), job.simulate)
+        if job.baseline is None:
+            return _delivered(job, problem, certificate)
+        try:
+            earlier = job.baseline.earlier(job.path, problem, certificate)
+        except Unusable as cause:
+            outcome = _delivered(job, problem, certificate, baseline=None)
+            warning = Finding(
+                "warning", "baseline", f"nothing was compared, as the old file does not load: {cause}"
+            )
+            return replace(outcome, findings=(*outcome.findings, warning))
+        if earlier is None:
+            return replace(
+                _delivered(job, problem, certificate, baseline=None), notes=("New: it has no baseline.",)
+            )
+        difference = comparison.compare(earlier[1], certificate, job.tolerance)
+        # Writing a regression over its own baseline would let a second try pass.
+        kept = earlier[0] if difference.regressed else None
+        saved, report = (None if _is_same(path, kept) else path for path in (job.certificate, job.report))
+        safe = replace(job, certificate=saved, report=report)
+        outcome = _delivered(safe, problem, certificate, difference, baseline=_encoded(difference))
+        return replace(outcome, baseline_used=earlier[0])
+
+    return _guarded(job, work)
+
+
+def design(job: Job, output: Path | None, report: Callable[[str], None]) -> Outcome:
+    def work() -> Outcome:
+        settings = Settings(clock=Clock(job.time_limit))
+        check_outputs(
+            [None if _is_same(output, job.path) else output, job.certificate, job.report], [job.path]
+        )
+        source = text.read_bytes(job.path, limits.SYSTEM_FILE_BYTES)
+        problem = load(job.path, output, job.certificate, job.report, data=source)
+        destination = None if output is None else saving.Destination(source, job.path, output)
+        certificate = pipeline.designed(problem, settings, report)
+        outcome = _delivered(job, problem, certificate)
+        if destination is None:
+            return outcome
+        note = "Nothing: no observer was certified."
+        if certificate.verdict == "certified" and not certificate.is_contradicted:
+            destination.write(problem, certificate.model.gains)
+            note = str(output)
+        return replace(outcome, text=(*outcome.text, *terminal.section("Written", [note])))
+
+    return _guarded(job, work)
+
+
+def _encoded(difference: Difference) -> dict[str, Any]:
+    changes = [
+        c._asdict() | {"before": doubles(c.before), "after": doubles(c.after)} for c in difference.changes
+    ]
+    return asdict(difference) | {"changes": changes, "regressed": difference.regressed}
+
+
+def _delivered(
+    job: Job, problem: Problem, certificate: Certificate, difference: Difference | None = None, **more: Any
+) -> Outcome:
+    document = writing.dumps(certificate, **more) if job.wants_json or job.certificate or job.report else ""
+    if job.report:
+        files.write(job.report, pipeline.report(certificate, problem.scenario, document))
+    if job.certificate:
+        files.write(job.certificate, document)
+    outcome = findings.of_result(str(job.path), problem, certificate, difference)
+    return replace(outcome, text=tuple(terminal.render(certificate)), json=document if job.wants_json else "")

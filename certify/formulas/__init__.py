@@ -1,0 +1,1 @@
+"""Formulas: parsing, derivatives and values. They know nothing of plants."""

@@ -1,0 +1,1 @@
+"""Enclosures of a formula on a box."""

@@ -1,0 +1,86 @@
+"""Interval evaluation of formulas on a region."""
+
+import operator
+from functools import reduce
+
+from certify.arithmetic import elementary
+from certify.arithmetic.interval import Interval
+from certify.formulas import expression as ex
+from certify.formulas.expression import Expr
+
+Region = dict[int, Interval]  # the range of each variable
+Values = dict[Expr, Interval]
+
+
+def apply(expr: Expr, args: list[Interval]) -> Interval:
+    """Encloses the outermost operation of `expr`, on the part of `args` where it is defined."""
+    match expr.op:
+        case "const":
+            return Interval.point(expr.value)
+        case "add":
+            result: Interval = reduce(operator.add, args)
+        case "mul":
+            result = reduce(operator.mul, args)
+        case "pow":
+            result = elementary.power(args[0], expr.value)
+        case "pi":
+            return elementary.PI
+        case "power":
+            return elementary.FUNCTIONS["exp"](args[1] * elementary.FUNCTIONS["log"](args[0]))
+        case "select":
+            return args[1] if args[0].lo > 0 else args[2] if args[0].hi < 0 else args[1] | args[2]
+        case name:
+            return elementary.FUNCTIONS[name](*args)
+    return elementary.shorten(result)
+
+
+def evaluate(expr: Expr, region: Region, values: Values | None = None) -> Interval:
+    """Encloses `expr` on the region. `values` keeps the enclosure of every part, for that region."""
+    values = {} if values is None else values
+    for part in expr.nodes:
+        if part not in values:
+            is_variable = part.op == "var"
+            values[part] = region[part.value] if is_variable else apply(part, [values[a] for a in part.args])
+    return values[expr]
+
+
+def is_regular_step(part: Expr, argument: Interval, result: Interval) -> bool:
+    """Whether one operation is defined and continuous for every argument in the interval."""
+    match part.op:
+        case "pow":
+            real = part.value.q == 1 or argument.lo >= 0
+            return bool(real and (part.value >= 0 or not argument.has_zero))
+        case "log" | "power":
+            return bool(argument.lo > 0)
+        case "tan":
+            return result.is_bounded
+        case "asin" | "acos":
+            return bool(argument.lo >= -1 and argument.hi <= 1)
+    return True
+
+
+def is_regular(expr: Expr, values: Values) -> bool:
+    """Whether an evaluation met no pole and left no function's domain."""
+    return all(is_regular_step(p, values[p.args[0]], values[p]) for p in expr.nodes if p.is_partial)
+
+
+def resolve_kinks(expr: Expr, region: Region) -> Expr:
+    """`expr` with each kink that stays on one side throughout the region replaced by that side."""
+    values: Values = {}
+    new: dict[Expr, Expr] = {}
+    for part in expr.nodes:
+        args = [new[a] for a in part.args]
+        new[part] = ex.rebuilt(part, args) if part.has_kink else part
+        if part.op not in ex.KINKS:
+            continue
+        if part.op == "abs":
+            condition, positive, negative = args[0], args[0], ex.neg(args[0])
+        elif part.op == "select":
+            condition, positive, negative = args
+        else:
+            condition = ex.sub(*args)
+            positive, negative = args if part.op == "max" else args[::-1]
+        side = evaluate(condition, region, values)
+        if side.lo >= 0 or side.hi <= 0:
+            new[part] = positive if side.lo >= 0 else negative
+    return new[expr]

@@ -1,0 +1,147 @@
+"""Text to formulas, by recursive descent. Nothing is ever evaluated as Python."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from functools import reduce
+
+from certify.arithmetic import elementary, rational
+from certify.base import limits
+from certify.base.errors import InputError, excerpt, suggestion
+from certify.formulas import expression as ex
+from certify.formulas.expression import Expr
+
+FUNCTIONS = (*elementary.FUNCTIONS, "sqrt")
+ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "√": "sqrt"}
+TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("−–‐‑", "-") | dict.fromkeys("·×⋅∙∗", "*") | dict.fromkeys("÷∕⁄", "/")
+)
+SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+NAME = r"[^\W\d][\w\u0300-\u036f]*"
+TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|\.[*/^]|\S")
+OPERATORS = {"**": "^", ".^": "^", ".*": "*", "./": "/"}
+
+
+def plain(text: str) -> str:
+    """Typeset mathematics in the parser's own spelling: x₁² · 2 becomes x1^(2) * 2."""
+    if text.isascii():
+        return text
+    text = SUPERSCRIPT.sub(lambda match: f"^({unicodedata.normalize('NFKC', match[0])})", text)
+    for character in set(text):
+        # Normalising would turn 1½ into 11/2, and xⁿ into the name xn.
+        if unicodedata.decomposition(character).startswith(("<fraction>", "<super>")):
+            raise InputError(f"cannot read {character!r}; write it with / or ^", "formula")
+    return unicodedata.normalize("NFKC", text).translate(TYPOGRAPHY)
+
+
+def parse(text: str, names: Mapping[str, Expr], deepest: int = limits.FORMULA_DEPTH) -> Expr:
+    """The formula in `text`. `names` gives the meaning of each name, and wins over `pi`."""
+    limits.enforce(len(text), limits.FORMULA_CHARACTERS, "the formula's length", "move terms into a matrix")
+    parser = _Parser(text, names, deepest)
+    result = parser.sum()
+    if parser.next:
+        raise parser.unexpected()
+    limits.enforce(result.depth, deepest, "the formula's depth", "simplify it")
+    limits.enforce(
+        result.size, limits.FORMULA_PARTS, "the formula's size, parameters written out,", "shorten it"
+    )
+    return result
+
+
+class _Parser:
+    def __init__(self, text: str, names: Mapping[str, Expr], deepest: int) -> None:
+        self.text, self.names, self.deepest = text, names, deepest
+        self.tokens = ["", *(OPERATORS.get(token, token) for token in reversed(TOKEN.findall(plain(text))))]
+        self.depth = 0
+
+    @property
+    def next(self) -> str:
+        return self.tokens[-1]
+
+    def accept(self, *tokens: str) -> str:
+        return self.tokens.pop() if self.next in tokens else ""
+
+    def error(self, problem: str, remedy: str, code: str = "formula") -> InputError:
+        return InputError(f"{problem} in {excerpt(self.text)}; {remedy}", code)
+
+    def unexpected(self) -> InputError:
+        if not self.next:
+            return self.error("something is missing at the end", "complete it, and close every bracket")
+        if self.next == "(" or re.fullmatch(f"{NUMBER}|{NAME}|√", self.next):
+            return self.error(f"no operator before {excerpt(self.next)}", "write * for a product")
+        hint = "write decimals with a point" if self.next == "," else "formulas have + - * / ^ and ( )"
+        return self.error(f"unexpected {self.next!r}", hint)
+
+    def sum(self) -> Expr:
+        terms = [self.product()]
+        while sign := self.accept("+", "-"):
+            terms.append(self.product() if sign == "+" else ex.neg(self.product()))
+        return ex.add(*terms)
+
+    def product(self) -> Expr:
+        factors = [self.signed()]
+        while operator := self.accept("*", "/"):
+            factors.append(self.signed() if operator == "*" else ex.raised(self.signed(), -1))
+        return ex.mul(*factors)
+
+    def nested(self, rule: Callable[[], Expr]) -> Expr:
+        self.depth += 1
+        limits.enforce(self.depth, self.deepest, "the formula's depth", "simplify it")
+        result = rule()
+        self.depth -= 1
+        return result
+
+    def signed(self) -> Expr:
+        if sign := self.accept("+", "-"):
+            operand = self.nested(self.signed)
+            return operand if sign == "+" else ex.neg(operand)
+        base = self.atom()
+        if not self.accept("^"):
+            return base
+        exponent = self.nested(self.signed)
+        if exponent.op == "const" and abs(exponent.value) > limits.EXPONENT:
+            raise self.error(f"an exponent is over the limit of {limits.EXPONENT}", "lower it", "limit")
+        return ex.power(base, exponent)
+
+    def atom(self) -> Expr:
+        if self.accept("("):
+            return self.closed(self.nested(self.sum))
+        if self.accept("√"):
+            return ex.call("sqrt", self.nested(self.atom))
+        if re.fullmatch(NUMBER, self.next):
+            value = rational.parse(self.tokens.pop())
+            if value is None:
+                raise self.error("an exponent is over the limit", "keep it between 1e-400 and 1e308", "limit")
+            return ex.const(value)
+        if not re.fullmatch(NAME, self.next):
+            raise self.unexpected()
+        name = self.tokens.pop()
+        if self.next == "(" and (name not in self.names or name in FUNCTIONS):
+            return self.call(ALIASES.get(name, name))
+        if name in self.names:
+            return self.names[name]
+        if name in ("pi", "π"):
+            return ex.PI
+        remedy = f"write {name}(…)" if name in FUNCTIONS else suggestion(name, [*self.names, "pi"])
+        raise self.error(f"unknown name {excerpt(name)}", remedy, "unknown-name")
+
+    def closed(self, inside: Expr) -> Expr:
+        if not self.accept(")"):
+            raise self.unexpected()
+        return inside
+
+    def call(self, name: str) -> Expr:
+        if name not in FUNCTIONS:
+            raise self.error(f"unknown function {excerpt(name)}", suggestion(name, FUNCTIONS), "unknown-name")
+        self.accept("(")
+        args = [self.nested(self.sum)]
+        while self.accept(","):
+            args.append(self.nested(self.sum))
+        if (name in ("min", "max")) != (len(args) > 1):
+            wanted = "two or more arguments" if len(args) == 1 else "one argument"
+            raise self.error(f"{name} has {len(args)}", f"give it {wanted}")
+        if len(args) == 1:
+            return self.closed(ex.call(name, args[0]))
+        limits.enforce(len(args), self.deepest, f"the number of arguments of {name}", "use fewer")
+        return self.closed(reduce(lambda first, second: ex.call(name, first, second), args))

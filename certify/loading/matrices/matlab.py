@@ -1,0 +1,84 @@
+"""MATLAB matrix literals, with MATLAB's rules for spaces and signs."""
+
+import re
+
+from certify.base import limits
+from certify.base.errors import InputError
+from certify.formulas import parser
+from certify.loading.scope import key_of
+
+LITERAL = re.compile(r"\[([^\[\]]*)\]\s*(\.?['’])?\s*;?")
+# A space separates entries if an operand ends before it and one starts after it. A sign that
+# touches its operand starts one, so [1 -2] has two entries; [1 - 2] and [1-2] have one.
+GAP = re.compile(r"(?<=[\w.)\]'’])\s+(?=[+-]*(?:[\w(\[√]|\.[0-9]))")
+LONGEST_ENTRY = 10_000
+PIECES = re.compile(rf"[()\[\],]|{GAP.pattern}")
+ROW_PIECES = re.compile(r"[()\[\];\n]")
+NESTING = {"(": 1, "[": 1, ")": -1, "]": -1}
+
+
+def has_gap(text: str) -> bool:
+    """Whether MATLAB would read more than one entry in the text."""
+    return ";" in text or (
+        bool(re.search(r"\s", text))
+        and len(_split(key_of(text[:LONGEST_ENTRY]).strip().removesuffix(","), PIECES)) > 1
+    )
+
+
+def without_comments(text: str) -> str:
+    if any(mark in text for mark in ("...", "%", "#")):  # continuations and comments
+        text = re.sub(r"[%#].*", "", re.sub(r"\.\.\..*\n", " ", text))
+    return text.strip()
+
+
+def rows(text: str) -> list[list[str]]:
+    """The entries of the literal, as text."""
+    text = without_comments(text)
+    if not (match := LITERAL.fullmatch(text)):
+        raise InputError("cannot read this MATLAB literal; write it as [1 -2; 3 4]", "matrix")
+    lines = [
+        row
+        for row in re.split(r"[;\n]", parser.plain(match[1]), maxsplit=4 * limits.COMPONENTS)
+        if row.strip()
+    ]
+    words = max(
+        (len(row.replace(",", " ").split(maxsplit=4 * limits.COMPONENTS)) // 3 for row in lines), default=0
+    )
+    limits.enforce(max(len(lines), words), limits.COMPONENTS, "the matrix's size so far", "reduce the model")
+    table = [entries(row) for row in lines]
+    for row in table:
+        for entry in row:
+            check_powers(entry)
+    if match[2] and len({len(row) for row in table}) == 1:
+        return [list(column) for column in zip(*table, strict=True)]
+    return table
+
+
+def check_powers(entry: str) -> None:
+    if re.search(r"\^\s*[+-]?([\w.]+|\w*\([^()]*\))\s*\.?\^", entry):
+        raise InputError(
+            "MATLAB reads a^b^c from the left, formulas from the right; add brackets", "ambiguous"
+        )
+
+
+def split_rows(inside: str) -> list[str]:
+    """The rows between a pair of brackets, which may hold further brackets."""
+    return [row for row in _split(inside, ROW_PIECES) if row]
+
+
+def entries(row: str) -> list[str]:
+    found = _split(row.strip().removesuffix(","), PIECES)
+    if "" in found:
+        raise InputError("an entry between two commas is empty; fill it in", "matrix")
+    return found
+
+
+def _split(text: str, pieces: re.Pattern[str]) -> list[str]:
+    """The text between those separators that are outside all brackets."""
+    found, start, depth = [], 0, 0
+    for match in pieces.finditer(text):
+        depth += NESTING.get(match[0], 0)
+        if depth == 0 and match[0] not in NESTING:
+            found.append(text[start : match.start()].strip())
+            start = match.end()
+    return [*found, text[start:].strip()]

@@ -1,0 +1,117 @@
+"""Matrix files: which reader a file needs."""
+
+import codecs
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import PurePath
+from typing import Any
+from warnings import catch_warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+from certify.base import limits, text
+from certify.base.errors import InputError, excerpt, listed
+from certify.loading.matrices import console, delimited, mat_file, octave_text, variables
+from certify.loading.matrices.arrays import check_shape, of_array
+from certify.loading.matrices.delimited import Layout, Table
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".asc")
+LFS_POINTER = re.compile(rb"\s*version https://(git-lfs|hawser)\.github\.com/spec/")
+ASCII_DOUBLE = re.compile(r"\d\.\d{16}e[+-]\d+")
+
+
+def read(
+    name: str, data: bytes, variable: str | None, layout: Layout, key: str, warnings: list[str]
+) -> Table:
+    suffix = PurePath(name).suffix.lower()
+    if suffix not in (".mat", ".npz", ".npy", *TEXT_SUFFIXES):
+        raise InputError(f"cannot read {excerpt(name)}; use a .mat, .npy, .npz or .csv file", "file")
+    if LFS_POINTER.match(data.removeprefix(codecs.BOM_UTF8)):
+        raise InputError("this is a Git LFS pointer, not the matrix; fetch it with `git lfs pull`", "file")
+    content = text.decode(data) if suffix in TEXT_SUFFIXES or (suffix == ".mat" and _is_text(data)) else None
+    is_table = content is not None and not octave_text.is_octave(content)
+    if variable is not None and (is_table or suffix == ".npy"):
+        raise InputError(f"this {suffix} file has no variables; remove `variable`", "file")
+    if content is not None and is_table:
+        if console.has_headings(content[:10_000]) and console.is_output(content):
+            return Table([console.read(content, key, warnings)])
+        return delimited.read(ASCII_DOUBLE.sub(_shortest, content) if suffix == ".mat" else content, layout)
+    if layout != Layout():
+        raise InputError("only a table of text has a `header` or an `index`; remove them", "file")
+    with _reporting_damage():
+        if content is not None:
+            array = _octave(content, variable, key, suffix)
+        elif suffix == ".mat":
+            array = variables.choose(mat_file.variables(data), variable, key)
+        else:
+            array = _numpy(data, variable, key)
+    if content is not None and suffix in TEXT_SUFFIXES and octave_text.is_one_table(content) and array.size:
+        return Table(
+            delimited.read(content, Layout(header=False, index=False)).readings
+        )  # with all its digits
+    return Table([of_array(array)])
+
+
+def _is_text(data: bytes) -> bool:
+    """Every binary .mat file has a zero byte in its header."""
+    return data.startswith(tuple(text.MARKS)) or (b"\0" not in data[:200] and not data.startswith(b"MATLAB"))
+
+
+def _shortest(number: re.Match[str]) -> str:
+    """`save -ascii -double` writes the double 0.1 as 1.0000000000000001e-01."""
+    double = float(number[0])
+    return repr(double) if f"{double:.16e}" == number[0] else number[0]
+
+
+@contextmanager
+def _reporting_damage() -> Iterator[None]:
+    try:
+        with catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # these readers raise a dozen kinds on damaged files
+        cause = (
+            "it holds pickled objects, which are never loaded" if "pickle" in str(error) else "it is damaged"
+        )
+        raise InputError(f"cannot read the file, as {cause}; save the numbers again", "file") from None
+
+
+def _octave(content: str, variable: str | None, key: str, suffix: str) -> NDArray[Any]:
+    found = octave_text.variables(content)
+    if variable is None and key not in found and suffix in TEXT_SUFFIXES:
+        if len(found) > 1:
+            remedy = "choose one with `variable`, or remove the # lines to read all rows as one matrix"
+            raise InputError(f"the file holds {listed(found)}; {remedy}", "file")
+        variable = next(iter(found))  # like any table, it serves any key
+    return variables.choose(found, variable, key)
+
+
+def _numpy(data: bytes, variable: str | None, key: str) -> NDArray[Any]:
+    if not (zipfile.is_zipfile(io.BytesIO(data)) and data.startswith(b"PK")):
+        return _npy(data)
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        found: variables.Variables = {
+            info.filename.removesuffix(".npy"): partial(_member, archive, info) for info in archive.infolist()
+        }
+        return variables.choose(found, variable, key)
+
+
+def _member(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> NDArray[Any]:
+    limits.enforce(info.file_size, limits.MATRIX_FILE_BYTES, "its unpacked size", "reduce the model")
+    return _npy(archive.read(info))
+
+
+def _npy(data: bytes) -> NDArray[Any]:
+    stream = io.BytesIO(data)
+    old = np.lib.format.read_magic(stream) == (1, 0)
+    shape, _, _ = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
+        stream
+    )
+    check_shape(shape)
+    return np.asarray(np.load(io.BytesIO(data), allow_pickle=False))

@@ -1,0 +1,136 @@
+"""The optional blocks of a system file: simulation, require, declared and observer."""
+
+from dataclasses import replace
+
+from certify.arithmetic.exact import Exact
+from certify.base import limits
+from certify.base.errors import excerpt
+from certify.formulas.expression import Expr
+from certify.loading.matrices import notation
+from certify.loading.matrices.notation import Size
+from certify.loading.scope import Scope
+from certify.loading.systems import boxes
+from certify.loading.systems.plant import formula_nodes
+from certify.loading.tree import Node
+from certify.loading.yaml_tree import rejoined
+from certify.model.system import Box, Declaration, Gains, Model, Requirement, Scenario
+from certify.observers.window import decoupling
+
+SIMULATION_KEYS = ("steps", "runs", "seed", "x0", "u", "d")
+REQUIRE_KEYS = ("state_width", "input_width", "rate")
+DECLARED_KEYS = ("L_f", "L_g", "jacobian_f", "jacobian_g")
+OBSERVER_KEYS = ("kind", "L", "N", "steps")
+
+
+def _sizes(model: Model) -> tuple[Size, Size]:
+    return Size(model.n, "state", f"there are {model.n}"), Size(model.l, "output", f"there are {model.l}")
+
+
+def scenario(node: Node, model: Model, scope: Scope) -> Scenario:
+    fields = node.fields("simulation", SIMULATION_KEYS)
+
+    def count(key: str, least: int, most: int) -> int | None:
+        return scope.integer(fields[key], f"simulation.{key}", least, most) if key in fields else None
+
+    def signals(key: str, names: tuple[str, ...]) -> tuple[Expr, ...] | None:
+        if key not in fields:
+            return None
+        what = f"simulation.{key}"
+        return tuple(scope.formula(item, what, ["k"]) for item in formula_nodes(fields[key], what, names))
+
+    steps, runs = count("steps", 1, limits.STEPS), count("runs", 1, limits.RUNS)
+    with node.blamed("simulation"):
+        total = (steps or 1) * (runs or 1) * model.n
+        limits.enforce(total, limits.SIMULATED_VALUES, "steps × runs × states", "lower steps or runs")
+    x0 = _start(fields["x0"], model, scope) if "x0" in fields else None
+    u, d = signals("u", model.inputs), signals("d", model.unknown_inputs)
+    return Scenario(steps, runs, count("seed", 0, 2**63) or 0, x0, u, d)
+
+
+def _start(node: Node, model: Model, scope: Scope) -> Exact:
+    if isinstance(node.value, dict) and "file" not in node.value:
+        node = replace(node, value=formula_nodes(node, "x0", model.states))
+    scope = replace(scope)  # rounding x0 does not round the model
+    written = notation.read(node, "x0", scope)
+    flat = replace(written, readings=[r.ravel() for r in written.readings], numberings=())
+    x0 = flat.fit(_sizes(model)[0], None)[:, 0]
+    for j, name in enumerate(model.states):
+        side = model.domain[j]
+        if not max(side.lo, model.initial.lower[j]) <= x0[j] <= min(side.hi, model.initial.upper[j]):
+            raise node.error(f"x0: {name} is outside `initial` or the domain; move it inside", "box")
+    return x0
+
+
+def requirements(node: Node, model: Model, scope: Scope) -> tuple[Requirement, ...]:
+    found = []
+    for quantity, given in node.fields("require", REQUIRE_KEYS).items():
+        what, names = (
+            f"require.{quantity}",
+            model.states if quantity == "state_width" else model.unknown_inputs,
+        )
+        nodes: dict[int, Node] | dict[None, Node]
+        if quantity == "rate":
+            nodes = {None: given}
+        elif not names:
+            raise given.error(f"{what}: the system has no unknown inputs; remove it", "require")
+        elif isinstance(given.value, dict):
+            nodes = boxes.by_name(given, what, names, complete=False)
+        elif isinstance(given.value, list) and len(rejoined(given.value)) == len(names):
+            nodes = dict(enumerate(rejoined(given.value)))
+        else:
+            nodes = dict.fromkeys(range(len(names)), given)
+        for index, item in nodes.items():
+            limit = scope.enclosure(item, what).lo
+            if limit < 0:
+                raise item.error(f"{what} is negative; give the largest value that you accept", "require")
+            found.append(Requirement(quantity, index, limit, item.line))
+    return tuple(found)
+
+
+def declarations(node: Node, model: Model, scope: Scope) -> tuple[Declaration, ...]:
+    found = []
+    states, outputs = _sizes(model)
+    scope = replace(scope)
+    for name, given in node.fields("declared", DECLARED_KEYS).items():
+        if name.startswith("L_"):
+            constant = scope.number(given, name)
+            if constant < 0:
+                raise given.error(f"{name} is negative; give a Lipschitz constant", "declared")
+            found.append(Declaration(name, constant))
+            continue
+        ends = given.fields(name, ("lower", "upper"), required=("lower", "upper"))
+        rows = states if name == "jacobian_f" else outputs
+        lower, upper = (
+            notation.read(ends[e], f"{name}.{e}", scope).fit(rows, states) for e in ("lower", "upper")
+        )
+        if (lower > upper).any():
+            raise given.error(f"{name}: an entry of lower is above that of upper; swap them", "box")
+        found.append(Declaration(name, Box(lower, upper)))
+    return tuple(found)
+
+
+def gains(node: Node, model: Model, scope: Scope) -> Gains | None:
+    fields = (
+        node.fields("observer", OBSERVER_KEYS, ("kind",)) if isinstance(node.value, dict) else {"kind": node}
+    )
+    kind = fields["kind"].text("observer").lower()
+    allowed = {"sisio": 1, "gain": 3, "window": 4}
+    if kind not in allowed:
+        raise fields["kind"].error(f"unknown observer {excerpt(kind)}; use sisio, gain or window", "observer")
+    for key in fields.keys() - OBSERVER_KEYS[: allowed[kind]]:
+        raise fields[key].error(f"a {kind} observer has no {key}; remove it, or change the kind", "observer")
+    if kind == "sisio":
+        return None
+    if not fields.keys() & {"L", "N"} or (kind == "window" and "steps" not in fields):
+        needs = "L, N and steps" if kind == "window" else "L and N"
+        raise node.error(f"a {kind} observer needs {needs}; `certify design -o` writes them", "missing-key")
+    scope = replace(scope)
+    L, N = (notation.read(fields.get(key, Node("0")), key, scope).fit(*_sizes(model)) for key in "LN")
+    longest = limits.longest_window(model.n, model.is_affine)
+    typed = Gains(kind, L, N, scope.integer(fields["steps"], "steps", 1, longest) if kind == "window" else 1)
+    if projected := decoupling.repaired(model, typed):
+        scope.warnings.append(
+            "The gains missed N H = 0 or T G = L H by rounding only, and were projected onto them. "
+            "The result holds for the projected gains, which the certificate stores."
+        )
+    return projected or typed

@@ -1,0 +1,1 @@
+"""An observer on recorded data."""

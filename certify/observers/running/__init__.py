@@ -1,0 +1,1 @@
+"""What running observers share: boxes and maps with outward rounding."""

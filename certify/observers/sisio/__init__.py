@@ -1,0 +1,1 @@
+"""SISIO, Algorithm 1 of Khajenejad and Yong."""

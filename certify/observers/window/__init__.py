@@ -1,0 +1,1 @@
+"""The window observer. The gain observer is the window of one step."""

@@ -1,0 +1,136 @@
+"""A result or an error as an outcome: what is wrong, on which line, in words that every format shares."""
+
+import math
+from collections.abc import Iterator
+
+from certify.base.errors import InputError, listed
+from certify.gate.comparison import Change, Difference
+from certify.gate.outcome import BAD_INPUT, FAILED, OUR_FAULT, PASSED, Finding, Outcome
+from certify.model.system import Problem
+from certify.output.text import numbers, wording
+from certify.proof.certificate import Certificate
+
+MOST_CHANGES = 20
+SOURCES = {"A": "Af", "f": "fA", "C": "Cg", "g": "gC"}  # a stored part may come from either key
+
+
+def as_input_error(error: Exception) -> InputError:
+    if isinstance(error, InputError):
+        return error
+    return InputError(
+        f"certify failed ({type(error).__name__}: {error}); please report it with this input", "internal"
+    )
+
+
+def of_error(file: str, error: Exception) -> Outcome:
+    known = as_input_error(error)
+    finding = Finding("error", known.code, known.message, known.line)
+    if known.file not in (None, file):  # about another file, such as a baseline
+        finding = Finding("error", known.code, f"{known.file}: {known.message}")
+    is_ours = known is not error
+    return Outcome(
+        file,
+        OUR_FAULT if is_ours else BAD_INPUT,
+        "our fault" if is_ours else "bad input",
+        findings=(finding,),
+    )
+
+
+def _line(problem: Problem, *keys: str) -> int | None:
+    return next((problem.lines[key] for key in keys if key in problem.lines), None)
+
+
+def _findings(problem: Problem, certificate: Certificate, difference: Difference | None) -> Iterator[Finding]:
+    blamed = ("observer",) if problem.model.gains else ("H", "G") if certificate.constants is None else ()
+    line = _line(problem, *blamed, "f", "A")
+    if certificate.is_contradicted:
+        yield Finding(
+            "error", "internal", f"{wording.CONTRADICTION}: {wording.simulation(certificate)}", line
+        )
+    if certificate.verdict != "certified":
+        message = f"{wording.headline(certificate)}. {certificate.reason} {certificate.remedy or ''}"
+        yield Finding("error", certificate.verdict.replace("_", "-"), message.strip(), line)
+    for comparison in certificate.requirements if certificate.bounds else ():
+        if not comparison.met:
+            message = wording.missed(comparison, certificate.model)
+            yield Finding("error", "require", message, comparison.requirement.line)
+    if difference is not None:
+        yield from _against_baseline(problem, difference)
+    for warning in certificate.warnings:
+        yield Finding(
+            "warning", "warning", warning, _line(problem, "declared") if "declared" in warning else None
+        )
+
+
+def _against_baseline(problem: Problem, difference: Difference) -> Iterator[Finding]:
+    parts = ["discretize" if part == "discretized" else part for part in difference.changed_parts]
+    line = _line(problem, *(key for part in parts for key in SOURCES.get(part, [part])), "f", "A")
+    cause = f" (changed: {listed(parts, 20)})" if parts else ""
+    if difference.lost:
+        yield Finding(
+            "error", "baseline", f"the baseline was certified, and that guarantee is lost{cause}", line
+        )
+    for change in difference.changes:
+        if change.regressed:
+            name, before, after, percent = _row(change)
+            yield Finding(
+                "error",
+                "baseline",
+                f"the width of {name} grew from {before} to {after}, {percent}{cause}",
+                line,
+            )
+    if difference.weaker_assumptions:
+        message = f"Weaker assumptions than the baseline's: {'; '.join(difference.weaker_assumptions)}."
+        yield Finding(
+            "warning", "assumptions", f"{message} Any gain in the bounds may be bought by them.", line
+        )
+
+
+def _row(change: Change) -> tuple[str, str, str, str]:
+    if change.before == change.after:
+        percent = "same"
+    elif change.before in (0, math.inf) or change.after == math.inf:
+        percent = "wider" if change.after > change.before else "tighter"
+    else:
+        percent = f"{100 * (change.after / change.before - 1):+.4g}%"
+    return change.name, numbers.width(change.before), numbers.width(change.after), percent
+
+
+def of_result(
+    file: str, problem: Problem, certificate: Certificate, difference: Difference | None
+) -> Outcome:
+    regressed = difference is not None and difference.regressed
+    code = (
+        OUR_FAULT
+        if certificate.is_contradicted
+        else PASSED
+        if certificate.passes and not regressed
+        else FAILED
+    )
+    status = (
+        "certified, but wider than the baseline"
+        if certificate.passes and regressed
+        else wording.headline(certificate)
+    )
+    widest, changes, notes = "", [], []
+    if certificate.bounds is not None:
+        j = int(certificate.bounds.state_width.argmax())
+        widest = f"{certificate.model.states[j]} ≤ {numbers.upper(certificate.bounds.state_width[j])}"
+    if difference is not None and (difference.changed_parts or regressed):
+        changes = sorted(difference.changes, key=lambda change: not change.regressed)[:MOST_CHANGES]
+        notes.append(
+            f"Changed since the baseline: {listed(difference.changed_parts, 20) or 'nothing in the model'}."
+        )
+        if difference.before != certificate.verdict:
+            notes.append(f"Before: {difference.before}. Now: {certificate.verdict}.".replace("_", " "))
+    findings = tuple(_findings(problem, certificate, difference))
+    return Outcome(
+        file,
+        code,
+        status,
+        certificate.name,
+        findings,
+        widest,
+        changes=tuple(map(_row, changes)),
+        notes=tuple(notes),
+    )

@@ -1,0 +1,60 @@
+"""Annotations and the job summary of GitHub Actions."""
+
+import os
+from itertools import zip_longest
+from pathlib import Path
+
+from certify.base.errors import InputError
+from certify.gate.outcome import Finding, Outcome, Summary
+from certify.output.ci import markdown
+from certify.output.text.wording import one_line
+
+SUMMARY_BYTES = 1024 * 1024
+
+
+def _data(text: str) -> str:
+    text = text.replace("%", "%25").replace("\r", "%0D").replace("\n", "%0A")
+    return one_line(text).replace("##[", "## [")
+
+
+def _property(text: str) -> str:
+    return _data(text).replace(":", "%3A").replace(",", "%2C")
+
+
+def _in_repository(file: str) -> str:
+    """GitHub places an annotation by its path from the workspace."""
+    path, root = Path(os.path.abspath(file)), Path(os.environ.get("GITHUB_WORKSPACE") or Path.cwd())
+    return path.relative_to(root).as_posix() if path.is_relative_to(root) else Path(file).as_posix()
+
+
+def _annotation(outcome: Outcome, finding: Finding) -> str:
+    file = _property(_in_repository(outcome.file))
+    title = _property(f"certify: {outcome.name or outcome.status}"[:200])
+    return f"::{finding.level} file={file},line={finding.line or 1},title={title}::{_data(finding.message)}"
+
+
+def annotations(summary: Summary) -> list[str]:
+    """GitHub shows ten of each level a step, so every file's first comes before any file's second."""
+    lines = []
+    for level in "error", "warning":
+        by_file = [
+            [_annotation(outcome, finding) for finding in outcome.findings if finding.level == level]
+            for outcome in summary.outcomes
+        ]
+        for turn in zip_longest(*by_file):
+            lines += [line for line in turn if line is not None]
+    return lines
+
+
+def append_step_summary(summary: Summary) -> None:
+    """The file is the runner's, and other commands of the step may have written to it."""
+    if not (name := os.environ.get("GITHUB_STEP_SUMMARY")):
+        return
+    try:
+        with open(name, "ab") as stream:
+            if text := markdown.render(summary, SUMMARY_BYTES - stream.tell() - 1):
+                stream.write(b"\n" * bool(stream.tell()) + text.encode())
+    except OSError as error:
+        raise InputError(
+            f"cannot write the job summary: {error.strerror}; check the path", "output", name
+        ) from None

@@ -1,0 +1,106 @@
+"""A system file with a new `observer` block, or in a new place. Every other byte stays as it is."""
+
+import json
+import os
+import re
+from bisect import bisect_left
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from certify.arithmetic import rational
+from certify.base.text import CODE_PAGE, decode, exact_encoding
+from certify.loading import yaml_tree
+from certify.loading.systems import system_file
+from certify.loading.tree import Node, fold
+from certify.model.system import Gains
+from certify.output.systems import as_json
+
+Edit = tuple[int, int, str]
+UP_TO_VALUE = re.compile(r":(?:\s|#.*|&\S+)*")  # the colon, and then any comments and an anchor
+
+
+class _File:
+    """Positions count in `text`, which the parser sees. Edits go to `typed`, which keeps every byte."""
+
+    def __init__(self, data: bytes) -> None:
+        self.text, self.encoding = decode(data), exact_encoding(data)
+        self.typed = data.decode(self.encoding, "surrogateescape")
+        self.marks = len(self.typed) - len(self.typed.lstrip("\ufeff"))
+        pairs = re.finditer("\r\n", self.typed)
+        self.long_line_ends = [pair.start() - self.marks - count for count, pair in enumerate(pairs)]
+        first = re.search("\r\n|\r|\n", self.typed)
+        self.line_end = first[0] if first else "\n"
+
+    def _position(self, index: int) -> int:
+        return self.marks + index + bisect_left(self.long_line_ends, index)
+
+    def as_typed(self, first: int, last: int) -> str:
+        return self.typed[self._position(first) : self._position(last)]
+
+    def end_of(self, node: Node) -> int:
+        return len(self.text[: node.span[1]].rstrip())
+
+    def edited(self, edits: set[Edit]) -> bytes:
+        typed = self.typed
+        for first, last, replacement in sorted(edits, reverse=True):
+            before, after = typed[: self._position(first)], typed[self._position(last) :]
+            typed = before + replacement.replace("\n", self.line_end) + after
+        return typed.encode(self.encoding, "surrogateescape")
+
+
+def moved(data: bytes, source: Path, target: Path) -> bytes:
+    """The bytes of `source`, with the paths of its matrix files right for `target`."""
+    file = _File(data)
+    if source.parent.resolve() == target.parent.resolve() or "file" not in file.text.lower():
+        return data
+    return file.edited(set(_moved_paths(yaml_tree.read(file.text), file, source, target)))
+
+
+def with_observer(data: bytes, gains: Gains | None) -> bytes:
+    file = _File(data)
+    text, root = file.text, yaml_tree.read(file.text)
+    old = next((node for key, node in root.value.items() if fold(key) == "observer"), None)
+    start, end = root.span
+    is_flow, indent = text[start] == "{", " " * (start - text.rfind("\n", 0, start) - 1)
+    entry = observer_block(gains)
+    block = f'"observer": {json.dumps(entry)}' if is_flow else f"\n{indent}".join(_yaml_lines(entry))
+    if old is not None:
+        comments = re.findall(r"(?<=\s)#[^\r\n]*", file.as_typed(*old.span))
+        kept = "".join(f"{comment}\n{indent}" for comment in comments)
+        return file.edited({(old.span[0], file.end_of(old), kept + block)})
+    if is_flow:
+        return file.edited({(start + 1, start + 1, f"\n  {block},")})
+    line_end = text.find("\n", end - 1)
+    if line_end < 0:
+        return file.edited({(len(text), len(text), f"\n{indent}{block}\n")})
+    return file.edited({(line_end + 1, line_end + 1, f"{indent}{block}\n")})
+
+
+def _moved_paths(node: Node, file: _File, source: Path, target: Path) -> Iterator[Edit]:
+    if not isinstance(node.value, dict):
+        return
+    for key, child in node.value.items():
+        if fold(key) == "file" and isinstance(child.value, str) and not Path(child.value).is_absolute():
+            path = system_file.beside(source, child.value)
+            gap = UP_TO_VALUE.search(file.text, child.span[0])
+            is_path = re.search(r"\.[a-z]{3}$", child.value, re.I) or os.path.isfile(path)
+            if gap and is_path:  # else it is a parameter or a state called "file"
+                relative = os.path.relpath(path.parent.resolve() / path.name, target.parent.resolve())
+                quote = json.dumps if file.encoding == CODE_PAGE else as_json.string
+                yield gap.end(), file.end_of(child), quote(Path(relative).as_posix())
+        yield from _moved_paths(child, file, source, target)
+
+
+def observer_block(gains: Gains | None) -> str | dict[str, Any]:
+    if gains is None:
+        return "sisio"
+    L, N = ([[rational.spell(entry) for entry in row] for row in matrix] for matrix in (gains.L, gains.N))
+    return {"kind": gains.kind, **({"steps": gains.steps} if gains.kind == "window" else {}), "L": L, "N": N}
+
+
+def _yaml_lines(block: str | dict[str, Any]) -> Iterator[str]:
+    yield f"observer: {block}" if isinstance(block, str) else "observer:"
+    for key, value in () if isinstance(block, str) else block.items():
+        yield f"  {key}:" if isinstance(value, list) else f"  {key}: {value}"
+        yield from (f"    - [{', '.join(row)}]" for row in value) if isinstance(value, list) else ()

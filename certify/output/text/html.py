@@ -1,0 +1,37 @@
+"""A result in a notebook."""
+
+from html import escape
+
+from certify.model.assumptions import assumptions
+from certify.output.text import wording
+from certify.proof.certificate import Certificate
+
+MOST_ROWS = 20
+
+
+def _tag(name: str, text: str, style: str = "") -> str:
+    # MathJax would typeset text between dollar signs, unless they lie in different elements.
+    content = escape(wording.one_line(text)).replace("$", "<span>$</span>")
+    return f'<{name} style="text-align:left;{style}">{content}</{name}>'
+
+
+def render(certificate: Certificate) -> str:
+    colour = "#1a7f4b" if certificate.passes else "#d1342b"
+    parts = [
+        _tag("h4", f"{wording.headline(certificate).upper()}: {certificate.name}", f"color:{colour}"),
+        _tag("p", f"{certificate.reason} {certificate.remedy or ''}"),
+        _tag("p", f"{wording.observer_name(certificate.model)}; {wording.sizes(certificate.model)}."),
+    ]
+    if certificate.bounds is not None:
+        rows, left_out = wording.width_rows(certificate, MOST_ROWS)
+        titles = ("", "name", "proved bound", "limit", "")[: 5 if certificate.requirements else 3]
+        lines = ["".join(_tag("th", title) for title in titles)]
+        lines += ["".join(_tag("td", cell) for cell in row[: len(titles)]) for row in rows]
+        parts.append(f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>")
+        parts += [_tag("p", f"{left_out} more are in .bounds.")] * bool(left_out)
+    notes = [
+        *assumptions(certificate.model),
+        f"Simulation: {wording.simulation(certificate)}.",
+        *certificate.warnings,
+    ]
+    return f"<div>{''.join(parts)}<ul>{''.join(_tag('li', note) for note in notes)}</ul></div>"

@@ -1,0 +1,54 @@
+"""Outcomes on a terminal: one in full, or many at a line each."""
+
+import click
+
+from certify.gate.outcome import BAD_INPUT, FAILED, OUR_FAULT, PASSED, Finding, Outcome, Summary
+from certify.output.text.terminal import aligned, inert, section, verdict_line
+from certify.output.text.wording import counted, one_line
+
+MOST_FINDINGS = 10
+
+
+def located(file: str | None, finding: Finding) -> str:
+    """`FILE:LINE: error: what is wrong and how to mend it [code]`."""
+    place = "".join(f"{part}:" for part in (file, finding.line) if part is not None)
+    return inert(one_line(f"{place} {finding.level}: {finding.message} [{finding.code}]".lstrip()))
+
+
+def findings(outcome: Outcome, codes: tuple[str, ...] | None = None) -> list[str]:
+    chosen = [finding for finding in outcome.findings if codes is None or finding.code in codes]
+    lines = [located(outcome.file, finding) for finding in chosen[:MOST_FINDINGS]]
+    return lines + [f"and {len(chosen) - MOST_FINDINGS} more"] * (len(chosen) > MOST_FINDINGS)
+
+
+def _baseline(outcome: Outcome) -> list[str]:
+    rows: list[tuple[str, ...]] = [
+        (name, before, "→", after, change) for name, before, after, change in outcome.changes
+    ]
+    return [*outcome.notes, *aligned(rows)]
+
+
+def in_full(outcome: Outcome) -> list[str]:
+    verdict = verdict_line(outcome.status, outcome.name, outcome.code == PASSED)
+    located_findings = findings(outcome, ("require", "baseline", "assumptions"))
+    return [verdict, *outcome.text, *section("Baseline", _baseline(outcome)), *located_findings]
+
+
+def in_brief(outcome: Outcome) -> list[str]:
+    word, colour = {PASSED: ("ok", "green"), FAILED: ("FAIL", "red")}.get(outcome.code, ("ERROR", "red"))
+    widest = f"; widest {outcome.widest}" if outcome.widest else ""
+    label = click.style(word.ljust(6), fg=colour, bold=True)
+    line = label + inert(one_line(f"{outcome.file}: {outcome.status}{widest}"))
+    return [line, *(f"      {inert(one_line(text))}" for text in _baseline(outcome))]
+
+
+def totals(summary: Summary) -> str:
+    parts = [f"{summary.count(PASSED)} passed", f"{summary.count(FAILED)} failed"]
+    if errors := summary.count(BAD_INPUT, OUR_FAULT):
+        parts.append(counted(errors, "error"))
+    skipped = f"; {counted(summary.skipped, 'other YAML file')} skipped" if summary.skipped else ""
+    return f"{counted(len(summary.outcomes), 'system')}: {', '.join(parts)}{skipped}"
+
+
+def removed(summary: Summary) -> list[str]:
+    return [inert(one_line(f"Removed since the baseline: {name}")) for name in summary.removed]

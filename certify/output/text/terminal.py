@@ -1,0 +1,167 @@
+"""A result as text that fits one screen."""
+
+import textwrap
+
+import click
+
+from certify.arithmetic.exact import Floats
+from certify.model.assumptions import assumptions
+from certify.output.text import numbers, wording
+from certify.output.text.wording import one_line
+from certify.proof.certificate import Certificate, Condition
+
+WIDTH, LABEL = 100, 13
+MOST_ROWS, LARGEST_SHOWN = 10, 3
+
+
+def section(label: str, lines: list[str]) -> list[str]:
+    """Lines beside a label. Users' text never starts a line, where a CI system might obey it."""
+    wrapped = [
+        part
+        for line in lines
+        for part in textwrap.wrap(
+            one_line(line), WIDTH - LABEL, subsequent_indent="  ", break_on_hyphens=False
+        )
+    ]
+    labels = [click.style(label.ljust(LABEL), bold=True), *[" " * LABEL] * len(wrapped)]
+    return [start + inert(line) for start, line in zip(labels, wrapped, strict=False)]
+
+
+def inert(line: str) -> str:
+    """GitHub obeys a line that starts with ::, even when indented, and ##[ anywhere."""
+    line = line.replace("##[", "## [")
+    return line.replace("::", "\\::", 1) if line.lstrip().startswith("::") else line
+
+
+def aligned(rows: list[tuple[str, ...]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows
+    ]
+
+
+def verdict_line(status: str, name: str, is_good: bool) -> str:
+    return (
+        f"{click.style(status.upper(), fg='green' if is_good else 'red', bold=True)}: {inert(one_line(name))}"
+    )
+
+
+def render(certificate: Certificate) -> list[str]:
+    """All that follows the verdict line."""
+    model = certificate.model
+    reason = (
+        f"{wording.CONTRADICTION}; please report it." if certificate.is_contradicted else certificate.reason
+    )
+    return [
+        *section("Why", [reason]),
+        *section("To change", [certificate.remedy] if certificate.remedy else []),
+        *section("Observer", [f"{wording.observer_name(model)}; {wording.sizes(model)}"]),
+        *section("Constants", _constants(certificate)),
+        *section("Conditions", _conditions(certificate)),
+        *section("As printed", _as_printed(certificate)),
+        *section("Declared", [", ".join(f"{j.declaration.name} {j.status}" for j in certificate.declared)]),
+        *section("Widths", _widths(certificate)),
+        *section("Compared", aligned(wording.alternatives(certificate))),
+        *section("Assumes", assumptions(model)),
+        *section("Simulation", [wording.simulation(certificate)]),
+        *section("Warnings", list(certificate.warnings)),
+    ]
+
+
+def plain(certificate: Certificate) -> str:
+    """The whole result, without colour."""
+    verdict = verdict_line(wording.headline(certificate), certificate.name, certificate.passes)
+    return click.unstyle("\n".join([verdict, *render(certificate)]))
+
+
+def _constants(certificate: Certificate) -> list[str]:
+    if (constants := certificate.constants) is None:
+        return []
+    norm_K = certificate.evidence.norms.get("K")
+    values = {
+        "L_fd": constants.L_fd,
+        "L_gd": constants.L_gd,
+        "‖K‖": norm_K.bound if norm_K else None,
+        "ℒ": constants.L,
+    }
+    values["ρ(M)"] = constants.spectral_radius
+    return ["   ".join(f"{name} ≤ {numbers.upper_below(x)}" for name, x in values.items() if x is not None)]
+
+
+def _matrix(matrix: Floats) -> str:
+    def row(values: Floats) -> str:
+        return " ".join(numbers.about(value, 4 if matrix.size < 9 else 3) for value in values)
+
+    if matrix.ndim == 2:
+        return f"[{'; '.join(map(row, numbers.tidied(matrix)))}]"
+    if (matrix == matrix[0]).all():
+        return "I" if matrix[0] == 1 else f"{row(matrix[:1])} I"
+    return f"diag({row(matrix)})"
+
+
+def _witness(condition: Condition) -> list[str]:
+    if condition.P is None or condition.Gamma is None or condition.decay is None:
+        return [""]
+    start = f"{condition.solver}: λ ≈ {numbers.near_one(condition.decay)}"
+    if len(condition.P) > LARGEST_SHOWN:
+        return [start]
+    parts = [f"P ≈ {_matrix(condition.P)}".replace("≈ I", "= I"), f"Γ ≈ {_matrix(condition.Gamma)}"]
+    together = ", ".join([start, *parts])
+    return [together] if len(together) < 62 else [start, *parts]
+
+
+def _conditions(certificate: Certificate) -> list[str]:
+    if certificate.constants is None:
+        return []
+    rows: list[tuple[str, ...]] = []
+    for name, condition in certificate.conditions.items():
+        first, *rest = _witness(condition)
+        status = "holds" if condition.holds else "fails"
+        if name == "i" and certificate.model.gains:
+            status, first = "n/a", "it applies to SISIO alone"
+        rows.append((f"({name})", wording.TESTS[name], status, first))
+        rows += [("", "", "", line) for line in rest]
+    return aligned(rows)
+
+
+def _as_printed(certificate: Certificate) -> list[str]:
+    if (printed := certificate.as_printed) is None:
+        return []
+    outcomes = printed.conditions.items()
+    return aligned([(f"({name})", f"{'holds' if o.holds else 'fails'}: {o.reason}") for name, o in outcomes])
+
+
+def _widths(certificate: Certificate) -> list[str]:
+    if certificate.bounds is None:
+        return []
+    rows, left_out = wording.width_rows(certificate, MOST_ROWS)
+    lines = aligned(
+        [
+            (
+                row.kind,
+                row.name,
+                f"≤ {row.bound}".replace("≤ un", "un"),
+                row.limit and f"limit {row.limit}",
+                row.status,
+            )
+            for row in rows
+        ]
+    )
+    notes = [f"{left_out} more are in --format json."] * bool(left_out)
+    return [*lines, *notes, *["Unknown inputs are bounded one step late."] * certificate.bounds.input_delay]
+
+
+def verification(certificate: Certificate, digest: str) -> list[str]:
+    """What `certify verify` says of a valid certificate. It shows only what was proved."""
+    outcome = "VALID" if certificate.passes else "VALID RECORD OF A FAILURE"
+    misses = [wording.missed(c, certificate.model) for c in certificate.requirements if not c.met]
+    return [
+        verdict_line(outcome, certificate.name, certificate.passes),
+        *section("Verdict", [wording.headline(certificate), *misses[:MOST_ROWS]]),
+        *section("Digest", [digest]),
+        *section(
+            "Observer", [f"{wording.observer_name(certificate.model)}; {wording.sizes(certificate.model)}"]
+        ),
+        *section("Widths", _widths(certificate)),
+        *section("Assumes", assumptions(certificate.model)),
+    ]

@@ -1,0 +1,68 @@
+"""A certificate's JSON, from text, from a file, or from a PDF report."""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+from certify.base import limits, text
+from certify.base.errors import InputError
+from certify.proof.format.json_values import Json
+
+# pypdf's own caps on an attachment are far below the size of a large certificate.
+PDF_SIZE_CAPS = (
+    "maximum_declared_stream_length",
+    "zlib_maximum_output_length",
+    "stream_decoding_work_maximum_length",
+    "embedded_files_maximum_output_length",
+)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Readers of JSON disagree on which of two equal keys counts."""
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        raise ValueError("a key is repeated")
+    return found
+
+
+def loads(content: str) -> dict[str, Any]:
+    try:
+        return Json(json.loads(content, object_pairs_hook=_without_repeats)).typed(dict, "an object")
+    except (ValueError, RecursionError) as error:
+        problem = f"the certificate is cut short or is not JSON ({getattr(error, 'msg', error)})"
+        line = getattr(error, "lineno", 1)
+        raise InputError(f"{problem}; write it again with --certificate", "certificate", line=line) from None
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """The JSON in a certificate file, or attached to a PDF report."""
+    with text.in_file(path):
+        data = text.read_bytes(path, limits.CERTIFICATE_BYTES)
+        return loads(text.decode(_attachment(data) if data.startswith(b"%PDF") else data))
+
+
+def _attachment(pdf: bytes) -> bytes:
+    import logging
+
+    import pypdf
+
+    logging.getLogger("pypdf").setLevel(logging.CRITICAL)
+    caps: dict[str, Any] = dict.fromkeys(PDF_SIZE_CAPS, limits.CERTIFICATE_BYTES)
+    with pypdf.apply_configuration(**caps):
+        try:
+            attachments = pypdf.PdfReader(io.BytesIO(pdf), strict=True).attachments
+            found = [data for name in attachments if name.endswith(".json") for data in attachments[name]]
+        except pypdf.errors.LimitReachedError:
+            problem = (
+                f"the PDF is damaged, or unpacks to over the limit of {limits.CERTIFICATE_BYTES:,} bytes"
+            )
+            raise InputError(f"{problem}; write it again, or reduce the model", "limit") from None
+        except Exception:  # pypdf raises many kinds on a damaged file
+            raise InputError(
+                "the PDF is damaged or cut short; write it again with --report", "certificate"
+            ) from None
+    if len(found) != 1:
+        problem = f"the PDF has {len(found)} JSON attachments, not one"
+        raise InputError(f"{problem}; write it again with --report", "certificate")
+    return found[0]

@@ -1,0 +1,138 @@
+"""The model in a certificate, exactly, and its digest."""
+
+import hashlib
+import json
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from certify.arithmetic import rational
+from certify.arithmetic.interval import INF, End, Interval, is_finite
+from certify.base import limits
+from certify.base.errors import InputError
+from certify.formulas import expression as ex
+from certify.formulas import parser, printing
+from certify.model.field import Field
+from certify.model.system import Box, Discretization, Gains, Model
+from certify.proof.format.json_values import Json, rationals
+
+NAMES = ("states", "inputs", "unknown_inputs", "outputs")
+BOXES = ("initial", "process_noise", "measurement_noise")
+
+
+def _variables(count: int) -> list[str]:
+    """Stored formulas call the states x1 … xn, since a state's name may be any text."""
+    return [f"x{j + 1}" for j in range(count)]
+
+
+def _end(end: End) -> str:
+    return rational.spell(end) if is_finite(end) else "inf" if end is INF else "-inf"
+
+
+def encode_box(box: Box) -> dict[str, Any]:
+    return {"lower": rationals(box.lower), "upper": rationals(box.upper)}
+
+
+@lru_cache(maxsize=2)
+def encode(model: Model) -> dict[str, Any]:
+    variables, gains, sampling = _variables(model.n), model.gains, model.discretization
+    return {
+        **{key: list(getattr(model, key)) for key in NAMES},
+        "A": rationals(model.f.matrix),
+        "f": [printing.spell(formula, variables) for formula in model.f.formulas],
+        "C": rationals(model.g.matrix),
+        "g": [printing.spell(formula, variables) for formula in model.g.formulas],
+        **{key: rationals(getattr(model, key)) for key in "BDGH"},
+        "domain": {
+            "lower": [_end(side.lo) for side in model.domain.values()],
+            "upper": [_end(side.hi) for side in model.domain.values()],
+        },
+        **{key: encode_box(getattr(model, key)) for key in BOXES},
+        "discretized": sampling and {"method": sampling.method, "dt": rational.spell(sampling.dt)},
+        "rounded": model.rounded,
+        "observer": {"kind": model.observer}
+        | ({"L": rationals(gains.L), "N": rationals(gains.N), "steps": gains.steps} if gains else {}),
+    }
+
+
+def digest(encoded: dict[str, Any]) -> str:
+    """SHA-256 of the model as ASCII JSON with sorted keys and no spaces."""
+    return hashlib.sha256(json.dumps(encoded, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def differences(first: Model, second: Model) -> list[str]:
+    """The keys of the stored model at which two models differ."""
+    before, after = encode(first), encode(second)
+    changed = [key for key in before if before[key] != after[key]]
+    if {"f", "g"} & set(changed):  # another release may spell the same formula otherwise
+        before, after = (encode(decode(Json(encoded))) for encoded in (before, after))
+        changed = [key for key in changed if before[key] != after[key]]
+    return changed
+
+
+def decode_box(data: Json, *shape: int) -> Box:
+    box = Box(data["lower"].rationals(*shape), data["upper"].rationals(*shape))
+    if (box.lower > box.upper).any():
+        raise data.error("a box with lower ≤ upper")
+    return box
+
+
+def _field(matrix: Json, formulas: Json, rows: int, n: int) -> Field:
+    names = {name: ex.var(j) for j, name in enumerate(_variables(n))}
+    linear, texts = matrix.rationals(rows, n), [item.text() for item in formulas.items(rows)]
+    try:
+        return Field.of(linear, [parser.parse(text, names, 3 * limits.FORMULA_DEPTH) for text in texts])
+    except InputError as error:
+        raise formulas.error(f"a list of formulas ({error.message})") from None
+
+
+def _side(lower: Json, upper: Json) -> Interval:
+    side = Interval(
+        -INF if lower.value == "-inf" else lower.rational(), INF if upper.value == "inf" else upper.rational()
+    )
+    if side.lo > side.hi:
+        raise lower.error("below its upper end")
+    return side
+
+
+def _gains(data: Json, model: Model) -> Gains | None:
+    kind = data["kind"].text("sisio", "gain", "window")
+    if kind == "sisio":
+        return None
+    steps = data["steps"].integer(
+        1, limits.longest_window(model.n, model.is_affine) if kind == "window" else 1
+    )
+    return Gains(kind, data["L"].rationals(model.n, model.l), data["N"].rationals(model.n, model.l), steps)
+
+
+def decode(data: Json) -> Model:
+    states, inputs, unknown_inputs, outputs = (
+        tuple(name.text() for name in data[key].items()) for key in NAMES
+    )
+    n, m, p, l = len(states), len(inputs), len(unknown_inputs), len(outputs)
+    if not n or not l or max(n, m, p, l) > limits.COMPONENTS:
+        raise data.error(f"a model with 1 to {limits.COMPONENTS} states and outputs")
+    sampling = data["discretized"].optional(
+        lambda given: Discretization(given["method"].text("euler", "zoh"), given["dt"].rational())
+    )
+    model = Model(
+        states=states,
+        inputs=inputs,
+        unknown_inputs=unknown_inputs,
+        outputs=outputs,
+        f=_field(data["A"], data["f"], n, n),
+        g=_field(data["C"], data["g"], l, n),
+        B=data["B"].rationals(n, m),
+        D=data["D"].rationals(l, m),
+        G=data["G"].rationals(n, p),
+        H=data["H"].rationals(l, p),
+        domain=dict(
+            enumerate(map(_side, data["domain"]["lower"].items(n), data["domain"]["upper"].items(n)))
+        ),
+        initial=decode_box(data["initial"], n),
+        process_noise=decode_box(data["process_noise"], n),
+        measurement_noise=decode_box(data["measurement_noise"], l),
+        discretization=sampling,
+        rounded=data["rounded"].flag() or (sampling is not None and sampling.method == "zoh"),
+    )
+    return replace(model, gains=_gains(data["observer"], model))

@@ -1,0 +1,151 @@
+"""JSON to a certificate. This checks the form; the checker proves the claims."""
+
+import math
+from typing import Any
+
+from certify.arithmetic.exact import Floats
+from certify.base.errors import InputError, ProofError
+from certify.model.jacobian import Enclosure
+from certify.model.system import Declaration, Model, Requirement
+from certify.proof import certificate as parts
+from certify.proof.certificate import CONDITIONS, VERDICTS, Certificate
+from certify.proof.format import model_format
+from certify.proof.format.json_values import Json
+from certify.proof.format.writing import FORMAT
+
+
+def decode(document: dict[str, Any]) -> Certificate:
+    data = Json(document)
+    if data["format"].integer() != FORMAT:
+        raise InputError(
+            f"this release reads format {FORMAT}, not {document['format']}; upgrade certify", "format"
+        )
+    model = model_format.decode(data["system"])
+    n, l = model.n, model.l
+    certificate = Certificate(
+        name=data["name"].text(),
+        model=model,
+        verdict=data["verdict"].text(*VERDICTS),
+        reason=data["reason"].text(),
+        remedy=data["remedy"].optional(Json.text),
+        description=data["description"].text(),
+        jacobian=data["jacobian"].optional(
+            lambda j: parts.Jacobians(
+                _enclosure(j["f"], n, n),
+                _enclosure(j["g"], l, n),
+                j["phi"].optional(lambda e: _enclosure(e, n, n)),
+            )
+        ),
+        constants=_constants(data["constants"], n, l) if _is_given(data["constants"]) else None,
+        conditions={name: _condition(data["conditions"][name], n) for name in CONDITIONS},
+        bounds=_bounds(data["bounds"], model) if _is_given(data["bounds"]) else None,
+        evidence=_evidence(data["evidence"], model),
+        as_printed=data["as_printed"].optional(_as_printed),
+        declared=tuple(_judgement(item, model) for item in data["declared"].items()),
+        requirements=tuple(_comparison(item, model) for item in data["requirements"].items()),
+        simulation=data["simulation"].optional(_simulation),
+        warnings=tuple(item.text() for item in data["warnings"].items()),
+    )
+    if data["digest"].text() != model_format.digest(data["system"].value):
+        raise ProofError("digest", "it is not the digest of the stored system")
+    if data["observer"].text() != model.observer:
+        raise ProofError("observer", "it is not the observer of the stored system")
+    return certificate
+
+
+def _is_given(data: Json) -> bool:
+    return any(value is not None for value in data.typed(dict, "an object").values())
+
+
+def _enclosure(data: Json, rows: int, columns: int) -> Enclosure:
+    enclosure = Enclosure(data["lower"].doubles(rows, columns), data["upper"].doubles(rows, columns))
+    if not (
+        (enclosure.lower <= enclosure.upper) & (enclosure.lower < math.inf) & (enclosure.upper > -math.inf)
+    ).all():
+        raise ProofError(data.path, "an interval is empty")
+    return enclosure
+
+
+def _constants(data: Json, n: int, l: int) -> parts.Constants:
+    return parts.Constants(
+        M=data["M"].doubles(n, n),
+        z=data["z"].doubles(n),
+        spectral_radius=data["spectral_radius"].double(),
+        L_fd=data["L_fd"].optional(Json.double),
+        L_gd=data["L_gd"].optional(Json.double),
+        K=data["K"].optional(lambda K: K.doubles(n, l)),
+        L=data["L"].optional(Json.double),
+    )
+
+
+def _condition(data: Json, n: int) -> parts.Condition:
+    def matrix(given: Json) -> Floats:
+        return given["diagonal"].doubles(n) if isinstance(given.value, dict) else given.doubles(n, n)
+
+    return parts.Condition(
+        data["holds"].flag(),
+        data["P"].optional(matrix),
+        data["Gamma"].optional(matrix),
+        data["lambda"].optional(Json.double),
+        data["solver"].optional(Json.text),
+        data.get("test_vector").optional(lambda vector: vector.doubles(n)),
+    )
+
+
+def _bounds(data: Json, model: Model) -> parts.Bounds:
+    state_width, input_width = data["state_width"].doubles(model.n), data["input_width"].doubles(model.p)
+    return parts.Bounds(state_width, input_width, data["rate"].double(), data["input_delay"].integer(0, 1))
+
+
+def _evidence(data: Json, model: Model) -> parts.Evidence:
+    n, norms = model.n, data["norms"]
+    return parts.Evidence(
+        {
+            name: parts.Norm(norms[name]["bound"].double(), norms[name]["vector"].doubles(size))
+            for name, size in (("D_f", n), ("D_g", n), ("K", model.l))
+            if norms.get(name).value is not None
+        },
+        data["spectrum"].optional(lambda s: parts.Spectrum(s["blocks"].doubles(n), s["vector"].doubles(n))),
+        data["E"].optional(lambda E: E.doubles(n, n)),
+        data["J"].optional(lambda J: J.rationals(model.p, n + model.l)),
+        data["divergence"].optional(lambda q: q.rationals(n)),
+    )
+
+
+def _as_printed(data: Json) -> parts.AsPrinted:
+    outcomes = {
+        name: parts.Outcome(data[name]["holds"].flag(), data[name]["reason"].text()) for name in CONDITIONS
+    }
+    return parts.AsPrinted(data["L_fd"].double(), data["L_gd"].double(), data["L"].double(), outcomes)
+
+
+def _judgement(data: Json, model: Model) -> parts.Judgement:
+    name, value = data["name"].text("L_f", "L_g", "jacobian_f", "jacobian_g"), data["value"]
+    rows = model.n if name.endswith("f") else model.l
+    claim = value.rational() if name.startswith("L") else model_format.decode_box(value, rows, model.n)
+    if name.startswith("L") and value.rational() < 0:
+        raise value.error("a Lipschitz constant")
+    point = data["point"].optional(lambda x: tuple(x.rationals(model.n)))
+    status = data["status"].text("proved", "refuted", "open")
+    return parts.Judgement(Declaration(name, claim), status, data["detail"].text(), point)
+
+
+def _comparison(data: Json, model: Model) -> parts.Comparison:
+    quantity, index = data["quantity"].text("state_width", "input_width", "rate"), None
+    if quantity != "rate":
+        names = model.states if quantity == "state_width" else model.unknown_inputs
+        if data["name"].text() not in names:
+            raise data["name"].error("a name of the model")
+        index = names.index(data["name"].text())
+    requirement = Requirement(quantity, index, data["limit"].rational())
+    return parts.Comparison(requirement, data["bound"].double(), data["met"].flag())
+
+
+def _simulation(data: Json) -> parts.Simulation:
+    return parts.Simulation(
+        data["runs"].integer(),
+        data["checked_steps"].integer(),
+        data["violations"].integer(),
+        data["tightness"].optional(Json.double),
+        data["first_violation"].optional(Json.text),
+    )

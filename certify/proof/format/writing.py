@@ -1,0 +1,118 @@
+"""A certificate to JSON, format 1."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+from certify.arithmetic import rational
+from certify.arithmetic.exact import Floats
+from certify.model.assumptions import assumptions
+from certify.model.jacobian import Enclosure
+from certify.model.system import Box, Model, Requirement
+from certify.proof.certificate import Certificate, Comparison, Condition, Evidence, Judgement
+from certify.proof.format import model_format
+from certify.proof.format.json_values import doubles, rationals
+from certify.version import VERSION
+
+FORMAT = 1
+
+
+def dumps(certificate: Certificate, **more: Any) -> str:
+    """One line of JSON. `more` adds keys that make no claim."""
+    line = json.dumps(encode(certificate) | more, separators=(",", ":"), allow_nan=False)
+    return line.replace("##[", "#\\u0023[") + "\n"  # CI runners obey ##[ anywhere in a log
+
+
+def encode(certificate: Certificate) -> dict[str, Any]:
+    model, slopes, constants = certificate.model, certificate.jacobian, certificate.constants
+    printed, bounds, system = certificate.as_printed, certificate.bounds, model_format.encode(model)
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": certificate.name,
+        "description": certificate.description,
+        "verdict": certificate.verdict,
+        "reason": certificate.reason,
+        "remedy": certificate.remedy,
+        "observer": model.observer,
+        "digest": model_format.digest(system),
+        "system": system,
+        "jacobian": slopes and {key: _enclosure(getattr(slopes, key)) for key in ("f", "g", "phi")},
+        "constants": {
+            key: doubles(getattr(constants, key, None))
+            for key in ("L_fd", "L_gd", "K", "L", "M", "z", "spectral_radius")
+        },
+        "conditions": {name: _condition(condition) for name, condition in certificate.conditions.items()},
+        "as_printed": printed
+        and {key: doubles(getattr(printed, key)) for key in ("L_fd", "L_gd", "L")}
+        | {name: asdict(outcome) for name, outcome in printed.conditions.items()},
+        "bounds": {key: doubles(getattr(bounds, key, None)) for key in ("state_width", "input_width", "rate")}
+        | {"input_delay": bounds and bounds.input_delay},
+        "evidence": _evidence(certificate.evidence),
+        "declared": [_judgement(judgement) for judgement in certificate.declared],
+        "simulation": certificate.simulation and asdict(certificate.simulation),
+        "assumptions": assumptions(model),
+        "requirements": [_comparison(comparison, model) for comparison in certificate.requirements],
+        "warnings": list(certificate.warnings),
+        "alternatives": [asdict(alternative) for alternative in certificate.alternatives],
+    }
+
+
+def _enclosure(enclosure: Enclosure | None) -> Any:
+    return enclosure and {"lower": doubles(enclosure.lower), "upper": doubles(enclosure.upper)}
+
+
+def _matrix(matrix: Floats | None) -> Any:
+    return {"diagonal": doubles(matrix)} if matrix is not None and matrix.ndim == 1 else doubles(matrix)
+
+
+def _condition(condition: Condition) -> dict[str, Any]:
+    return {
+        "holds": condition.holds,
+        "P": _matrix(condition.P),
+        "Gamma": _matrix(condition.Gamma),
+        "lambda": condition.decay,
+        "solver": condition.solver,
+        "test_vector": doubles(condition.test_vector),
+    }
+
+
+def _evidence(evidence: Evidence) -> dict[str, Any]:
+    spectrum = evidence.spectrum
+    return {
+        "norms": {
+            k: {"bound": doubles(n.bound), "vector": doubles(n.vector)} for k, n in evidence.norms.items()
+        },
+        "spectrum": spectrum
+        and {"blocks": spectrum.blocks.astype(int).tolist(), "vector": doubles(spectrum.vector)},
+        "E": doubles(evidence.E),
+        "J": rationals(evidence.J),
+        "divergence": rationals(evidence.divergence),
+    }
+
+
+def _judgement(judgement: Judgement) -> dict[str, Any]:
+    value = judgement.declaration.value
+    return {
+        "name": judgement.declaration.name,
+        "value": model_format.encode_box(value) if isinstance(value, Box) else rational.spell(value),
+        "status": judgement.status,
+        "detail": judgement.detail,
+        "point": judgement.point and [rational.spell(x) for x in judgement.point],
+    }
+
+
+def component_name(requirement: Requirement, model: Model) -> str | None:
+    names = model.states if requirement.quantity == "state_width" else model.unknown_inputs
+    return None if requirement.index is None else names[requirement.index]
+
+
+def _comparison(comparison: Comparison, model: Model) -> dict[str, Any]:
+    requirement = comparison.requirement
+    return {
+        "quantity": requirement.quantity,
+        "name": component_name(requirement, model),
+        "limit": rational.spell(requirement.limit),
+        "bound": doubles(comparison.bound),
+        "met": comparison.met,
+    }

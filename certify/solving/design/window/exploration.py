@@ -1,0 +1,137 @@
+"""Which gains to try, and for how long. Work is counted, not timed, so that results repeat."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from certify.arithmetic.exact import Floats
+from certify.base import limits
+from certify.solving.design.goal import Goal
+from certify.solving.design.window import descent, gain_program, kalman, windows
+from certify.solving.design.window.family import Family
+from certify.solving.design.window.windows import Candidate
+from certify.solving.settings import Clock
+
+TRUSTS = (1.0, 0.3, 3.0, 0.03, 30.0, 1e3, 1e5)
+WINDOW_WORK = 12_000_000_000  # steps × states³; the checker repeats it
+AIMING_STARTS = 6
+CLOSE_ENOUGH = 0.003  # a shorter window wins if its widths are within this share
+EVALUATION_OVERHEAD, MOST_EVALUATIONS = 25_000, 450
+
+
+def best_of(found: list[Candidate], goal: Goal) -> Candidate | None:
+    if not found:
+        return None
+    least_miss, least_sum = min((goal.miss(c.widths, c.rate), c.widths.sum()) for c in found)
+    close = [
+        c
+        for c in found
+        if goal.miss(c.widths, c.rate) <= least_miss and c.widths.sum() <= least_sum * (1 + CLOSE_ENOUGH)
+    ]
+    return min(close, key=lambda c: (c.steps, c.widths.sum()))
+
+
+def longest_window(family: Family) -> int:
+    n = len(family.A)
+    most = min(limits.longest_window(n, affine=not family.radius.size), max(1, WINDOW_WORK // n**3))
+    return 1 << most.bit_length() - 1
+
+
+class Exploration:
+    def __init__(self, family: Family, goal: Goal, clock: Clock, report: Callable[[str], None]) -> None:
+        self.family, self.goal, self.clock, self.report = family, goal, clock, report
+        self.longest = longest_window(family)
+        self.found: list[Candidate] = []
+        self.starts: list[Floats] = []
+        # Discounts from the required rate upward: the first is sure to meet it, the others are tighter.
+        shares = (0, 0.15, 0.4, 0.7) if goal.rate < 1 else ()
+        self.rates = [max(goal.rate + (1 - goal.rate) * share, 1e-3) for share in shares]
+
+    def _add(self, theta: Floats | None, longest: int) -> Candidate | None:
+        if theta is None or self.clock.is_up() or not np.isfinite(theta).all():
+            return None
+        found = list(windows.candidates(self.family, theta, longest))
+        self.found += found
+        return best_of(found, self.goal)
+
+    def gain_observers(self) -> list[Candidate]:
+        self.report("the linear program for the gain")
+        for rate in 1.0, *self.rates:
+            self.starts.append(gain_program.optimal_gains(self.family, self.clock, rate))
+            self.found += windows.candidates(self.family, self.starts[-1], 1)
+        return list(self.found)
+
+    def _kalman(self, settings: list[tuple[float, float]]) -> list[Floats]:
+        found = (kalman.gains(self.family, trust, rate) for trust, rate in settings if not self.clock.is_up())
+        return [theta for theta in found if theta is not None]
+
+    def kalman_windows(self, trusts: tuple[float, ...] = TRUSTS) -> list[Candidate]:
+        self.report("Kalman gains")
+        self.starts += self._kalman(
+            [*((trust, 1.0) for trust in trusts), *((1.0, rate) for rate in self.rates)]
+        )
+        return [best for theta in self.starts if (best := self._add(theta, self.longest))]
+
+    def window_observers(self) -> list[Candidate]:
+        n = len(self.family.A)
+        stable = self.kalman_windows(TRUSTS if n <= 60 else TRUSTS[:3])
+        if not stable:  # the slowest mode may outlast the longest window, unless it is hurried
+            self.starts = [
+                *self.starts,
+                *self._kalman([(1.0, 1 - c / self.longest) for c in (2, 6, 20) if c < self.longest]),
+            ]
+            stable = [best for theta in self.starts[-3:] if (best := self._add(theta, self.longest))]
+        self.report("descent on the widths")
+        work = 20_000_000 * max(1, min(n / 10, 3)) ** 2  # values of Eʲ·drive
+        plain = self.goal.without_limits()
+        starts = [c.theta for c in sorted(stable, key=lambda c: c.widths.sum())[:2]] or self._least_unstable()
+        for theta in starts:
+            self._descend(theta, plain, work / len(starts))
+        if best := best_of(self.found, plain):
+            self._descend(best.theta, plain, work)
+        if self.rates or len(self.goal.limits):
+            self._aim(work / 4)
+        return [candidate for candidate in self.found if candidate.steps > 1]
+
+    def _aim(self, work: float) -> None:
+        """Descend with the requirements in the cost, and from more starts while one is still missed."""
+        for rate in self.rates:
+            if best := best_of(self.found, self.goal):
+                self._descend(best.theta, self.goal.without_limits(), work, rate)
+        closest = sorted(self.found, key=lambda c: (self.goal.miss(c.widths, c.rate), c.widths.sum()))
+        starts = list({id(c.theta): c for c in closest}.values())[:AIMING_STARTS]
+        for attempt, start in enumerate(starts):
+            best = best_of(self.found, self.goal)
+            if best and (not attempt or self.goal.miss(best.widths, best.rate) > 0):
+                self._descend(
+                    start.theta,
+                    self.goal,
+                    work * (1 if attempt else 2),
+                    steps=max(start.steps, 8) if self.rates else None,
+                )
+
+    def _steps(self, theta: Floats, rate: float) -> int:
+        return 2 * windows.horizon(self.family.parts(theta)[3] / rate, self.longest // 2, 0.05)[0]
+
+    def _least_unstable(self) -> list[Floats]:
+        """Where E is stable but the nonlinear part is too large, the descent may still find a way."""
+
+        def cost(theta: Floats) -> float:
+            blur = np.full((len(theta), 1), 1e-100)
+            return descent.cost(self.family, theta, min(self._steps(theta, 1), 1024), self.goal, 1, blur)[0]
+
+        return (
+            sorted(self.starts, key=cost)[:3] if self.family.radius.size and len(self.family.A) <= 60 else []
+        )
+
+    def _descend(
+        self, theta: Floats, goal: Goal, work: float, rate: float = 1.0, steps: int | None = None
+    ) -> None:
+        n, l = self.family.C.T.shape
+        steps = steps or max(4, self._steps(theta, rate))
+        values = steps * n * (n + l + n * bool(self.family.radius.size))
+        evaluations = min(int(work / (values + EVALUATION_OVERHEAD)), MOST_EVALUATIONS)
+        if evaluations >= 15 and values <= 20_000_000 and not self.clock.is_up():
+            self._add(
+                descent.improved(self.family, theta, steps, goal, evaluations, self.clock, rate), self.longest
+            )

@@ -1,0 +1,132 @@
+"""All gains that remove the unknown inputs, Θ = [N, L] = base + X·free, and the plant they act on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpq
+
+from certify.arithmetic import exact, rational
+from certify.arithmetic.exact import Exact, Floats
+from certify.formulas import expression as ex
+from certify.model import jacobian
+from certify.model.field import Field, terms
+from certify.model.jacobian import Enclosure
+from certify.model.system import Gains, Model
+from certify.observers.window import decoupling
+from certify.proof.certificate import Jacobians
+
+NOISE_FLOOR = 1e-9
+NEGLIGIBLE = 1e-12
+MOST_SHARED_TERMS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """In scaled units. The slope of [f; g] is [A; Cg] + channels·U with |U| ≤ radius.
+
+    So φ has the slope E = T A − L Cg, give or take R = |[T, −L]·channels|·radius.
+    """
+
+    A: Floats
+    Cg: Floats
+    C: Floats  # the affine outputs alone
+    channels: Floats
+    radius: Floats
+    w: Floats
+    v: Floats
+    base: Floats
+    free: Floats  # orthonormal rows
+    x_unit: Floats
+    y_unit: Floats
+    equalities: tuple[Exact, Exact]
+
+    def parts(self, theta: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """N, L, T, E, and what is left of each channel."""
+        n, l = self.C.T.shape
+        N, L = theta[:, :l], theta[:, l:]
+        T = np.eye(n) - N @ self.C
+        return N, L, T, T @ self.A - L @ self.Cg, T @ self.channels[:n] - L @ self.channels[n:]
+
+    def gains(self, theta: Floats, widths: Floats, steps: int) -> Gains:
+        """Short decimals in the user's units, projected onto the equalities exactly."""
+        signals = np.tile((np.abs(self.C) + np.abs(self.Cg)) @ widths + self.v, 2)
+        theta = np.where(np.abs(theta) * signals < NEGLIGIBLE * widths[:, None], 0.0, theta)
+        theta = self.x_unit[:, None] * theta / np.tile(self.y_unit, 2)
+        short = exact.map_nonzero(lambda entry: rational.parse(f"{entry:.12g}"), theta, rational.ZERO)
+        N, L = np.hsplit(exact.project(short, *self.equalities), 2)
+        return Gains("gain" if steps == 1 else "window", L, N, steps)
+
+
+def particular_solution(Z: Exact, target: Exact) -> Exact | None:
+    theta = exact.project(exact.zeros(len(target), len(Z)), Z, target)
+    return theta if (exact.product(theta, Z) == target).all() else None
+
+
+def families(model: Model, slopes: Jacobians) -> Iterator[Family]:
+    """With a channel for each nonlinear row; then, if rows share a term, one for each, so it can cancel."""
+    both, rows = model.both, list(model.both.remainder)
+    lower, upper = np.vstack([slopes.f.lower, slopes.g.lower]), np.vstack([slopes.f.upper, slopes.g.upper])
+    linear, identity = both.doubles.copy(), exact.zeros(len(both.offset), len(rows))
+    linear[rows], identity[rows, range(len(rows))] = 0, rational.ONE
+    if family := _family(model, linear, identity, Enclosure(lower[rows], upper[rows])):
+        yield family
+    shared: dict[ex.Expr, dict[int, fmpq]] = {}
+    for row, formula in both.remainder.items():
+        for weight, term in terms(formula):
+            shared.setdefault(term, {})[row] = weight
+    if len(shared) <= MOST_SHARED_TERMS and any(len(uses) > 1 for uses in shared.values()):
+        channels = exact.zeros(len(both.offset), len(shared))
+        for column, uses in enumerate(shared.values()):
+            channels[list(uses), column] = list(uses.values())
+        field = Field.of(exact.zeros(len(shared), model.n), list(shared))
+        enclosure, _ = jacobian.enclose(field, model.domain, budget=jacobian.FIELD_BUDGET // 20)
+        if family := _family(model, both.doubles, channels, enclosure):
+            yield family
+
+
+def _family(model: Model, linear: Floats, channels: Exact, slopes: Enclosure) -> Family | None:
+    n, bounded = model.n, np.isfinite(slopes.magnitude).all(axis=1)
+    # A channel whose slope has no bound must be removed exactly, just like an unknown input.
+    G, H = np.vsplit(np.hstack([np.vstack([model.G, model.H]), channels[:, ~bounded]]), [n])
+    Z, target = decoupling.equalities(model, G, H)
+    if (solution := particular_solution(Z, target)) is None:
+        return None
+    kept, lower, upper = exact.nearest(channels[:, bounded]), slopes.lower[bounded], slopes.upper[bounded]
+    middle, radius = linear + kept @ (lower / 2 + upper / 2), upper / 2 - lower / 2
+    w, v = exact.nearest(model.process_noise.width), exact.nearest(model.measurement_noise.width)
+    x_unit, y_unit = _units(np.abs(middle) + np.abs(kept) @ radius, w, v)
+    units, theta_unit = np.hstack([x_unit, y_unit])[:, None], np.tile(y_unit, 2)
+    scaled_Z = exact.nearest(Z) / theta_unit[:, None]
+    scaled_Z /= np.maximum(np.abs(scaled_Z).max(axis=0), 1e-300)
+    if not all(np.isfinite(part).all() for part in (scaled_Z, middle * x_unit / units, radius * x_unit)):
+        return None
+    free = np.linalg.svd(scaled_Z)[0][:, exact.rank(Z) :].T
+    base = exact.nearest(solution) * theta_unit / x_unit[:, None]
+    A, Cg = np.vsplit(middle * x_unit / units, [n])
+    C = model.g.doubles * x_unit / y_unit[:, None]
+    C[list(model.g.remainder)] = 0
+    floor = NOISE_FLOOR if w.any() or v.any() else 1.0
+    w, v = np.maximum(w / x_unit, floor), np.maximum(v / y_unit, floor)
+    base -= base @ free.T @ free
+    return Family(A, Cg, C, kept / units, radius * x_unit, w, v, base, free, x_unit, y_unit, (Z, target))
+
+
+def _units(size: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
+    """Powers of two, about as large as what noise does to each signal. They follow the user's units."""
+    A, C = np.vsplit(size, [len(w)])
+    A = A / max(1.0, float(np.abs(np.linalg.eigvals(np.nan_to_num(A, posinf=1e150))).max()))
+    seen = np.divide(v[:, None], C, out=np.full(C.shape, np.inf), where=(C > 0) & (v[:, None] > 0)).min(
+        axis=0
+    )
+    x = w if w.any() else np.where(np.isfinite(seen), seen, 0.0)
+    for _ in range(min(len(w), 20)):
+        x = np.maximum(x, (A * x).max(axis=1))
+    for _ in range(min(len(w), 20)):  # a state that no noise reaches takes its size from those it feeds
+        feeds = np.divide(x[:, None], A, out=np.full(A.shape, np.inf), where=(A > 0) & (x[:, None] > 0)).min(
+            axis=0
+        )
+        x = np.where(x > 0, x, np.nan_to_num(np.minimum(feeds, seen), posinf=0))
+    x = np.where(x > 0, x, 1.0)
+    y = np.maximum(C @ x, v)
+    return np.exp2(np.round(np.log2(x))), np.exp2(np.round(np.log2(np.where(y > 0, y, 1.0))))

@@ -1,0 +1,162 @@
+import csv
+import io
+import json
+
+import jsonschema
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from helpers import SYSTEMS, run, write
+from ruamel.yaml import YAML
+
+from certify.cli.main import main
+from certify.loading.logs import text_log
+from certify.loading.systems import schema, system_file
+
+PLANT = {"A": 0.5, "B": 1, "C": 1}
+CLEAN = "u1,y1\n0.5,0.25\n-1.5,0.625\n0,-1.1875\n"
+
+
+def table(text):
+    header, *rows = csv.reader(io.StringIO(text))
+    return dict(zip(header, np.array(rows, dtype=float).T, strict=True))
+
+
+def observe(tmp_path, log, **keys):
+    (tmp_path / "log.csv").write_bytes(log if isinstance(log, bytes) else log.encode())
+    return run("observe", write(tmp_path / "a.yaml", **PLANT | keys), tmp_path / "log.csv")
+
+
+def test_the_boxes_are_those_worked_out_by_hand(tmp_path):
+    found = table(observe(tmp_path, CLEAN).stdout)
+    assert found["x1_lower"] == pytest.approx([-1, -0.01, -1.515]) and found["x1_upper"] == pytest.approx(
+        [1, 1.01, -0.985]
+    )
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        "Test 7; u1 and y1\n\nZeit;Y1;U1;Notiz\n0;0,25;0,5;für\n;;;\n1;0,625;-1,5;\n2;-1,1875;0;\n".encode(
+            "cp1252"
+        ),
+        CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        "\ufeff" + CLEAN.replace("\n", "\r"),
+        "# u1 y1\n5e-1  0.25\n−1.5 .625\n# a pause\n0 -1.1875\n",
+        '"u1 [V]", "y1 (m)"\n"0,5","0,25"\n"-1,5","0,625"\n0,"-1,1875"\n\n',
+    ],
+)
+def test_every_spelling_of_a_log_gives_the_same_boxes(log, tmp_path):
+    assert observe(tmp_path, log).stdout == observe(tmp_path, CLEAN).stdout
+
+
+@pytest.mark.parametrize(
+    ("log", "says"),
+    [
+        (CLEAN + "1,\n", "log.csv:5: error: row 5, column y1: the value is missing"),
+        (CLEAN + "1\n", "row 5, column y1"),
+        (CLEAN + "NaN,1\n", "row 5, column u1"),
+        (CLEAN + "#N/A,1\n", "row 5, column u1"),
+        (CLEAN + "1_0,1\n", "row 5, column u1"),
+        (CLEAN + "0,5,0,25\n", "decimal commas"),
+        ("u1;y1\n0,5;1.234\n", "ambiguous"),
+        ("u1,z\n1,2\n", "no column y1"),
+        ("u1,y1,y1\n1,2,3\n", "which column"),
+        ("u1,y1\n", "no rows"),
+        ('u1,y1,note\n1,2,"open\n3,4,x\n', "quote"),
+        ("u1;y1\n#NV;2\n3;4\n", "row 2, column u1"),
+        ("t,u1,y1,z\n0,1,2,3\n1,5,6\n", "row 3 has 3 cells"),
+        (CLEAN + "0,1e308\n", "row 5, column y1"),
+        ("", "empty"),
+    ],
+)
+def test_a_bad_log_is_refused_by_row_and_column(log, says, tmp_path):
+    done = observe(tmp_path, log)
+    assert done.exit_code == 2 and says in done.stderr
+
+
+@pytest.mark.parametrize("name", ["attacked_sensor", "actuator_fault", "oscillator", "draining_tanks"])
+def test_a_simulated_run_is_a_log_whose_truth_is_in_the_boxes(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(text_log, "CHUNK_ROWS", 7)
+    system = SYSTEMS / f"{name}.yaml"
+    assert run("simulate", system, "-o", tmp_path / "run.csv").exit_code == 0
+    done = run("observe", system, tmp_path / "run.csv")
+    truth, boxes, model = (
+        table((tmp_path / "run.csv").read_text()),
+        table(done.stdout),
+        system_file.load(system).model,
+    )
+    assert done.exit_code == 0 and not boxes["alarm"].any()
+    for signal in *model.states, *model.unknown_inputs:
+        assert (
+            (boxes[f"{signal}_lower"] <= truth[signal]) & (truth[signal] <= boxes[f"{signal}_upper"])
+        ).all()
+        assert boxes[f"{signal}_upper"] == pytest.approx(truth[f"{signal}_upper"], abs=1e-9)
+
+
+@pytest.mark.parametrize("observer", ["sisio", "{kind: gain, N: 1}", "{kind: window, N: 0.5, steps: 4}"])
+def test_a_spike_raises_the_alarm_on_its_row_and_the_run_goes_on(observer, tmp_path):
+    done = observe(tmp_path, "u1,y1\n" + "0,0\n" * 20 + "0,3\n" + "0,0\n" * 30, observer=observer)
+    alarm = table(done.stdout)["alarm"]
+    assert done.exit_code == 1 and "step 20 (line 22)" in done.stderr
+    assert len(alarm) == 51 and np.flatnonzero(alarm)[0] == 20 and not alarm[30:].any()
+
+
+def test_names_stay_text_in_csv_and_plots(tmp_path):
+    system = write(tmp_path / "a.yaml", **PLANT, states=["=1+1,$x$"], outputs=["=1+1,$x$"], inputs=["step"])
+    assert run("simulate", system, "-o", tmp_path / "run.csv", "--plot", tmp_path / "run.svg").exit_code == 0
+    assert list(table((tmp_path / "run.csv").read_text()))[:4] == [
+        "step_",
+        "step",
+        "'=1+1,$x$",
+        "'=1+1,$x$_true",
+    ]
+    assert run("observe", system, tmp_path / "run.csv", "--plot", tmp_path / "log.svg").exit_code == 0
+    assert all("=1+1,$x$ (state)" in (tmp_path / name).read_text() for name in ("run.svg", "log.svg"))
+
+
+@pytest.mark.parametrize("keys", [{"A": 30}, {"G": 1}])
+def test_uncertified_systems_are_simulated_too(keys, tmp_path):
+    done = run(
+        "simulate",
+        write(tmp_path / "a.yaml", **PLANT | keys),
+        "-o",
+        tmp_path / "a.csv",
+        "--plot",
+        tmp_path / "a.png",
+    )
+    assert done.exit_code == 0 and "not certified" in done.stderr
+    assert np.isfinite(table((tmp_path / "a.csv").read_text())["y1"]).all()
+
+
+def test_the_starter_certifies_and_is_never_overwritten(tmp_path):
+    assert run("init", tmp_path / "a.yaml").exit_code == 0 and run(tmp_path / "a.yaml").exit_code == 0
+    (tmp_path / "a.yaml").write_text("mine")
+    assert run("init", tmp_path / "a.yaml").exit_code == 2 and (tmp_path / "a.yaml").read_text() == "mine"
+
+
+def test_the_schema_fits_the_examples_and_the_loader():
+    validator = jsonschema.Draft202012Validator(json.loads(run("schema").stdout))
+    validator.check_schema(validator.schema)
+    for path in SYSTEMS.rglob("*.yaml"):
+        document = YAML(typ="safe").load(path)
+        validator.validate(document)
+        assert not validator.is_valid(document | {"requier": {}})
+    assert set(schema.schema()["properties"]) == {*system_file.KEYS, "$schema"}
+
+
+@pytest.mark.parametrize(
+    ("words", "offer"),
+    [
+        ("certify des", "plain,design"),
+        ("certify --base", "plain,--baseline"),
+        ("certify observe --pl", "plain,--plot"),
+    ],
+)
+def test_shell_completion(words, offer):
+    environment = {
+        "_CERTIFY_COMPLETE": "bash_complete",
+        "COMP_WORDS": words,
+        "COMP_CWORD": str(words.count(" ")),
+    }
+    assert CliRunner().invoke(main, env=environment, prog_name="certify").stdout.strip() == offer
