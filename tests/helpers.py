@@ -11,7 +11,8 @@ from certify.api import pipeline
 from certify.cli.main import main
 from certify.loading import yaml_tree
 from certify.loading.systems import system_file
-from certify.proof.format import writing
+from certify.output.document import dumps
+from certify.output.text import messages
 from certify.solving.settings import Settings
 
 ROOT = Path(__file__).parent.parent
@@ -45,7 +46,11 @@ def certified(solver="direct", simulate=False, **keys):
 
 
 def document_of(certificate):
-    return json.loads(writing.dumps(certificate))
+    return json.loads(dumps(certificate))
+
+
+def words(certificate):
+    return messages.words(certificate)
 
 
 def at(document, path):

@@ -1,12 +1,16 @@
 import ast
+import re
 import subprocess
 import sys
 
 import pytest
 from helpers import ROOT, SYSTEMS, run
 
+from certify.output.text import messages
+
 LAYERS = ["version", "base", "arithmetic", "formulas", "model", "observers", "proof", "loading"]
 LAYERS += ["solving", "monitoring", "simulation", "gate", "output", "api", "cli"]
+FORBIDDEN = {"simulation → solving", "monitoring → solving"}
 
 
 def imports(path):
@@ -25,6 +29,7 @@ def test_imports_run_one_way(path):
     for name in imports(path):
         package, _, rest = name.partition(".")
         assert package != "certify" or LAYERS.index(rest.split(".")[0]) <= layer, name
+        assert f"{LAYERS[layer]} → {name}".replace("certify.", "").split(".")[0] not in FORBIDDEN
         assert package != "cvxpy" or LAYERS[layer] == "solving"
 
 
@@ -41,6 +46,23 @@ def test_verify_loads_no_solver(tmp_path):
     run(SYSTEMS / "heated_zones.yaml", "--certificate", tmp_path / "c.json")
     loaded = modules_after("verify", tmp_path / "c.json", "--system", SYSTEMS / "heated_zones.yaml")
     assert not loaded & {"cvxpy", "scs", "scipy", "sympy", "certify.solving"}
+
+
+def test_verify_alone_loads_no_file_reader(tmp_path):
+    run(SYSTEMS / "heated_zones.yaml", "--certificate", tmp_path / "c.json")
+    assert "certify.loading" not in modules_after("verify", tmp_path / "c.json")
+
+
+def test_no_folder_has_more_than_a_dozen_files():
+    folders = {path.parent for top in ("certify", "tests") for path in ROOT.glob(f"{top}/**/*.py")}
+    assert [folder for folder in folders if len(list(folder.glob("[!_]*.py"))) > 12] == []
+
+
+def test_every_kind_of_note_has_its_words():
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("certify/**/*.py"))
+    known = {*messages.REASONS, *messages.WARNINGS, *messages.ASSUMPTIONS}
+    assert set(re.findall(r'Note\(\s*"([\w-]+)"', source)) <= known
+    assert [kind for kind in known if source.count(f'"{kind}"') < 2] == []
 
 
 def test_help_loads_nothing_slow():

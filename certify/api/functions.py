@@ -10,8 +10,8 @@ from certify.api import verification
 from certify.api.result import Result, freeze, result_of
 from certify.api.system import PathLike, System
 from certify.base.errors import InputError
-from certify.model.system import Problem
 from certify.proof.format import documents
+from certify.proof.problem import Problem
 
 if TYPE_CHECKING:
     from certify.simulation.trace import Trace
@@ -65,7 +65,7 @@ def design(system: System, *, time_limit: float | None = 45.0) -> Result:
     from certify.solving.settings import Clock, Settings
 
     certificate = pipeline.designed(problem_of(system), Settings(clock=Clock(_seconds(time_limit))))
-    return result_of(certificate, system._with_gains(certificate.model.gains))
+    return result_of(certificate, system._with_observer(certificate.observer))
 
 
 def verify(certificate: Result | PathLike | Mapping[str, Any], system: System | None = None) -> Result:

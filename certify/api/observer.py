@@ -12,8 +12,7 @@ from certify.api.system import System
 from certify.arithmetic.exact import Flags, Floats
 from certify.base import limits
 from certify.base.errors import InputError, listed
-from certify.observers.running.maps import ends
-from certify.simulation import runners
+from certify.output.text import wording
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +43,11 @@ class Observer:
         if runs is not None and not (isinstance(runs, int | np.integer) and runs > 0):
             raise InputError("runs must be a positive whole number, or None", "usage")
         certificate = pipeline.proved(problem_of(system))
-        if not runners.can_run(certificate):
-            raise InputError(
-                f"the observer cannot run. {certificate.reason} {certificate.remedy}", "observer"
-            )
+        if certificate.running is None:
+            raise InputError(f"the observer cannot run. {wording.why(certificate)}", "observer")
         self._model, self._runs = certificate.model, runs
-        self._runner = runners.start(certificate, runs or 1)
+        self._runner = certificate.running.start(runs or 1)
+        self._delay = int(certificate.running.inputs.is_late)
 
     def _samples(self, values: ArrayLike | None, names: tuple[str, ...], what: str) -> Floats:
         try:
@@ -75,9 +73,9 @@ class Observer:
         samples = self._samples(y, self._model.outputs, "y"), self._samples(u, self._model.inputs, "u")
         with np.errstate(all="ignore"):
             step = self._runner.step(*samples)
-        parts = [*ends(step.state), *ends(step.unknown_input)]
+        parts = step.state.lower, step.state.upper, step.unknown_input.lower, step.unknown_input.upper
         x_lower, x_upper, d_lower, d_upper = (part[:, 0] if self._runs is None else part.T for part in parts)
         alarm = bool(step.alarm[0]) if self._runs is None else step.alarm
-        estimate = Estimate(x_lower, x_upper, d_lower, d_upper, int(self._runner.is_late), alarm)
+        estimate = Estimate(x_lower, x_upper, d_lower, d_upper, self._delay, alarm)
         freeze(estimate)
         return estimate

@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from certify.base.errors import InputError
-from certify.model.system import Problem, Scenario
+from certify.base.notes import Note
 from certify.proof.certificate import Certificate
-from certify.simulation import campaign, runners, trace
+from certify.proof.problem import Problem, Scenario
+from certify.simulation import campaign, trace
 from certify.solving import euler, prover
 from certify.solving.settings import Settings
 
@@ -50,18 +51,15 @@ def completed(certificate: Certificate, problem: Problem, settings: Settings, si
     if warning := euler.instability(problem.model):
         warnings.append(warning)
     if settings.clock.cut_short:
-        warnings.append("The time limit cut a search short, so another run may give another result.")
-    if simulate and runners.can_run(certificate):
+        warnings.append(Note("time-limit"))
+    if simulate and certificate.running is not None:
         with _blaming_the_simulation(problem):
             result = campaign.run(certificate, problem.scenario)
         if result.checked_steps:
             certificate = replace(certificate, simulation=result)
         expected = result.runs * min(5, problem.scenario.steps or 5)
         if certificate.verdict == "certified" and result.checked_steps < expected:
-            causes = "the true state left the domain, or " * bool(problem.model.bounded_states)
-            warnings.append(
-                f"The simulated runs ended early and test little: {causes}rounding drowned the widths."
-            )
+            warnings.append(Note("runs-left-domain" if problem.model.bounded_states else "runs-drowned"))
     return replace(certificate, warnings=tuple(warnings))
 
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from certify.api.system import PathLike, System
 from certify.arithmetic.exact import Floats
-from certify.model.assumptions import assumptions
-from certify.model.system import Scenario
-from certify.output import files
-from certify.output.text import html, terminal, wording
+from certify.observers.claims import Constants
+from certify.output import document, files
+from certify.output.text import html, messages, terminal, wording
 from certify.proof import inequalities
-from certify.proof.certificate import Bounds, Certificate, Constants, Simulation
-from certify.proof.format import model_format, writing
+from certify.proof.certificate import Bounds, Certificate, Simulation
+from certify.proof.format import model_format
+from certify.proof.problem import Scenario
 
 
 def freeze(*holders: object) -> None:
@@ -63,11 +63,11 @@ class Result:
     @property
     def digest(self) -> str:
         """The SHA-256 of the model, as on page 1 of the report."""
-        return model_format.digest(model_format.encode(self._certificate.model))
+        return model_format.digest(model_format.encode(self._certificate))
 
     def to_json(self) -> str:
         """The certificate, as `--format json` prints it."""
-        return writing.dumps(self._certificate)
+        return document.dumps(self._certificate)
 
     def save(self, path: PathLike) -> None:
         """Write the certificate: as a PDF report if the name ends in .pdf, else as JSON."""
@@ -100,23 +100,24 @@ def result_of(certificate: Certificate, system: System | None) -> Result:
         name: Condition(c.holds, full(c.P), full(c.Gamma), c.decay, c.solver)
         for name, c in certificate.conditions.items()
     }
+    words = messages.words(certificate)
     freeze(certificate.bounds, certificate.constants, *conditions.values())
     return Result(
         name=certificate.name,
         verdict=certificate.verdict,
-        reason=certificate.reason,
-        remedy=certificate.remedy,
-        observer=certificate.model.observer,
+        reason=words.reason,
+        remedy=words.remedy,
+        observer=certificate.observer.kind,
         passes=certificate.passes,
         bounds=certificate.bounds,
         constants=certificate.constants,
         conditions=conditions,
         simulation=certificate.simulation,
-        assumptions=tuple(assumptions(certificate.model)),
+        assumptions=tuple(words.assumptions),
         missed_requirements=tuple(
             wording.missed(c, certificate.model) for c in certificate.requirements if not c.met
         ),
-        warnings=certificate.warnings,
+        warnings=tuple(words.warnings),
         system=system,
         _certificate=certificate,
     )

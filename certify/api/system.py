@@ -15,9 +15,10 @@ from certify.base import limits, text
 from certify.base.errors import InputError, suggestion
 from certify.loading.systems import python_values, system_file
 from certify.loading.tree import Node
-from certify.model.system import Gains, Problem
+from certify.observers.interface import Observer
 from certify.output.systems import editing, saving
 from certify.output.text import wording
+from certify.proof.problem import Problem
 
 PathLike = str | os.PathLike[str]
 
@@ -117,19 +118,19 @@ class System:
             source = python_values.as_yaml(source).encode(errors="backslashreplace")
         saving.save(source, self._path, Path(path), self._problem)
 
-    def _with_gains(self, gains: Gains | None) -> System:
+    def _with_observer(self, observer: Observer) -> System:
         other = copy.copy(self)
-        other._problem = replace(self._problem, model=replace(self._problem.model, gains=gains))
+        other._problem = replace(self._problem, observer=observer)
         if isinstance(self._source, bytes):
-            other._source = editing.with_observer(self._source, gains)
+            other._source = editing.with_observer(self._source, observer)
         else:
             keys = {key: node for key, node in self._source.value.items() if key.lower() != "observer"}
-            other._source = Node(keys | {"observer": python_values.tree(editing.observer_block(gains))})
+            other._source = Node(keys | {"observer": python_values.tree(editing.observer_block(observer))})
         return other
 
     def __repr__(self) -> str:
-        model = self._problem.model
-        return f"<System {self.name!r}: {wording.sizes(model)}; {wording.observer_name(model)}>"
+        title = self._problem.observer.description().title
+        return f"<System {self.name!r}: {wording.sizes(self._problem.model)}; {title}>"
 
 
 def _input_index(item: int | str, labels: list[str]) -> int:

@@ -1,13 +1,12 @@
 """Checking a saved certificate. Nothing here imports a solver."""
 
-from dataclasses import replace
 from typing import Any
 
 from certify.base.errors import ProofError, listed
-from certify.model.system import Problem
 from certify.proof import checker
 from certify.proof.certificate import Certificate
 from certify.proof.format import model_format, reading
+from certify.proof.problem import Problem
 
 
 def verified(document: dict[str, Any], problem: Problem | None = None) -> Certificate:
@@ -16,12 +15,8 @@ def verified(document: dict[str, Any], problem: Problem | None = None) -> Certif
     The problem's requirements, if one is given, take the place of the stored ones.
     """
     certificate = reading.decode(document)
-    if problem is not None and (changed := model_format.differences(certificate.model, problem.model)):
+    if problem is not None and (changed := model_format.differences(certificate, problem)):
         what = "the same plant with another observer" if changed == ["observer"] else "another model"
         raise ProofError("system", f"the certificate speaks of {what} (they differ in {listed(changed)})")
-    checker.check(certificate)
-    if problem is None:
-        return certificate
-    return replace(
-        certificate, requirements=tuple(checker.compare(r, certificate.bounds) for r in problem.requirements)
-    )
+    checked = checker.check(certificate)
+    return checked if problem is None else checker.against(checked, problem.requirements)

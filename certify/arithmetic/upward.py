@@ -8,7 +8,7 @@ Stability of Numerical Algorithms, section 3.1). That is all that is assumed of 
 import numpy as np
 
 from certify.arithmetic import exact, rational
-from certify.arithmetic.exact import Floats
+from certify.arithmetic.exact import Exact, Floats
 
 FLOOR = 2.0**-960  # more than all that underflow can lose in one sum
 
@@ -85,3 +85,28 @@ def inflated(computed: Floats, terms: int) -> Floats:
 def distance(left: Floats, right: Floats) -> Floats:
     """At least |left − right|."""
     return np.where(left == right, 0.0, np.nextafter(np.abs(left - right), np.inf))
+
+
+def nan_as_infinite(array: Floats) -> Floats:
+    """A sum that overflowed may have met ∞ − ∞."""
+    return np.where(np.isnan(array), np.inf, array)
+
+
+def is_positive(vector: Floats, size: int) -> bool:
+    return vector.shape == (size,) and bool((np.isfinite(vector) & (vector > 0)).all())
+
+
+def gram_at_most(X: Floats, weights: Floats, vector: Floats, diagonal: Exact) -> bool:
+    """Whether Xᵀ diag(weights) X ⪯ diag(diagonal), for X ≥ 0, by Collatz and Wielandt's bound."""
+    if not is_positive(vector, X.shape[1]):
+        return False
+    image = product(X.T, times(weights, product(X, vector)))
+    return bool((image <= exact.down(diagonal * exact.of_doubles(vector))).all())
+
+
+def norm_at_most(X: Floats, bound: float, vector: Floats) -> bool:
+    """Whether ‖X‖ ≤ bound follows from XᵀX·vector ≤ bound²·vector."""
+    if not 0 <= bound < np.inf:
+        return bound == np.inf
+    square = np.full(X.shape[1], rational.of_double(bound) ** 2)
+    return gram_at_most(X, np.ones(len(X)), vector, square)

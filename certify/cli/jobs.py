@@ -14,14 +14,14 @@ from certify.gate.baselines import Baseline, Unusable
 from certify.gate.comparison import Difference
 from certify.gate.outcome import Finding, Outcome
 from certify.loading.systems import system_file
-from certify.model.system import Problem
 from certify.output import files
 from certify.output.ci import findings
+from certify.output.document import dumps
 from certify.output.systems import saving
 from certify.output.text import terminal
 from certify.proof.certificate import Certificate
-from certify.proof.format import writing
 from certify.proof.format.json_values import doubles
+from certify.proof.problem import Problem
 from certify.solving.settings import Clock, Settings
 
 
@@ -124,7 +124,7 @@ def design(job: Job, output: Path | None, report: Callable[[str], None]) -> Outc
             return outcome
         note = "Nothing: no observer was certified."
         if certificate.verdict == "certified" and not certificate.is_contradicted:
-            destination.write(problem, certificate.model.gains)
+            destination.write(problem, certificate.observer)
             note = str(output)
         return replace(outcome, text=(*outcome.text, *terminal.section("Written", [note])))
 
@@ -141,7 +141,7 @@ def _encoded(difference: Difference) -> dict[str, Any]:
 def _delivered(
     job: Job, problem: Problem, certificate: Certificate, difference: Difference | None = None, **more: Any
 ) -> Outcome:
-    document = writing.dumps(certificate, **more) if job.wants_json or job.certificate or job.report else ""
+    document = dumps(certificate, **more) if job.wants_json or job.certificate or job.report else ""
     if job.report:
         files.write(job.report, pipeline.report(certificate, problem.scenario, document))
     if job.certificate:

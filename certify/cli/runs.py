@@ -15,10 +15,9 @@ from certify.cli.jobs import check_outputs, load
 from certify.loading.logs import text_log
 from certify.monitoring import replay
 from certify.output import files, tables
-from certify.output.text import wording
+from certify.output.text import messages, wording
 from certify.output.text.wording import counted
 from certify.proof.certificate import Certificate
-from certify.simulation import runners
 
 
 @dataclass
@@ -51,8 +50,8 @@ def _check_paths(output: Path | None, plot: Path | None, *inputs: Path) -> None:
 def _uncertified(certificate: Certificate) -> list[str]:
     if certificate.verdict == "certified":
         return []
-    boxes = "The boxes are valid, but may grow" if runners.can_run(certificate) else "There are no boxes"
-    return [f"The observer is not certified. {boxes}. {certificate.reason}"]
+    boxes = "The boxes are valid, but may grow" if certificate.running else "There are no boxes"
+    return [f"The observer is not certified. {boxes}. {messages.reason(certificate.reasons)}"]
 
 
 def simulate(path: Path, output: Path | None, plot: Path | None) -> Report:
@@ -68,8 +67,10 @@ def simulate(path: Path, output: Path | None, plot: Path | None) -> Report:
         from certify.output import plots
 
         files.write(plot, plots.run(plots.signals_of(certificate, trace), trace, plots.image_format(plot)))
-    early = ["The run ended early: the true state left the domain or overflowed."] * trace.ended_early
-    return Report(f"Simulated {counted(len(trace.x), 'step')}.", warnings=_uncertified(certificate) + early)
+    warnings = _uncertified(certificate)
+    if trace.ended_early:
+        warnings.append("The run ended early: the true state left the domain or overflowed.")
+    return Report(f"Simulated {counted(len(trace.x), 'step')}.", warnings=warnings)
 
 
 def observe(
@@ -78,8 +79,8 @@ def observe(
     _check_paths(output, plot, path, log_path)
     problem = load(path, output, plot)
     model, certificate = problem.model, pipeline.proved(problem)
-    if not runners.can_run(certificate):
-        return Report(f"The observer cannot run. {certificate.reason} {certificate.remedy}", passed=False)
+    if certificate.running is None:
+        return Report(f"The observer cannot run. {wording.why(certificate)}", passed=False)
     states, inputs = wording.widest(certificate)
     envelope = replay.Envelope([*states, *(model.n + j for j in inputs)])
     alarms, unbounded, first_alarm = 0, 0, ""
@@ -107,7 +108,9 @@ def observe(
     gaps += "If a sample is missing there, the boxes are wrong."
     summary = f"{counted(envelope.count, 'row')}, {counted(alarms, 'alarm')}{first_alarm}"
     summary += ": the data contradict the model." if alarms else "."
-    warnings = _uncertified(certificate) + [gaps] * bool(log.empty_rows)
+    warnings = _uncertified(certificate)
+    if log.empty_rows:
+        warnings.append(gaps)
     if unbounded:
         warnings.append(f"The state's box overflowed in {counted(unbounded, 'row')}, and says nothing there.")
     return Report(summary, not alarms and not unbounded and certificate.verdict == "certified", warnings)

@@ -5,7 +5,7 @@ The constructors fold rational constants, but never drop a part that could be un
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -188,3 +188,16 @@ def substitute(expr: Expr, replacements: dict[Expr, Expr]) -> Expr:
     for part in expr.nodes:
         new[part] = replacements.get(part) or rebuilt(part, [new[a] for a in part.args])
     return new[expr]
+
+
+def terms(expr: Expr, scale: fmpq = rational.ONE) -> Iterator[tuple[fmpq, Expr]]:
+    """`scale`·`expr` as a sum of rational multiples of ONE, of variables and of other formulas."""
+    if expr.op == "add":
+        for term in expr.args:
+            yield from terms(term, scale)
+    elif expr.op == "mul" and expr.args[0].op == "const":
+        yield from terms(mul(*expr.args[1:]), scale * expr.args[0].value)
+    elif expr.op == "const":
+        yield scale * expr.value, ONE
+    else:
+        yield scale, expr

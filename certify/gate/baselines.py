@@ -12,10 +12,10 @@ from certify.gate import discovery
 from certify.gate.git import GitError
 from certify.gate.snapshot import Snapshot
 from certify.loading.systems import system_file
-from certify.model.system import Problem
 from certify.proof import checker
 from certify.proof.certificate import Certificate
 from certify.proof.format import documents, model_format, reading
+from certify.proof.problem import Problem
 from certify.solving import prover
 from certify.solving.settings import Settings
 
@@ -32,9 +32,9 @@ class FromGit:
         if (old_path := self.snapshot.earlier_path(path) or self._namesake(problem.name)) is None:
             return None
         old = self._load(old_path)
-        same = not model_format.differences(old.model, problem.model)
+        same = not model_format.differences(old, problem)
         before = (
-            prover.finished(current, old)
+            checker.against(current, old.requirements)
             if same and current.passes
             else prover.prove(old, Settings("direct"))
         )
@@ -135,7 +135,7 @@ class FromCertificates:
             return None
         try:
             with text.in_file(source):
-                checker.check(certificate := reading.decode(documents.read_document(source)))
+                certificate = checker.check(reading.decode(documents.read_document(source)))
         except ProofError as error:
             raise InputError(
                 f"the baseline is not valid ({error}); write it again", "baseline", str(source)

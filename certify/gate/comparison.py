@@ -60,7 +60,7 @@ def compare(before: Certificate, after: Certificate, tolerance: float) -> Differ
                 changes.append(Change(quantity, names[j], old, new, new > old * (1 + tolerance) + UNDERFLOW))
         changes.append(Change("rate", "rate", before.bounds.rate, after.bounds.rate, False))
     lost = before.verdict == "certified" and after.verdict != "certified"
-    parts = model_format.differences(before.model, after.model)
+    parts = model_format.differences(before, after)
     return Difference(
         before.verdict,
         lost,

@@ -10,6 +10,7 @@ from flint import fmpq
 from certify.arithmetic import rational
 from certify.arithmetic.interval import Interval
 from certify.base.errors import InputError, excerpt
+from certify.base.notes import Note
 from certify.formulas import expression as ex
 from certify.formulas import parser, printing
 from certify.formulas.enclosures.definedness import doubt
@@ -39,7 +40,7 @@ class Scope:
     read_file: Callable[[str], bytes]
     parameters: dict[str, Expr] = field(default_factory=dict)
     rounded: bool = False
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
 
     def define(self, block: Node) -> None:
         nodes: dict[str, Node] = {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,19 +13,6 @@ from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact, Floats
 from certify.formulas import expression as ex
 from certify.formulas.expression import Expr
-
-
-def terms(expr: Expr, scale: fmpq = rational.ONE) -> Iterator[tuple[fmpq, Expr]]:
-    """`scale`·`expr` as a sum of rational multiples of ONE, of variables and of other formulas."""
-    if expr.op == "add":
-        for term in expr.args:
-            yield from terms(term, scale)
-    elif expr.op == "mul" and expr.args[0].op == "const":
-        yield from terms(ex.mul(*expr.args[1:]), scale * expr.args[0].value)
-    elif expr.op == "const":
-        yield scale * expr.value, ex.ONE
-    else:
-        yield scale, expr
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +27,7 @@ class Field:
         matrix, offset, remainder = matrix.copy(), exact.zeros(len(matrix)), {}
         for row, formula in enumerate(formulas):
             others: dict[Expr, fmpq] = {}
-            for weight, term in terms(formula):
+            for weight, term in ex.terms(formula):
                 if term is ex.ONE:
                     offset[row] += weight
                 elif term.op == "var":

@@ -1,19 +1,20 @@
-"""A discrete system, exactly, with its observer and what is asked of it.
+"""A discrete plant, exactly.
 
 x⁺ = f(x) + B u + G d + w
 y  = g(x) + D u + H d + v
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from flint import fmpq
 
+from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact
 from certify.arithmetic.interval import WHOLE
 from certify.formulas.enclosures.evaluation import Region
-from certify.formulas.expression import Expr
+from certify.model import jacobian
 from certify.model.field import Field
 
 
@@ -31,16 +32,6 @@ class Box:
         return np.asarray((self.upper + self.lower) / 2)
 
 
-@dataclass(frozen=True, eq=False)
-class Gains:
-    """A designed observer. The gain observer is the window of one step."""
-
-    kind: str
-    L: Exact
-    N: Exact
-    steps: int = 1
-
-
 @dataclass(frozen=True)
 class Discretization:
     method: str
@@ -49,7 +40,7 @@ class Discretization:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """All that a proof depends on."""
+    """What follows from it is worked out once, when it is first needed."""
 
     states: tuple[str, ...]
     inputs: tuple[str, ...]
@@ -65,7 +56,6 @@ class Model:
     initial: Box
     process_noise: Box
     measurement_noise: Box
-    gains: Gains | None = None  # None is SISIO
     discretization: Discretization | None = None
     rounded: bool = False  # some entries are the doubles nearest to irrational numbers
 
@@ -82,10 +72,6 @@ class Model:
         return len(self.outputs)
 
     @property
-    def observer(self) -> str:
-        return self.gains.kind if self.gains else "sisio"
-
-    @property
     def bounded_states(self) -> list[int]:
         """The states that the domain bounds on at least one side."""
         return [j for j, side in self.domain.items() if side != WHOLE]
@@ -99,44 +85,11 @@ class Model:
         """[f; g]."""
         return self.f.stacked(self.g)
 
+    @cached_property
+    def jacobians(self) -> dict[str, jacobian.Enclosure]:
+        return {"f": jacobian.enclose(self.f, self.domain), "g": jacobian.enclose(self.g, self.domain)}
 
-@dataclass(frozen=True)
-class Requirement:
-    quantity: str  # state_width, input_width or rate
-    index: int | None  # the component; None for the rate
-    limit: fmpq
-    line: int | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Declaration:
-    """A claim from elsewhere: a Lipschitz constant, or Jacobian bounds."""
-
-    name: str  # L_f, L_g, jacobian_f or jacobian_g
-    value: fmpq | Box
-
-
-@dataclass(frozen=True, eq=False)
-class Scenario:
-    """The `simulation` block. The signals are formulas in the step k, which is variable 0."""
-
-    steps: int | None = None
-    runs: int | None = None
-    seed: int = 0
-    x0: Exact | None = None
-    u: tuple[Expr, ...] | None = None
-    d: tuple[Expr, ...] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """All that a system file holds."""
-
-    name: str
-    model: Model
-    description: str = ""
-    scenario: Scenario = field(default_factory=Scenario)
-    requirements: tuple[Requirement, ...] = ()
-    declarations: tuple[Declaration, ...] = ()
-    warnings: tuple[str, ...] = ()
-    lines: dict[str, int] = field(default_factory=dict)  # where each top-level key stands
+    @cached_property
+    def H_inverse(self) -> Exact | None:
+        """H†, or None if H lacks full column rank."""
+        return exact.left_inverse(self.H)

@@ -7,8 +7,8 @@ import numpy as np
 
 from certify.arithmetic.exact import Flags, Floats
 from certify.loading.logs.text_log import Chunk
+from certify.observers.interface import Runner
 from certify.proof.certificate import Certificate
-from certify.simulation import runners
 
 MOST_BINS = 1000
 
@@ -22,31 +22,46 @@ class Rows(NamedTuple):
     alarm: Flags
     lines: list[int]
 
+    def then(self, later: "Rows") -> "Rows":
+        lower, upper = np.vstack([self.lower, later.lower]), np.vstack([self.upper, later.upper])
+        return Rows(self.first, lower, upper, np.hstack([self.alarm, later.alarm]), self.lines + later.lines)
+
+    def split(self, at: int) -> tuple["Rows", "Rows"]:
+        before = Rows(self.first, self.lower[:at], self.upper[:at], self.alarm[:at], self.lines[:at])
+        return before, Rows(
+            self.first + at, self.lower[at:], self.upper[at:], self.alarm[at:], self.lines[at:]
+        )
+
 
 def replay(certificate: Certificate, chunks: Iterable[Chunk]) -> Iterator[Rows]:
     """Each chunk's columns are the inputs, then the outputs."""
-    model, runner = certificate.model, runners.start(certificate, 1)
-    n, p, m = model.n, model.p, len(model.inputs)
-    order = np.r_[0:n, 2 * n : 2 * n + p, n : 2 * n, 2 * n + p : 2 * (n + p)]
-    # A late observer bounds a row's unknown inputs at the next row, so the newest row waits for it.
-    held, held_lines, first = np.zeros((0, 2 * (n + p) + 1)), list[int](), 0
+    assert certificate.running is not None
+    rows = _as_observed(certificate.running.start(1), len(certificate.model.inputs), chunks)
+    return _with_inputs_on_time(rows, certificate.model.n) if certificate.running.inputs.is_late else rows
 
-    def rows(table: Floats, lines: list[int]) -> Rows:
-        lower, upper = np.hsplit(table[:, order], 2)
-        return Rows(first, 0.0 - lower, upper, table[:, -1] > 0, lines)
 
+def _as_observed(runner: Runner, inputs: int, chunks: Iterable[Chunk]) -> Iterator[Rows]:
+    first = 0
     for chunk in chunks:
-        samples = chunk.values[:, :, None]
+        u, y = np.split(chunk.values[:, :, None], [inputs], axis=1)
         with np.errstate(all="ignore"):
-            steps = runner.run(samples[:, m:], samples[:, :m])
-        table = np.vstack([held, np.hstack([steps.state.T, steps.unknown_input.T, steps.alarm[:, None]])])
-        lines, ready = held_lines + chunk.lines, len(table) - runner.is_late
-        if runner.is_late:
-            table[:-1, 2 * n : -1] = table[1:, 2 * n : -1]
-            table[-1, 2 * n : -1] = np.inf
-        yield rows(table[:ready], lines[:ready])
-        held, held_lines, first = table[ready:], lines[ready:], first + ready
-    yield rows(held, held_lines)
+            steps = runner.run(y, u)
+        boxes = steps.state.above(steps.unknown_input)
+        yield Rows(first, boxes.lower.T, boxes.upper.T, steps.alarm, chunk.lines)
+        first += len(chunk.lines)
+
+
+def _with_inputs_on_time(late: Iterator[Rows], n: int) -> Iterator[Rows]:
+    """A late observer bounds a row's unknown inputs at the next row, so the newest row waits for it."""
+    waiting = None
+    for new in late:
+        rows = new if waiting is None else waiting.then(new)
+        rows.lower[:-1, n:], rows.upper[:-1, n:] = rows.lower[1:, n:], rows.upper[1:, n:]
+        rows.lower[-1, n:], rows.upper[-1, n:] = -np.inf, np.inf
+        ready, waiting = rows.split(len(rows.lines) - 1)
+        yield ready
+    if waiting is not None:
+        yield waiting
 
 
 class Envelope:

@@ -6,8 +6,10 @@ from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
-from certify.model.system import Box, Declaration, Model
-from certify.proof.certificate import Certificate, Jacobians
+from certify.model.system import Box, Model
+from certify.observers.interface import Jacobians
+from certify.proof.certificate import Certificate
+from certify.proof.problem import Declaration
 
 AGREEMENT = 1e-9
 
@@ -33,7 +35,7 @@ def constants(
             lipschitz = norm(enclosure.magnitude if h.nonlinear_entries else h.doubles)
         return lipschitz + 2 * norm(enclosure.correction)
 
-    L_fd, L_gd = lemma("L_f", model.f, slopes.f), lemma("L_g", model.g, slopes.g)
+    L_fd, L_gd = lemma("L_f", model.f, slopes["f"]), lemma("L_g", model.g, slopes["g"])
     return L_fd, L_gd, L_fd + (L_gd * norm(K) if L_gd and K.any() else 0.0)
 
 

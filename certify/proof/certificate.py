@@ -7,32 +7,16 @@ from dataclasses import dataclass, field
 
 from flint import fmpq
 
-from certify.arithmetic.exact import Exact, Floats
-from certify.model.jacobian import Enclosure
-from certify.model.system import Declaration, Model, Requirement
+from certify.arithmetic.exact import Floats
+from certify.base.notes import Note
+from certify.model.system import Model
+from certify.observers.claims import Constants, Evidence
+from certify.observers.inputs import InputWidths
+from certify.observers.interface import Jacobians, Observer, Recursion, Runner
+from certify.proof.problem import Declaration, Requirement
 
 CONDITIONS = ("i", "ii", "iii")
 VERDICTS = ("certified", "diverges", "not_certified")
-
-
-@dataclass(frozen=True)
-class Jacobians:
-    f: Enclosure
-    g: Enclosure
-    phi: Enclosure | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Constants:
-    """Upper bounds. The last four belong to SISIO; `L` is the paper's ℒ."""
-
-    M: Floats
-    z: Floats
-    spectral_radius: float
-    L_fd: float | None = None
-    L_gd: float | None = None
-    K: Floats | None = None
-    L: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,31 +39,6 @@ class Bounds:
     input_width: Floats
     rate: float
     input_delay: int = 0
-
-
-@dataclass(frozen=True, eq=False)
-class Norm:
-    """‖X‖ ≤ `bound`, because XᵀX·vector ≤ bound²·vector."""
-
-    bound: float
-    vector: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Spectrum:
-    """M is block triangular by `blocks`, and each diagonal block shrinks `vector`."""
-
-    blocks: Floats
-    vector: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    norms: dict[str, Norm] = field(default_factory=dict)  # of D_f, D_g and K
-    spectrum: Spectrum | None = None
-    E: Floats | None = None
-    J: Exact | None = None
-    divergence: Exact | None = None
 
 
 @dataclass(frozen=True)
@@ -136,12 +95,25 @@ class Alternative:
 
 
 @dataclass(frozen=True, eq=False)
+class Running:
+    """The observer that a certificate's claims were checked against. Only the checker makes one."""
+
+    recursion: Recursion
+    inputs: InputWidths
+
+    def start(self, runs: int) -> Runner:
+        return self.recursion.start(self.inputs.J, runs)
+
+
+@dataclass(frozen=True, eq=False)
 class Certificate:
+    """With `running`, the observer gives valid boxes, even if they may grow without bound."""
+
     name: str
     model: Model
+    observer: Observer
     verdict: str
-    reason: str
-    remedy: str | None = None
+    reasons: tuple[Note, ...] = ()
     description: str = ""
     jacobian: Jacobians | None = None
     constants: Constants | None = None
@@ -152,8 +124,9 @@ class Certificate:
     declared: tuple[Judgement, ...] = ()
     requirements: tuple[Comparison, ...] = ()
     simulation: Simulation | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
     alternatives: tuple[Alternative, ...] = ()
+    running: Running | None = None
 
     @property
     def is_contradicted(self) -> bool:

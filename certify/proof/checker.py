@@ -1,103 +1,82 @@
 """The checker. It proves each claim of a certificate from the stored model, with no solver.
 
-Any claim passes that has its evidence and is true of the observer that runs.
+Any claim passes that has its evidence and is true of the observer that runs. The numbers in the
+docstrings are those of the list in docs/certificate.md.
 """
 
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
-from certify.arithmetic import exact, rational, upward
-from certify.arithmetic.exact import Exact, Floats
-from certify.base.errors import ProofError, listed
+from certify.arithmetic import rational, upward
+from certify.base.errors import ProofError
 from certify.formulas.enclosures.definedness import doubt
 from certify.model import jacobian
-from certify.model.field import Field
 from certify.model.jacobian import Enclosure
-from certify.model.system import Gains, Model, Requirement
-from certify.observers.common import InputWidths, input_map
-from certify.observers.sisio import runner
-from certify.observers.window import decoupling, recursion
+from certify.model.system import Model
+from certify.observers.claims import Constants, given, require, require_at_least, require_none
+from certify.observers.inputs import InputWidths, default_inverse
+from certify.observers.interface import Jacobians, Recursion
 from certify.proof import as_printed, declared, inequalities
-from certify.proof.certificate import Bounds, Certificate, Comparison, Constants, Jacobians, Norm
+from certify.proof.certificate import Bounds, Certificate, Comparison, Running
+from certify.proof.problem import Requirement
 
 # Rounding exp(A·dt) can move ρ(M) = 1 to just below 1, so a rounded model must keep clear of it.
 ROUNDED_MARGIN = 1e-10
 SAME_BUT_FOR_ROUNDING = 2.0**-50  # less than a running observer allows for its own rounding
 
-T = TypeVar("T")
 
-
-def require(holds: object, claim: str, message: str) -> None:
-    if not holds:
-        raise ProofError(claim, message)
-
-
-def given(value: T | None, claim: str) -> T:
-    if value is None:
-        raise ProofError(claim, "it is missing, and another claim needs it")
-    return value
-
-
-def require_none(excess: tuple[int, ...] | None, claim: str, formula: str) -> None:
-    if excess is not None:
-        raise ProofError(f"{claim}{list(excess)}", f"it is less than {formula}")
-
-
-def require_at_least(stored: Floats, needed: Floats, claim: str, formula: str) -> None:
-    require_none(next(map(tuple, np.argwhere(~(stored >= needed)).tolist()), None), claim, formula)
-
-
-def check(certificate: Certificate) -> None:
-    """Raise a ProofError that names the first claim that cannot be proved."""
-    stored = certificate.jacobian
-    running = None if stored is None else check_enclosures(certificate.model, stored)
-    check_consequences(certificate)
-    if running is not None and running != stored:
-        _check_running_observer(certificate, running)
+def check(certificate: Certificate) -> Certificate:
+    """The certificate with its running observer, or a ProofError that names the first claim that fails."""
+    if certificate.jacobian is None:
+        checked = check_consequences(certificate, None)
+    else:
+        running = _check_jacobians(certificate, certificate.jacobian)
+        checked = check_consequences(certificate, _recursion(certificate, certificate.jacobian))
+        if running != certificate.jacobian:
+            checked = replace(checked, running=_check_with_running_jacobians(certificate, running))
     for judgement in certificate.declared:
-        claim = f"declared.{judgement.declaration.name}"
-        require(
-            declared.confirms(certificate.model, judgement), claim, f"it cannot be shown {judgement.status}"
-        )
+        holds = declared.confirms(certificate.model, judgement)
+        require(holds, f"declared.{judgement.declaration.name}", f"it cannot be shown {judgement.status}")
     if certificate.as_printed is not None:
         require(as_printed.confirms(certificate), "as_printed", "it does not follow from the model")
+    return checked
 
 
-def check_enclosures(model: Model, stored: Jacobians) -> Jacobians:
-    """Prove the stored Jacobian bounds. The result is the bounds with which the model's observer runs."""
+def _recursion(certificate: Certificate, jacobians: Jacobians) -> Recursion | None:
+    if certificate.constants is None and certificate.verdict == "not_certified":
+        return None
+    return certificate.observer.recursion(certificate.model, jacobians)
+
+
+def _check_jacobians(certificate: Certificate, stored: Jacobians) -> Jacobians:
+    """Claim 2. The result is the bounds with which the observer runs."""
+    model, observer = certificate.model, certificate.observer
     for name, field in ("f", model.f), ("g", model.g):
         for row, formula in field.remainder.items():
-            require(
-                not doubt(formula, model.domain), f"system.{name}[{row}]", "it may be undefined on the domain"
-            )
-    f = _check_enclosure("f", model.f, model, stored.f, jacobian.enclose(model.f, model.domain)[0])
-    g = _check_enclosure("g", model.g, model, stored.g, jacobian.enclose(model.g, model.domain)[0])
-    if stored.phi is None:
-        return Jacobians(f, g)
-    gains = given(model.gains, "system.observer")
-    field, found = recursion.phi(model, gains, f, g)[0], recursion.enclose_phi(model, gains, f, g)[0]
-    return Jacobians(f, g, _check_enclosure("phi", field, model, stored.phi, found))
+            is_defined = doubt(formula, model.domain) is None
+            require(is_defined, f"system.{name}[{row}]", "it may be undefined on the domain")
+    functions, found, running = observer.functions(model), observer.jacobians(model), {}
+    for name, bounds in stored.items():
+        require(name in functions, f"jacobian.{name}", "this observer has no such function")
+        if unproved := jacobian.first_unproved(functions[name], model.domain, bounds, found[name]):
+            side, entry = unproved
+            raise ProofError(f"jacobian.{name}.{side}{list(entry)}", "it does not bound the derivative")
+        running[name] = bounds if _same_but_for_rounding(bounds, found[name]) else found[name]
+    return running
 
 
-def _check_enclosure(name: str, h: Field, model: Model, stored: Enclosure, found: Enclosure) -> Enclosure:
-    """`stored` itself, if it holds and is `found` but for another machine's rounding; else `found`."""
-    if unproved := jacobian.first_unproved(h, model.domain, stored, found):
-        side, entry = unproved
-        raise ProofError(f"jacobian.{name}.{side}{list(entry)}", "it does not bound the derivative")
-    same_lower = np.isclose(stored.lower, found.lower, rtol=SAME_BUT_FOR_ROUNDING, atol=0).all()
-    same_upper = np.isclose(stored.upper, found.upper, rtol=SAME_BUT_FOR_ROUNDING, atol=0).all()
-    return stored if same_lower and same_upper else found
+def _same_but_for_rounding(first: Enclosure, second: Enclosure) -> bool:
+    same_lower = np.allclose(first.lower, second.lower, rtol=SAME_BUT_FOR_ROUNDING, atol=0)
+    return same_lower and np.allclose(first.upper, second.upper, rtol=SAME_BUT_FOR_ROUNDING, atol=0)
 
 
-def _check_running_observer(certificate: Certificate, running: Jacobians) -> None:
+def _check_with_running_jacobians(certificate: Certificate, running: Jacobians) -> Running | None:
     """Jacobian bounds shape the observer, so the claims must also hold with those that it runs with."""
-    E = None if running.phi is None else running.phi.middle
+    evidence = replace(certificate.evidence, E=running["phi"].middle if "phi" in running else None)
     try:
-        check_consequences(
-            replace(certificate, jacobian=running, evidence=replace(certificate.evidence, E=E))
-        )
+        recursion = _recursion(certificate, running)
+        return check_consequences(replace(certificate, evidence=evidence), recursion).running
     except ProofError as error:
         raise ProofError(
             "jacobian",
@@ -106,92 +85,40 @@ def _check_running_observer(certificate: Certificate, running: Jacobians) -> Non
         ) from None
 
 
-def check_consequences(certificate: Certificate) -> None:
-    """Everything that the verdict needs, given that the Jacobian enclosures hold."""
+def check_consequences(certificate: Certificate, recursion: Recursion | None) -> Certificate:
+    """Claims 3 to 10, given the observer's recursion."""
+    running = None
     if certificate.constants is not None:
-        _check_constants(certificate, certificate.constants)
+        running = _check_constants(certificate, certificate.constants, given(recursion, "jacobian"))
     for name, condition in certificate.conditions.items():
         if condition.holds:
             _check_condition(certificate, name)
     if certificate.bounds is not None:
-        _check_bounds(certificate, certificate.bounds)
+        _check_bounds(certificate, certificate.bounds, given(running, "constants"))
     if certificate.verdict == "certified":
         given(certificate.bounds, "bounds")
         require(
             not certificate.is_contradicted, "simulation.violations", "the simulation contradicts the proof"
         )
     if certificate.verdict == "diverges":
-        _check_divergence(certificate)
+        _check_divergence(certificate, given(recursion, "jacobian"))
     for index, stored in enumerate(certificate.requirements):
         found = compare(stored.requirement, certificate.bounds)
         holds = stored.bound >= found.bound and stored.met == found.met
         require(holds, f"requirements[{index}]", "it does not follow from the bounds")
+    return replace(certificate, running=running)
 
 
-def _check_constants(certificate: Certificate, constants: Constants) -> None:
-    model, slopes = certificate.model, given(certificate.jacobian, "jacobian")
-    if model.gains is None:
-        _check_sisio(certificate, slopes, constants)
-    else:
-        _check_designed(certificate, model.gains, slopes, constants)
-    spectrum = given(certificate.evidence.spectrum, "evidence.spectrum")
+def _check_constants(certificate: Certificate, constants: Constants, recursion: Recursion) -> Running:
+    """Claims 3 to 5."""
+    model, evidence = certificate.model, certificate.evidence
+    recursion.check(constants, evidence)
+    spectrum = given(evidence.spectrum, "evidence.spectrum")
     holds = inequalities.radius_holds(constants.M, spectrum, constants.spectral_radius)
     require(holds, "constants.spectral_radius", "its evidence does not show that it bounds ρ(M)")
-
-
-def _pseudo_inverse(model: Model) -> Exact:
-    J = exact.left_inverse(model.H)
-    if J is None:
-        raise ProofError("system.H", "SISIO needs it to have full column rank")
-    return J
-
-
-def _check_sisio(certificate: Certificate, slopes: Jacobians, constants: Constants) -> None:
-    model, K = certificate.model, given(constants.K, "constants.K")
-    require_at_least(K, exact.up(runner.coupling(model, _pseudo_inverse(model))), "constants.K", "|G| |J|")
-    require_none(
-        upward.first_excess(K, slopes.g.gain, slopes.f.gain, constants.M), "constants.M", "D_f + K D_g"
-    )
-    w, v = exact.up(model.process_noise.width), exact.up(model.measurement_noise.width)
-    require_none(upward.first_excess(K, v, w, constants.z), "constants.z", "Δw + K Δv")
-
-    def check_norm(name: str, matrix: Floats, bound: float | None, claim: str) -> float:
-        evidence = given(certificate.evidence.norms.get(name), f"evidence.norms.{name}")
-        for path, value in (claim, given(bound, claim)), (f"evidence.norms.{name}", evidence.bound):
-            require(
-                inequalities.norm_holds(matrix, Norm(value, evidence.vector)),
-                path,
-                f"it does not bound ‖{name}‖",
-            )
-        return given(bound, claim)
-
-    L_fd = check_norm("D_f", slopes.f.gain, constants.L_fd, "constants.L_fd")
-    L_gd = check_norm("D_g", slopes.g.gain, constants.L_gd, "constants.L_gd")
-    norm_K = check_norm(
-        "K", K, given(certificate.evidence.norms.get("K"), "evidence.norms.K").bound, "evidence.norms.K"
-    )
-    parts = (
-        np.array([[L_gd]]),
-        np.array([norm_K]),
-        np.array([L_fd]),
-        np.array([given(constants.L, "constants.L")]),
-    )
-    require(upward.first_excess(*parts) is None, "constants.L", "it is less than L_fd + L_gd ‖K‖")
-
-
-def _check_designed(certificate: Certificate, gains: Gains, slopes: Jacobians, constants: Constants) -> None:
-    inputs, outputs = decoupling.leaks(certificate.model, gains)
-    require(not inputs, "system.observer", f"N H = 0 or T G = L H fails, so {listed(inputs)} leaks")
-    require(not outputs, "system.observer", f"N uses {listed(outputs)}, which is not affine")
-    of_sisio = constants.L_fd, constants.L_gd, constants.K, constants.L
-    require(all(value is None for value in of_sisio), "constants", "only SISIO has L_fd, L_gd, K and L")
-    E = given(certificate.evidence.E, "evidence.E")
-    require(np.isfinite(E).all(), "evidence.E", "it is not finite")
-    phi = given(slopes.phi, "jacobian.phi")
-    require(np.array_equal(E, phi.middle), "evidence.E", "the observer runs with the middle of jacobian.phi")
-    needed = recursion.Window(certificate.model, gains, phi, E)
-    require_at_least(constants.M, needed.M, "constants.M", "|Eᵐ| + Σ |Eʲ| R")
-    require_at_least(constants.z, needed.z, "constants.z", "the noise that the window lets in")
+    is_late_and_bounded = model.H_inverse is None and certificate.bounds is not None
+    J = given(evidence.J, "evidence.J") if is_late_and_bounded else default_inverse(model)
+    return Running(recursion, InputWidths(recursion.equations, J))
 
 
 def is_too_close_to_one(model: Model, spectral_radius: float) -> bool:
@@ -199,6 +126,7 @@ def is_too_close_to_one(model: Model, spectral_radius: float) -> bool:
 
 
 def _check_condition(certificate: Certificate, name: str) -> None:
+    """Claim 6."""
     constants, witness = given(certificate.constants, "constants"), certificate.conditions[name]
     claim = f"conditions.{name}"
     fault = inequalities.lmi_fault(constants.M, witness)
@@ -213,32 +141,27 @@ def _check_condition(certificate: Certificate, name: str) -> None:
         require(holds, claim, "γ and λ fail the scalar LMI with ℒ")
 
 
-def _check_bounds(certificate: Certificate, bounds: Bounds) -> None:
-    model, s = certificate.model, bounds.state_width
+def _check_bounds(certificate: Certificate, bounds: Bounds, running: Running) -> None:
+    """Claims 7 and 8."""
+    constants, s = given(certificate.constants, "constants"), bounds.state_width
     require(certificate.conditions["iii"].holds, "conditions.iii", "the bounds need its witness")
-    constants, slopes = given(certificate.constants, "constants"), given(certificate.jacobian, "jacobian")
     require((np.isfinite(s) & (s >= 0)).all(), "bounds.state_width", "it is negative or not finite")
     require_none(upward.first_excess(constants.M, s, constants.z, s), "bounds.state_width", "M s + z")
-    steps = model.gains.steps if model.gains else 1
-    holds = constants.spectral_radius < np.inf and inequalities.rate_holds(
-        constants.spectral_radius, steps, bounds.rate
-    )
+    holds = inequalities.rate_holds(constants.spectral_radius, running.recursion.steps, bounds.rate)
     require(holds, "bounds.rate", "it is less than ρ(M)^(1/m)")
-
-    _, is_late = input_map(model)
-    J = given(certificate.evidence.J, "evidence.J") if is_late else _pseudo_inverse(model)
-    require(bounds.input_delay == is_late, "bounds.input_delay", "it does not match the rank of H")
-    needed = InputWidths.of(model, slopes.f, slopes.g, J).at(s, s)
+    inputs = running.inputs
+    require(bounds.input_delay == inputs.is_late, "bounds.input_delay", "it does not match the rank of H")
+    needed = inputs.at(s, s)
     require_at_least(bounds.input_width, needed, "bounds.input_width", "|J| times the residual's width")
 
 
-def _check_divergence(certificate: Certificate) -> None:
-    model, slopes = certificate.model, given(certificate.jacobian, "jacobian")
-    applies = model.gains is None and not model.bounded_states
-    require(applies, "verdict", "divergence is proved only for SISIO without a domain")
-    M, z = runner.least_recursion(model, slopes.f, slopes.g, _pseudo_inverse(model))
+def _check_divergence(certificate: Certificate, recursion: Recursion) -> None:
+    """Claim 9."""
+    if (from_below := recursion.from_below()) is None:
+        raise ProofError("verdict", "divergence is proved only for SISIO without a domain")
     q = given(certificate.evidence.divergence, "evidence.divergence")
-    require(inequalities.divergence_holds(M, z, q), "evidence.divergence", "q ≥ 0, qᵀM ≥ qᵀ or qᵀz > 0 fails")
+    holds = inequalities.divergence_holds(*from_below, q)
+    require(holds, "evidence.divergence", "q ≥ 0, qᵀM ≥ qᵀ or qᵀz > 0 fails")
 
 
 def compare(requirement: Requirement, bounds: Bounds | None) -> Comparison:
@@ -247,3 +170,8 @@ def compare(requirement: Requirement, bounds: Bounds | None) -> Comparison:
     if bounds is not None:
         bound = float(np.atleast_1d(getattr(bounds, requirement.quantity))[requirement.index or 0])
     return Comparison(requirement, bound, bound < np.inf and rational.of_double(bound) <= requirement.limit)
+
+
+def against(certificate: Certificate, requirements: tuple[Requirement, ...]) -> Certificate:
+    """The certificate with these requirements in place of its own."""
+    return replace(certificate, requirements=tuple(compare(r, certificate.bounds) for r in requirements))

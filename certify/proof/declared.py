@@ -14,8 +14,9 @@ from certify.formulas.enclosures.evaluation import Region, Values, evaluate, is_
 from certify.formulas.enclosures.maximum import Maximum, cut
 from certify.model.field import Field
 from certify.model.jacobian import END_BUDGET, Entry, slope
-from certify.model.system import Box, Declaration, Model
+from certify.model.system import Box, Model
 from certify.proof.certificate import Judgement
+from certify.proof.problem import Declaration
 
 MOST_CELLS, LARGEST_EXACT = 300, 40
 

@@ -5,29 +5,10 @@ from flint import fmpq
 
 from certify.arithmetic import exact, rational, upward
 from certify.arithmetic.exact import Exact, Floats
-from certify.proof.certificate import Condition, Norm, Spectrum
+from certify.observers.claims import Spectrum
+from certify.proof.certificate import Condition
 
 LARGEST_DENSE = 40  # states for which a P or Γ may be a full matrix
-
-
-def _is_positive(vector: Floats, size: int) -> bool:
-    return vector.shape == (size,) and bool((np.isfinite(vector) & (vector > 0)).all())
-
-
-def _gram_at_most(X: Floats, weights: Floats, vector: Floats, diagonal: Exact) -> bool:
-    """Whether Xᵀ diag(weights) X ⪯ diag(diagonal), for X ≥ 0, by Collatz and Wielandt's bound."""
-    if not _is_positive(vector, X.shape[1]):
-        return False
-    image = upward.product(X.T, upward.times(weights, upward.product(X, vector)))
-    return bool((image <= exact.down(diagonal * exact.of_doubles(vector))).all())
-
-
-def norm_holds(X: Floats, norm: Norm) -> bool:
-    """‖X‖ ≤ norm.bound."""
-    if not 0 <= norm.bound < np.inf:
-        return norm.bound == np.inf
-    square = np.full(X.shape[1], rational.of_double(norm.bound) ** 2)
-    return _gram_at_most(X, np.ones(len(X)), norm.vector, square)
 
 
 def radius_holds(M: Floats, spectrum: Spectrum, radius: float) -> bool:
@@ -35,7 +16,11 @@ def radius_holds(M: Floats, spectrum: Spectrum, radius: float) -> bool:
     blocks, vector = spectrum.blocks, spectrum.vector
     if not 0 <= radius < np.inf:
         return radius == np.inf
-    if not _is_positive(vector, len(M)) or blocks.shape != vector.shape or M[blocks[:, None] < blocks].any():
+    if (
+        not upward.is_positive(vector, len(M))
+        or blocks.shape != vector.shape
+        or M[blocks[:, None] < blocks].any()
+    ):
         return False
     within = np.where(blocks[:, None] == blocks, M, 0.0)
     limit = exact.down(exact.of_doubles(vector) * rational.of_double(radius))
@@ -44,7 +29,9 @@ def radius_holds(M: Floats, spectrum: Spectrum, radius: float) -> bool:
 
 def rate_holds(radius: float, steps: int, rate: float) -> bool:
     """radius^(1/steps) ≤ rate."""
-    return 0 <= rate < np.inf and rational.of_double(rate) ** steps >= rational.of_double(radius)
+    if not (0 <= rate < np.inf and radius < np.inf):
+        return False
+    return rational.of_double(rate) ** steps >= rational.of_double(radius)
 
 
 def full(matrix: Floats) -> Floats:
@@ -79,7 +66,7 @@ def _holds_diagonally(M: Floats, P: Floats, Gamma: Floats, decay: fmpq, vector: 
     if vector is None or P.ndim != 1 or Gamma.ndim != 1 or not ((P > 0) & (Gamma > P)).all():
         return False
     p, gamma = exact.of_doubles(P), exact.of_doubles(Gamma)
-    return _gram_at_most(M, exact.up(p * gamma / (gamma - p)), vector, p * decay)
+    return upward.gram_at_most(M, exact.up(p * gamma / (gamma - p)), vector, p * decay)
 
 
 def _dense_fault(M: Exact, P: Exact, Gamma: Exact, decay: fmpq) -> str | None:

@@ -9,7 +9,8 @@ from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.formulas import sampling
 from certify.model.field import Field
-from certify.observers.running.maps import domain_box, ends, fast
+from certify.observers.running.boxes import Domain
+from certify.observers.running.maps import fast
 from certify.simulation.signals import Signals
 
 LARGEST_STATE = 1e100
@@ -42,7 +43,8 @@ class Equation:
 def trajectories(signals: Signals) -> Iterator[Sample]:
     model = signals.model
     dynamics, sensors = Equation(model.f, model.B, model.G), Equation(model.g, model.D, model.H)
-    lowest, highest = (np.clip(end, -LARGEST_STATE, LARGEST_STATE) for end in ends(domain_box(model)))
+    domain = Domain(model.domain.values())
+    lowest, highest = np.clip([domain.lowest, domain.highest], -LARGEST_STATE, LARGEST_STATE)
     x = start = signals.start()
     alive = np.ones(signals.runs, dtype=bool)
     for u, d, w, v in signals:

@@ -11,8 +11,9 @@ from certify.arithmetic.interval import round_up
 from certify.base.errors import InputError
 from certify.formulas import sampling
 from certify.formulas.expression import Expr
-from certify.model.system import Box, Model, Scenario
-from certify.observers.running.maps import domain_box, ends
+from certify.model.system import Box, Model
+from certify.observers.running.boxes import Domain
+from certify.proof.problem import Scenario
 
 LARGEST_ATTACK = 1e5
 BLOCK_VALUES = 50_000
@@ -73,8 +74,10 @@ class Signals:
 
     def start(self) -> Floats:
         lower, upper, held = self._noise(self.model.initial)
-        lowest, highest = ends(domain_box(self.model))
-        x: Floats = self._draw(np.maximum(lower, lowest), np.minimum(upper, highest), held, 1)[0]
+        domain = Domain(self.model.domain.values())
+        x: Floats = self._draw(np.maximum(lower, domain.lowest), np.minimum(upper, domain.highest), held, 1)[
+            0
+        ]
         if self.scenario.x0 is not None:
             x[:, 0::3] = exact.nearest(self.scenario.x0)[:, None]
         return x

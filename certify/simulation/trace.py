@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from certify.arithmetic.exact import Floats
-from certify.model.system import Scenario
+from certify.model.system import Model
+from certify.observers.running.boxes import Boxes
 from certify.proof.certificate import Certificate
-from certify.simulation import campaign, runners
-from certify.simulation.plant import trajectories
+from certify.proof.problem import Scenario
+from certify.simulation import campaign
+from certify.simulation.plant import Sample, trajectories
 from certify.simulation.signals import Signals
 
 STRENGTHS = (0.5, 0.05, 0.005, 0.0)  # of the default inputs, until a run stays in the domain
@@ -34,32 +36,34 @@ class Trace:
     ended_early: bool
 
 
+def _longest_run(model: Model, scenario: Scenario, steps: int) -> list[Sample]:
+    """The strongest run that stays in the domain, or else the one that stays longest."""
+    longest: list[Sample] = []
+    for strength in STRENGTHS:
+        samples = list(trajectories(Signals(model, scenario, steps, np.array([strength]), hostile=False)))
+        longest = max(longest, samples, key=len)
+        if len(longest) == steps or not model.bounded_states:
+            break
+    return longest
+
+
 @np.errstate(all="ignore")
 def record(certificate: Certificate, scenario: Scenario) -> Trace:
     model, steps = certificate.model, scenario.steps or campaign.STEPS
-
-    def signals(strength: float) -> Signals:
-        return Signals(model, scenario, steps, np.array([strength]), hostile=False)
-
-    lengths: dict[float, int] = {}
-    for strength in STRENGTHS:
-        lengths[strength] = sum(1 for _ in trajectories(signals(strength)))
-        if lengths[strength] == steps or not model.bounded_states:
-            break
-    strength = max(lengths, key=lengths.__getitem__)
-    count, n, p = lengths[strength], model.n, model.p
+    samples = _longest_run(model, scenario, steps)
+    count, n, p = len(samples), model.n, model.p
     x, u, d, y = (np.zeros((count, size)) for size in (n, len(model.inputs), p, model.l))
-    for k, sample in enumerate(trajectories(signals(strength))):
+    for k, sample in enumerate(samples):
         x[k], u[k], d[k], y[k] = sample.x[:, 0], sample.u[:, 0], sample.d[:, 0], sample.y[:, 0]
 
-    state, unknown, state_bound, input_bound = (
-        np.full((count, size), np.inf) for size in (2 * n, 2 * p, n, p)
-    )
-    if runners.can_run(certificate):
-        runner, inputs = runners.start(certificate, 1), campaign.input_widths(certificate)
-        for k, seen in enumerate(campaign.observed(certificate, runner, inputs, signals(strength))):
-            state[k], state_bound[k] = seen.step.state[:, 0], seen.state_bound
-            if (row := k - runner.is_late) >= 0:
-                unknown[row], input_bound[row] = seen.step.unknown_input[:, 0], seen.input_bound
-    boxes = -state[:, :n], state[:, n:], -unknown[:, :p], unknown[:, p:]
+    state, unknown = Boxes.whole(n, count), Boxes.whole(p, count)
+    state_bound, input_bound = np.full((count, n), np.inf), np.full((count, p), np.inf)
+    if certificate.running is not None:
+        delay = int(certificate.running.inputs.is_late)
+        for k, seen in enumerate(campaign.observed(certificate, samples, 1)):
+            state.ends[:, k], state_bound[k] = seen.step.state.ends[:, 0], seen.state_bound
+            if k >= delay:
+                unknown.ends[:, k - delay] = seen.step.unknown_input.ends[:, 0]
+                input_bound[k - delay] = seen.input_bound
+    boxes = state.lower.T, state.upper.T, unknown.lower.T, unknown.upper.T
     return Trace(x, u, d, y, *boxes, state_bound, input_bound, count < steps)

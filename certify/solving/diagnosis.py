@@ -1,77 +1,45 @@
 """Why an observer's widths are not proved bounded, and what to change."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from certify.arithmetic import exact
 from certify.arithmetic.exact import Floats
-from certify.base.errors import excerpt, listed
+from certify.base.errors import excerpt
+from certify.base.notes import Note
 from certify.formulas import printing
 from certify.formulas.enclosures.definedness import doubt
 from certify.model.system import Model
-from certify.observers.window import decoupling
-from certify.proof.certificate import Constants, Jacobians
+from certify.observers.claims import Constants
+from certify.observers.interface import Jacobians, Recursion
+from certify.proof.certificate import Certificate
 from certify.proof.checker import is_too_close_to_one
 from certify.solving import perron
 
-DESIGN = "Run `certify design`, which looks for an observer that corrects its state from the sensors"
-REDESIGN = "Run `certify design` again to find gains for this plant"
 
-
-class Failure(NamedTuple):
-    reason: str
-    remedy: str
-
-
-def undefined(model: Model) -> Failure | None:
+def undefined(model: Model) -> Note | None:
     for formula in model.both.remainder.values():
         if found := doubt(formula, model.domain):
-            operation = excerpt(printing.spell(found.operation, model.states))
-            return Failure(
-                f"{operation} could be shown neither defined nor undefined on the domain.",
-                "Narrow the domain, or write the formula so that its argument is plainly in range.",
-            )
+            return Note("perhaps-undefined", operation=excerpt(printing.spell(found.operation, model.states)))
     return None
 
 
-def structural(model: Model) -> Failure | None:
-    """What stops the observer from running at all."""
-    if model.gains is not None:
-        inputs, outputs = decoupling.leaks(model, model.gains)
-        if inputs:
-            reason = f"The gains let the unknown input {listed(inputs)} leak into the estimate"
-            return Failure(f"{reason}: N H = 0 or T G = L H fails by more than rounding.", f"{REDESIGN}.")
-        remedy = f"Set that column of N to zero. {REDESIGN}."
-        return (
-            Failure(f"N uses the output {listed(outputs)}, which is not affine.", remedy) if outputs else None
-        )
-    hidden = exact.kernel(model.H)
-    if not len(hidden):
-        return None
-    names = listed(model.unknown_inputs[j] for j in np.flatnonzero(hidden.astype(bool).any(axis=0)))
-    return Failure(
-        f"H has rank {model.p - len(hidden)}, but SISIO needs full column rank ({model.p}): "
-        f"{names} cannot be read from the outputs of the same step.",
-        f"Run `certify design`, whose observers accept any H, or add a sensor that sees {names} directly.",
-    )
-
-
-def unbounded_slope(model: Model, slopes: Jacobians, M: Floats | None = None) -> Failure | None:
+def unbounded_slope(model: Model, M: Floats | None = None) -> Note | None:
     """The first slope without a bound, among those that reach M if it is given."""
     columns = np.ones(model.n, dtype=bool) if M is None else np.isinf(M).any(axis=0)
-    for name, h, enclosure, rows in (
-        ("f", model.f, slopes.f, model.states),
-        ("g", model.g, slopes.g, model.outputs),
-    ):
-        for i, j in np.argwhere(np.isinf(enclosure.magnitude) & columns):
+    for name, h, rows in ("f", model.f, model.states), ("g", model.g, model.outputs):
+        for i, j in np.argwhere(np.isinf(model.jacobians[name].magnitude) & columns):
             variables = sorted(h.remainder[i].variables) if i in h.remainder else []
-            free = [model.states[k] for k in variables if not model.domain[k].is_bounded]
-            reason = f"No bound was found on the slope of {name} for {rows[i]} in {model.states[j]}"
-            if free:
-                return Failure(f"{reason}: it needs a domain.", f"Give {listed(free)} a bounded `domain`.")
-            remedy = f"Narrow the `domain` of {listed(model.states[k] for k in variables or [j])}."
-            return Failure(f"{reason}: it is unbounded or huge on the domain.", remedy)
+            where = {"function": name, "row": rows[i], "state": model.states[j]}
+            if free := [model.states[k] for k in variables if not model.domain[k].is_bounded]:
+                return Note("slope-needs-domain", names=free, **where)
+            return Note("slope-too-steep", names=[model.states[k] for k in variables or [j]], **where)
+    return None
+
+
+def unusable_slope(model: Model, jacobians: Jacobians) -> Note | None:
+    """An observer's own functions, beside f and g, need bounded slopes."""
+    for name, enclosure in jacobians.items():
+        if name not in model.jacobians and not np.isfinite(enclosure.magnitude).all():
+            return unbounded_slope(model, enclosure.magnitude) or Note("gains-overflow")
     return None
 
 
@@ -91,24 +59,21 @@ def strongest_loop(M: Floats) -> list[int]:
     return [int(group[k]) for k in cycle[first:] + cycle[:first]]
 
 
-def too_much_gain(model: Model, slopes: Jacobians, constants: Constants, diverges: bool) -> Failure:
-    M, radius = constants.M, constants.spectral_radius
+def too_much_gain(draft: Certificate, recursion: Recursion, constants: Constants) -> tuple[Note, ...]:
+    model, M, radius = draft.model, constants.M, constants.spectral_radius
     if not np.isfinite(M).all() or not np.isfinite(constants.z).all():
-        overflow = Failure("The width recursion overflows.", "Use other units, or a shorter window.")
-        return unbounded_slope(model, slopes, M) or overflow
-    if radius < 1 and not diverges:
-        cause = "rounding the model could have caused that" if is_too_close_to_one(model, radius) else None
-        cause = cause or "the witness or the widths do not fit in doubles"
-        return Failure(f"ρ(M) is below 1 by {1 - radius:.2g}, but {cause}.", f"{DESIGN}, or add damping.")
+        return (unbounded_slope(model, M) or Note("overflow"),)
+    if radius < 1:
+        kind = "near-one-and-rounded" if is_too_close_to_one(model, radius) else "near-one"
+        return (Note(kind, gap=1 - radius),)
     loop = [model.states[j] for j in strongest_loop(M)]
-    path = " → ".join([*loop, loop[0]] if len(loop) <= 8 else [*loop[:7], "…", loop[0]])
-    about = f"{radius:.5g}" if abs(radius - 1) > 1e-4 else f"{radius:.13g}"
-    claim = "The widths grow without bound" if diverges else "The widths are not proved bounded"
-    reason = f"{claim}: ρ(M) ≈ {about} is not below 1, and the loop {path} carries most of that gain."
-    if model.gains is not None:
-        return Failure(reason, f"{REDESIGN}.")
-    if perron.spectrum(slopes.f.gain)[0] < 1:
-        reason += " It passes through the estimate of the unknown inputs (K D_g)."
-        return Failure(reason, f"{DESIGN}, or make G smaller against H.")
-    other = "weaken that loop" if model.is_affine else "narrow the domain, or weaken that loop"
-    return Failure(reason, f"{DESIGN}; or {other}.")
+    gain = Note(
+        "diverges" if draft.verdict == "diverges" else "too-much-gain",
+        radius=f"{radius:.5g}" if abs(radius - 1) > 1e-4 else f"{radius:.13g}",
+        path=" → ".join([*loop, loop[0]] if len(loop) <= 8 else [*loop[:7], "…", loop[0]]),
+    )
+    if draft.observer.is_designed:
+        return gain, Note("stale-gains")
+    if perron.spectrum(recursion.equations.gain[: len(M)])[0] < 1:
+        return gain, Note("loop-through-inputs")
+    return gain, Note("affine-loop" if model.is_affine else "nonlinear-loop")

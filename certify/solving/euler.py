@@ -3,6 +3,7 @@
 import numpy as np
 
 from certify.arithmetic import exact, rational
+from certify.base.notes import Note
 from certify.formulas import sampling
 from certify.model import jacobian
 from certify.model.system import Model
@@ -11,7 +12,7 @@ NOTICEABLE = 1e-9  # growth in one step
 
 
 @np.errstate(all="ignore")
-def instability(model: Model) -> str | None:
+def instability(model: Model) -> Note | None:
     """A warning, from the slopes at the middle of the initial box. Euler turns λ into μ = 1 + dt·λ."""
     if model.discretization is None or model.discretization.method != "euler":
         return None
@@ -28,9 +29,6 @@ def instability(model: Model) -> str | None:
     # |1 + dt·λ| < 1 exactly when dt < −2 Re λ/|λ|².
     share = float((2 * (1 - spoiled.real) / np.abs(spoiled - 1) ** 2).min())
     longest = share * rational.nearest(model.discretization.dt)
-    remedies = ["`method: zoh`"] if not model.f.nonlinear_entries else []
-    remedies.append(f"a dt below {0.95 * longest:.2g}" if share > 1e-6 else "a much shorter dt")
-    return (
-        f"Euler's step has made a stable mode unstable: it grows {np.abs(spoiled).max():.6g} times a step. "
-        f"Use {', or '.join(remedies)}."
-    )
+    advice = f"a dt below {0.95 * longest:.2g}" if share > 1e-6 else "a much shorter dt"
+    kind = "euler-unstable" if model.f.nonlinear_entries else "euler-unstable-affine"
+    return Note(kind, growth=float(np.abs(spoiled).max()), step=advice)

@@ -4,23 +4,7 @@ import numpy as np
 
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact, Floats
-from certify.model.system import Model
-from certify.observers.common import input_map
-from certify.observers.running.unknown_inputs import identified
-
-
-def any_inverse(S: Exact) -> Exact:
-    """Its rows for the components that S leaves free are zero."""
-    J = exact.project(exact.zeros(*S.T.shape), S, exact.identity(S.shape[1]))
-    J[~identified(J, S)] = exact.zeros(len(S))
-    return J
-
-
-def default_inverse(model: Model) -> Exact:
-    """H†, or one step late some J for [G; H], where no steady widths say which is best."""
-    S, is_late = input_map(model)
-    J = None if is_late else exact.left_inverse(S)
-    return any_inverse(S) if J is None else J
+from certify.observers.inputs import any_inverse, identified
 
 
 def tightest_inverse(S: Exact, widths: Floats) -> Exact:

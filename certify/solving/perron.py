@@ -10,8 +10,8 @@ from scipy.sparse import csgraph, linalg
 
 from certify.arithmetic import upward
 from certify.arithmetic.exact import Floats
+from certify.observers.claims import Norm, Spectrum
 from certify.observers.running.maps import fast
-from certify.proof.certificate import Norm, Spectrum
 
 POWER_STEPS, NODA_STEPS = 30, 60
 SMALLEST_ENTRY = 1e-140

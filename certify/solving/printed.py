@@ -3,9 +3,10 @@
 import numpy as np
 
 from certify.arithmetic.exact import Floats
-from certify.model.system import Problem
+from certify.observers.interface import Jacobians
 from certify.proof import as_printed
-from certify.proof.certificate import AsPrinted, Jacobians, Outcome
+from certify.proof.certificate import AsPrinted, Outcome
+from certify.proof.problem import Problem
 from certify.solving.settings import Settings
 
 

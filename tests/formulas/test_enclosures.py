@@ -3,7 +3,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from helpers import certified, problem_of
+from helpers import certified, problem_of, words
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -55,10 +55,10 @@ RANGES = [
 @pytest.mark.parametrize(("formula", "domain", "lower", "upper"), RANGES)
 def test_each_end_is_within_a_thousandth_of_the_range(formula, domain, lower, upper):
     model = problem_of(states="[x, y]", f=[formula, "0"], g="x", domain=domain).model
-    found, loose = jacobian.enclose(model.f, model.domain)
+    found = jacobian.enclose(model.f, model.domain)
     room = 1e-3 * (upper - lower) + 1e-14
     nothing = jacobian.Enclosure(np.full((2, 2), -np.inf), np.full((2, 2), np.inf))
-    assert not loose and jacobian.first_unproved(model.f, model.domain, found, nothing) is None
+    assert not found.loose and jacobian.first_unproved(model.f, model.domain, found, nothing) is None
     assert -1e-14 <= lower - found.lower[0, 0] <= room and -1e-14 <= found.upper[0, 0] - upper <= room
 
 
@@ -83,14 +83,14 @@ def test_a_formula_that_is_undefined_somewhere_is_bad_input(formula):
 
 def test_a_formula_of_undecided_definedness_is_not_certified():
     result = certified(states="[x]", f="0.5*x + 0*sqrt(sin(x)^2 + cos(x)^2 - 1)", g="x", domain=1)
-    assert result.verdict == "not_certified" and "neither defined nor undefined" in result.reason
+    assert result.verdict == "not_certified" and "neither defined nor undefined" in words(result).reason
 
 
 def test_a_spent_budget_leaves_a_sound_bound_and_a_warning(monkeypatch):
     monkeypatch.setattr(jacobian, "END_BUDGET", 100)
     result = certified(states="[x]", f="x/(1 + x^2)", g="x", domain=3)
-    assert result.jacobian.f.lower[0, 0] <= -0.125 and result.jacobian.f.upper[0, 0] >= 1
-    assert any("budget" in warning for warning in result.warnings)
+    assert result.jacobian["f"].lower[0, 0] <= -0.125 and result.jacobian["f"].upper[0, 0] >= 1
+    assert any("budget" in warning for warning in words(result).warnings)
 
 
 UNARY = ["sin({})", "cos({})", "tanh({})", "atan({})", "abs({})", "exp(-({})^2)", "({})^2", "-({})"]
@@ -122,7 +122,7 @@ def precisely(formula, x, y):
 def test_enclosures_hold_every_difference_quotient(formula, x_side, y_side, random):
     domain = str([list(x_side), list(y_side)])
     model = problem_of(states="[x, y]", f=[formula, "0"], g="x", domain=domain).model
-    found, _ = jacobian.enclose(model.f, model.domain, budget=0)
+    found = jacobian.enclose(model.f, model.domain, budget=0)
     with mpmath.workdps(80):
         for j in (0, 1) * 10:
             first, other = (

@@ -37,10 +37,10 @@ def test_an_entry_is_the_nearest_double(formula, value):
 
 def test_a_tiny_dt_and_a_tiny_gain_are_kept():
     tiny = "1 - cos(1e-20)"
-    model = problem_of(
+    problem = problem_of(
         A=-1, C=1, discretize={"method": "euler", "dt": tiny}, observer={"kind": "gain", "L": [[tiny]]}
-    ).model
-    assert stored(1 - model.f.matrix[0, 0]) == stored(model.gains.L[0, 0]) == 5e-41
+    )
+    assert stored(1 - problem.model.f.matrix[0, 0]) == stored(problem.observer.gains.L[0, 0]) == 5e-41
 
 
 @pytest.mark.parametrize("formula", ["1 - cos(1e-20)", "(1 - cos(1e-20))*(1 + x1 - x1)"])

@@ -18,7 +18,7 @@ A = np.array(CLEAN["A"])
 
 
 def stored(problem):
-    return model_format.encode(problem.model)
+    return model_format.encode(problem)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from certify.loading import yaml_tree
 from certify.loading.matrices import notation
 from certify.loading.scope import Scope
 from certify.loading.systems import system_file
+from certify.output.text import messages
 
 OCTAVE = (
     ROOT / "tests" / "loading" / "matrix_files" / "octave_7.txt"
@@ -115,7 +116,7 @@ def test_bad_code_and_output(value, says):
 
 
 def test_rounded_output_is_warned_of():
-    assert "digits shown" in problem_of(A=0.5, C=block("C =\n 1.0000\n 0.0000")).warnings[0]
+    assert "digits shown" in messages.warning(problem_of(A=0.5, C=block("C =\n 1.0000\n 0.0000")).warnings[0])
 
 
 IN_OCTAVE = {
@@ -244,7 +245,7 @@ def test_pandas_labels(key, data, option, expected, warns, tmp_path):
     keys = {"A": M, "C": [1, 0], key: f"{{file: m.csv{option}}}"}
     problem = system_file.load(write(tmp_path / "a.yaml", **keys))
     assert exactly(problem.model.G if key == "G" else problem.model.g.matrix) == exactly(expected)
-    assert [warns in warning for warning in problem.warnings] == ([True] if warns else [])
+    assert [warns in messages.warning(note) for note in problem.warnings] == ([True] if warns else [])
 
 
 def test_a_header_that_could_be_a_sensor_is_refused(tmp_path):

@@ -3,19 +3,20 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import SCALAR, certified, document_of, fractions, problem_of, run, write
+from helpers import SCALAR, certified, document_of, fractions, problem_of, run, words, write
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from certify.api import verification
 from certify.arithmetic import exact
-from certify.model.system import Scenario
-from certify.observers.running import unknown_inputs
-from certify.observers.running.maps import ends
-from certify.observers.sisio.runner import Sisio
-from certify.observers.window.runner import Centre
-from certify.simulation import campaign, runners
+from certify.observers.interface import side_by_side
+from certify.observers.running import duals
+from certify.observers.running.boxes import Boxes
+from certify.observers.sisio.runner import SisioRunner
+from certify.observers.window.centre import Centre
+from certify.proof.problem import Scenario
+from certify.simulation import campaign
 
 TALL = {
     "A": [[0.4, -0.2], [0.1, 0.3]],
@@ -49,7 +50,7 @@ OBSERVERS = {
 def test_boxes_hold_the_exact_truth_in_spite_of_rounding(name, noise):
     keys = OBSERVERS[name]
     result = certified(**keys, process_noise=noise, measurement_noise=noise, initial=0)
-    model, runner, random = result.model, runners.start(result, 1), np.random.default_rng(1)
+    model, runner, random = result.model, result.running.start(1), np.random.default_rng(1)
     A, B, C, D, G, H = (
         fractions(matrix.astype(str))
         for matrix in (model.f.matrix, model.B, model.g.matrix, model.D, model.G, model.H)
@@ -60,14 +61,17 @@ def test_boxes_hold_the_exact_truth_in_spite_of_rounding(name, noise):
         w, v = (Fraction(str(noise)) * random.choice([-1, 1], size).astype(object) for size in (2, model.l))
         y = C @ x + D @ u + H @ d + v
         step = runner.step(y.astype(float)[:, None], u.astype(float)[:, None])
-        for box, truth in (step.state, x), (step.unknown_input, last_d if runner.is_late else d):
-            lower, upper = ends(box[:, 0])
+        for box, truth in (
+            (step.state, x),
+            (step.unknown_input, last_d if result.running.inputs.is_late else d),
+        ):
+            lower, upper = box.lower[:, 0], box.upper[:, 0]
             assert truth is None or all(
                 a <= t <= b for a, t, b in zip(lower.tolist(), truth, upper.tolist(), strict=True)
             )
         assert (
             not step.alarm.any()
-            and (step.state[:2, 0] + step.state[2:, 0] <= result.bounds.state_width + 1e-6).all()
+            and ((step.state.upper - step.state.lower)[:, 0] <= result.bounds.state_width + 1e-6).all()
         )
         curved = np.array([-(x[1] ** 2) / (1 + x[1] ** 2) / 10, abs(x[0]) / 5]) if "f" in keys else 0
         x, last_d = A @ x + curved + B @ u + G @ d + w, d
@@ -80,14 +84,14 @@ def test_input_bounds_solve_the_linear_programs(seed, shape):
     centre, radius = H @ random.normal(size=shape[1]), random.uniform(0.1, 1, shape[0])
     centre += radius * random.uniform(-1, 1, shape[0]) * random.choice([1, 3])
     lower, upper = centre - radius, centre + radius
-    solver = unknown_inputs.bounding_box(exact.left_inverse(exact.of_doubles(H)), exact.of_doubles(H))
-    box, alarm = solver(np.hstack([upper, -lower])[:, None])
+    solver = duals.bounding_box(exact.left_inverse(exact.of_doubles(H)), exact.of_doubles(H))
+    box, alarm = solver(-Boxes.of(lower[:, None], upper[:, None]))
     programs = [
         linprog(cost, np.vstack([H, -H]), np.hstack([upper, -lower]), bounds=(None, None))
         for cost in np.vstack([np.eye(shape[1]), -np.eye(shape[1])])
     ]
     assert alarm[0] == (programs[0].status == 2)
-    assert alarm[0] or box[:, 0] == pytest.approx([-program.fun for program in programs], abs=1e-7)
+    assert alarm[0] or box.ends[:, 0] == pytest.approx([-program.fun for program in programs], abs=1e-7)
 
 
 @pytest.mark.parametrize("name", OBSERVERS)
@@ -101,8 +105,8 @@ def test_the_simulation_passes_a_right_bound_and_catches_one_that_is_too_small(n
 
 
 def test_the_simulation_catches_an_observer_that_forgets_some_noise(monkeypatch, tmp_path):
-    quiet, start = problem_of(A=0.5, C=1, process_noise=0.009).model, Sisio.__init__
-    monkeypatch.setattr(Sisio, "__init__", lambda self, model, *rest: start(self, quiet, *rest))
+    quiet, start = problem_of(A=0.5, C=1, process_noise=0.009).model, SisioRunner.__init__
+    monkeypatch.setattr(SisioRunner, "__init__", lambda self, model, *rest: start(self, quiet, *rest))
     done = run(write(tmp_path / "a.yaml", A=0.5, C=1))
     assert done.exit_code == 3 and "outside its box" in " ".join(done.output.split())
     assert not done.output.startswith("CERTIFIED")
@@ -111,7 +115,7 @@ def test_the_simulation_catches_an_observer_that_forgets_some_noise(monkeypatch,
 def test_the_simulation_catches_gains_that_leak_a_large_input(monkeypatch):
     result, start = certified(**OBSERVERS["gain"]), Centre.__init__
     leaking = replace(
-        result.model.gains, N=exact.of_doubles(exact.nearest(result.model.gains.N) * (1 + 1e-7))
+        result.observer.gains, N=exact.of_doubles(exact.nearest(result.observer.gains.N) * (1 + 1e-7))
     )
     monkeypatch.setattr(Centre, "__init__", lambda self, model, _, *rest: start(self, model, leaking, *rest))
     assert "outside its box" in campaign.run(result, Scenario()).first_violation
@@ -120,7 +124,7 @@ def test_the_simulation_catches_gains_that_leak_a_large_input(monkeypatch):
 def test_runs_that_leave_the_domain_are_not_counted():
     result = certified(simulate=True, f="0.5*x1 + 10", g="x1", domain=1)
     assert result.simulation.checked_steps == result.simulation.runs
-    assert any("test little" in warning for warning in result.warnings)
+    assert any("test little" in warning for warning in words(result).warnings)
 
 
 @pytest.mark.parametrize(
@@ -150,9 +154,10 @@ def test_a_whole_log_gives_what_single_steps_give(name, glitch):
     result = certified(**OBSERVERS[name], domain=50)
     y, u = np.zeros((12, result.model.l, 1)), np.zeros((12, 1, 1))
     y[5, -1] = glitch
-    stepping, running = runners.start(result, 1), runners.start(result, 1)
+    stepping, running = result.running.start(1), result.running.start(1)
     steps = [stepping.step(*sample) for sample in zip(y, u, strict=True)]
     halves = running.run(y[:7], u[:7]), running.run(y[7:], u[7:])
-    for part in range(3):
-        expected = np.hstack([step[part] for step in steps]).astype(float)
-        assert np.hstack([half[part] for half in halves]).astype(float) == pytest.approx(expected, abs=1e-12)
+    expected, found = side_by_side(steps), side_by_side(halves)
+    assert found.state.ends == pytest.approx(expected.state.ends, abs=1e-12)
+    assert found.unknown_input.ends == pytest.approx(expected.unknown_input.ends, abs=1e-12)
+    assert (found.alarm == expected.alarm).all()

@@ -8,7 +8,7 @@ from itertools import combinations
 import mpmath
 import numpy as np
 import pytest
-from helpers import BOXES, CASES, certified, document_of, fractions, problem_of, run, write
+from helpers import BOXES, CASES, certified, document_of, fractions, problem_of, run, words, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -17,8 +17,8 @@ from certify.api import pipeline, verification
 from certify.arithmetic import exact
 from certify.base.errors import ProofError
 from certify.model.jacobian import Enclosure
-from certify.model.system import Scenario
-from certify.observers.window import recursion
+from certify.observers.window.observer import Window
+from certify.proof.problem import Scenario
 from certify.simulation import campaign
 from certify.solving import late_inputs, prover
 from certify.solving.design import zeros
@@ -33,7 +33,7 @@ STEEP_AND_LATE |= {"observer": "{kind: gain, N: [[0, 0], [0, 1]]}"}
 def test_an_unbounded_slope_times_a_vanishing_width_is_unbounded(keys):
     result = certified(simulate=True, **keys)
     assert result.bounds.state_width[0] == 0 and result.bounds.input_width[0] == np.inf
-    assert not result.is_contradicted and any("needs a domain" in w for w in result.warnings)
+    assert not result.is_contradicted and any("needs a domain" in w for w in words(result).warnings)
     document = document_of(result)
     document["bounds"]["input_width"] = [0.2]
     with pytest.raises(ProofError, match="input_width"):
@@ -90,14 +90,11 @@ def test_a_certificate_of_another_observer_is_refused():
 
 
 def test_wider_jacobian_bounds_cannot_move_the_observer(monkeypatch):
-    problem, honest = certify.load(CASES / "mend/other_observer.yaml")._problem, recursion.enclose_phi
-
-    def shifted(*arguments):
-        bounds = honest(*arguments)[0]
-        return Enclosure(bounds.lower - [[0.776, 0], [0.036, 0]], bounds.upper), []
-
+    problem = certify.load(CASES / "mend/other_observer.yaml")._problem
+    honest = problem.observer.jacobians(problem.model)
+    shifted = Enclosure(honest["phi"].lower - [[0.776, 0], [0.036, 0]], honest["phi"].upper)
     with monkeypatch.context() as patch:
-        patch.setattr(recursion, "enclose_phi", shifted)
+        patch.setattr(Window, "jacobians", lambda self, model: honest | {"phi": shifted})
         forged = prover.prove(problem, Settings("direct"))
     assert forged.bounds.state_width[0] < 0.092 < 0.101 < pipeline.proved(problem).bounds.state_width[0]
     with pytest.raises(ProofError, match="runs with other Jacobian bounds"):
@@ -108,11 +105,12 @@ def test_wider_jacobian_bounds_cannot_move_the_observer(monkeypatch):
 def test_other_true_jacobian_bounds_prove_nothing_of_sisio(term, lower):
     """The first are tighter than ours. The second are so wide that SISIO would diverge with them."""
     problem = problem_of(f=f"0.2*{term}", g="x1")
-    slopes = prover.enclose(problem.model)[0]
-    other = replace(slopes, f=Enclosure(np.array([[lower]]), slopes.f.upper * (10 if "abs" in term else 1)))
-    assert other.f.gain != slopes.f.gain
+    slopes = problem.model.jacobians
+    other = Enclosure(np.array([[lower]]), slopes["f"].upper * (10 if "abs" in term else 1))
+    assert other.gain != slopes["f"].gain
+    slopes["f"] = other
     with pytest.raises(ProofError, match="jacobian"):
-        verification.verified(document_of(prover.prove(problem, Settings("direct"), (other, ()))))
+        verification.verified(document_of(prover.prove(problem, Settings("direct"))))
 
 
 @given(st.integers(0, 1000), st.booleans())
@@ -155,7 +153,7 @@ def test_an_overflow_inside_a_formula_costs_no_width(formula, observer, push):
 
 
 def reason_for(**keys):
-    return pipeline.designed(problem_of(**keys), Settings("direct")).reason
+    return words(pipeline.designed(problem_of(**keys), Settings("direct"))).reason
 
 
 def test_no_observer_is_said_only_with_proof():
@@ -186,7 +184,7 @@ def test_a_zero_that_rounding_hides_is_a_suspicion():
 )
 def test_it_says_when_eulers_step_makes_a_mode_unstable(keys, advice):
     result = certified(**{"C": 1} | keys, discretize="{method: euler, dt: 0.1}")
-    found = [warning for warning in result.warnings if "Euler" in warning]
+    found = [warning for warning in words(result).warnings if "Euler" in warning]
     assert advice in found[0] if advice else not found
 
 

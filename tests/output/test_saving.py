@@ -18,11 +18,11 @@ def designed_at_once(monkeypatch, meanwhile=lambda: None):
     """The search is replaced by its known answer, so that `meanwhile` can act during it."""
     best = certify.System(
         **PLANT, initial=1, process_noise=0.01, measurement_noise=0.05, observer={"kind": "gain", "N": 1}
-    )._problem.model.gains
+    )._problem.observer
 
     def search(problem, settings, report=None):
         meanwhile()
-        return pipeline.proved(replace(problem, model=replace(problem.model, gains=best)))
+        return pipeline.proved(replace(problem, observer=best))
 
     monkeypatch.setattr(pipeline, "designed", search)
 
@@ -117,6 +117,4 @@ def test_the_examples_are_the_same_in_json(path, tmp_path):
     system = certify.load(path)
     system.save(tmp_path / "a.json")
     assert json.loads((tmp_path / "a.json").read_text(encoding="utf-8"))
-    assert not model_format.differences(
-        system._problem.model, certify.load(tmp_path / "a.json")._problem.model
-    )
+    assert not model_format.differences(system._problem, certify.load(tmp_path / "a.json")._problem)

@@ -2,16 +2,26 @@ import json
 
 import numpy as np
 import pytest
-from helpers import CASES, assert_proof_holds, certified, document_of, fractions, problem_of, run, write
+from helpers import (
+    CASES,
+    assert_proof_holds,
+    certified,
+    document_of,
+    fractions,
+    problem_of,
+    run,
+    words,
+    write,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import certify
 from certify.api import pipeline, verification
-from certify.solving import prover
 from certify.solving.design import goal
-from certify.solving.design.window import descent, family, kalman
+from certify.solving.design.window import family, kalman
+from certify.solving.design.window.cost import Cost
 from certify.solving.settings import Clock, Settings
 
 SWING = {"A": [[0.9, -0.4, 0], [0.4, 0.9, 0.1], [0, 0, 0.8]], "C": [[1, 0, 0], [0, 0, 1]]}
@@ -66,7 +76,12 @@ def test_a_window_bounds_the_spec_formula_in_exact_fractions():
     result = certified(**SWING, observer=gains)
     A, C, N, L = (
         fractions(x.astype(str))
-        for x in (result.model.f.matrix, result.model.g.matrix, result.model.gains.N, result.model.gains.L)
+        for x in (
+            result.model.f.matrix,
+            result.model.g.matrix,
+            result.observer.gains.N,
+            result.observer.gains.L,
+        )
     )
     T = np.eye(3, dtype=int) - N @ C
     F = [np.linalg.matrix_power(T @ A - L @ C, j) for j in range(10)]
@@ -81,12 +96,12 @@ def test_the_gradient_agrees_with_differences(slope):
     problem = problem_of(
         **SWING, f=f"[0, {slope}*sin(x2), 0.01*tanh(x1)]", require="{state_width: 0.1, rate: 0.5}"
     )
-    slopes = prover.enclose(problem.model)[0]
-    gains, aim = next(family.families(problem.model, slopes)), goal.Goal.of(problem, slopes)
+    slopes = problem.model.jacobians
+    gains, aim = next(family.families(problem.model, slopes)), goal.Goal.of(problem)
     theta, step = kalman.gains(gains, 1.0) + 0.01, 1e-7 * np.random.default_rng(0).normal(size=(3, 4))
 
     def cost(at):
-        return descent.cost(gains, at, 16, aim, 0.99, np.full((3, 1), 1e-3))
+        return Cost(gains, 16, aim, 0.99, np.full((3, 1), 1e-3))(at)
 
     assert (cost(theta)[1] * step).sum() == pytest.approx(
         (cost(theta + step)[0] - cost(theta - step)[0]) / 2, rel=1e-3
@@ -116,7 +131,9 @@ def test_a_measured_nonlinearity_is_cancelled_even_without_a_domain():
 
 def test_at_the_time_limit_it_returns_its_best_so_far():
     result = designed(1e-6, A=0.5, C=1)
-    assert result.verdict == "certified" and any("time limit" in warning for warning in result.warnings)
+    assert result.verdict == "certified" and any(
+        "time limit" in warning for warning in words(result).warnings
+    )
 
 
 def test_a_free_unknown_input_is_unbounded_and_the_other_is_late():
@@ -137,16 +154,18 @@ def test_a_free_unknown_input_is_unbounded_and_the_other_is_late():
 def test_a_no_names_its_cause_and_a_sensor(keys, reason, state):
     result = designed(**keys)
     assert (
-        result.verdict == "not_certified" and reason in result.reason and f"Measure {state}" in result.remedy
+        result.verdict == "not_certified"
+        and reason in words(result).reason
+        and f"Measure {state}" in words(result).remedy
     )
 
 
 def test_typed_gains_are_projected_or_refused():
     rounded = certified(**THIRDS, observer="{kind: gain, L: [[0.333333, 0], [0, 0.1]]}")
-    assert str(rounded.model.gains.L[0, 0]) == "1/3" and "projected" in rounded.warnings[0]
+    assert str(rounded.observer.gains.L[0, 0]) == "1/3" and "projected" in words(rounded).warnings[0]
     assert_proof_holds(document_of(rounded))
     leaking = certified(**THIRDS, observer="{kind: gain, L: [[0.33, 0], [0, 0.1]]}")
-    assert leaking.verdict == "not_certified" and "spoof" in leaking.reason
+    assert leaking.verdict == "not_certified" and "spoof" in words(leaking).reason
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ from fractions import Fraction
 import cvxpy
 import numpy as np
 import pytest
-from helpers import SCALAR, assert_proof_holds, certified, document_of, fractions, is_stable
+from helpers import SCALAR, assert_proof_holds, certified, document_of, fractions, is_stable, words
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -62,7 +62,7 @@ def test_an_unbounded_output_slope_matters_only_through_K():
 
 def test_a_failure_names_the_loop_that_carries_the_gain():
     A = [[0.2, 0, 0, 0], [0, 0.1, 0, 3], [0.1, 0, 0.3, 0], [0, 0.5, 0.1, 0.1]]
-    assert "b → d → b" in certified(states="[a, b, c, d]", A=A, C=[1, 0, 0, 0]).reason
+    assert "b → d → b" in words(certified(states="[a, b, c, d]", A=A, C=[1, 0, 0, 0])).reason
 
 
 TENTHS = st.integers(-7, 7).map(lambda k: Fraction(k, 10))
@@ -148,6 +148,6 @@ def test_on_ordinary_systems_the_solvers_own_witness_passes(solver, seed):
 def test_declared_claims_are_judged_and_never_used(system, declared, status):
     result = certified(**system, declared=declared)
     assert [judgement.status for judgement in result.declared] == [status]
-    assert any("refuted" in warning for warning in result.warnings) == (status == "refuted")
+    assert any("refuted" in warning for warning in words(result).warnings) == (status == "refuted")
     assert np.array_equal(result.constants.M, certified(**system).constants.M)
     verification.verified(document_of(result))

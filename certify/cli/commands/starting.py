@@ -8,7 +8,6 @@ import click
 
 from certify.cli import options, shell
 from certify.gate.outcome import PASSED
-from certify.loading.systems import schema as system_schema
 
 
 @click.command(cls=shell.Command)
@@ -26,5 +25,7 @@ def init(file: Path) -> int:
 @click.command(cls=shell.Command)
 def schema() -> int:
     """Print the JSON Schema of system files, for editors."""
+    from certify.loading.systems import schema as system_schema
+
     click.echo(json.dumps(system_schema.schema(), indent=2))
     return PASSED

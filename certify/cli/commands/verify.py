@@ -16,12 +16,15 @@ def verify(certificate: Path, system: Path | None) -> int:
     from certify.api import verification
     from certify.base import text
     from certify.base.errors import ProofError
-    from certify.loading.systems import system_file
     from certify.output.text import terminal
     from certify.proof.format import documents
 
     document = documents.read_document(certificate)
-    problem = system_file.load(system) if system else None
+    problem = None
+    if system is not None:
+        from certify.loading.systems import system_file
+
+        problem = system_file.load(system)
     try:
         with text.in_file(certificate):
             valid = verification.verified(document, problem)

@@ -15,7 +15,6 @@ from certify.arithmetic.rational import ZERO
 from certify.formulas import expression as ex
 from certify.formulas.enclosures.evaluation import Region
 from certify.formulas.expression import Expr
-from certify.model.field import terms
 
 Direction = tuple[tuple[int, fmpq], ...]  # a linear form whose first coefficient is 1
 
@@ -24,7 +23,7 @@ def _split(expr: Expr) -> tuple[fmpq, Direction, fmpq, list[tuple[fmpq, Expr]]]:
     """expr = scale·direction + constant + the other terms."""
     linear: dict[int, fmpq] = {}
     constant, others = ZERO, []
-    for weight, term in terms(expr):
+    for weight, term in ex.terms(expr):
         if term.op == "var":
             linear[term.value] = linear.get(term.value, ZERO) + weight
         elif term is ex.ONE:

@@ -8,6 +8,7 @@ from flint import fmpq
 from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact
 from certify.base.errors import InputError, excerpt
+from certify.base.notes import Note
 from certify.formulas import parser
 from certify.loading import tables
 from certify.loading.matrices.arrays import check_shape
@@ -46,7 +47,7 @@ def is_output(text: str) -> bool:
     return "\n" in text and len(" ".join(rows).split()) > 1 and all(ROW.fullmatch(row) for row in rows)
 
 
-def read(text: str, key: str, warnings: list[str]) -> Exact:
+def read(text: str, key: str, warnings: list[Note]) -> Exact:
     lines = _lines(NAME.sub("", "\n".join(_lines(text))))
     scale = rational.ONE
     if lines and (match := SCALE.fullmatch(lines[0])):
@@ -60,10 +61,7 @@ def read(text: str, key: str, warnings: list[str]) -> Exact:
     if abs(matrix).max() > rational.LARGEST:
         raise InputError("an entry is over the limit of 1e308; use other units", "limit")
     if any(re.search(r"\.\d{4}", line) for line in lines):
-        warnings.append(
-            f"{key} was read from console output, which rounds, so that even 0.0000 may stand for more. "
-            "The result holds for the digits shown. A saved file keeps them all."
-        )
+        warnings.append(Note("console-output", key=key))
     return matrix
 
 

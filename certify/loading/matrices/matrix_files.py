@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from certify.base import limits, text
 from certify.base.errors import InputError, excerpt, listed
+from certify.base.notes import Note
 from certify.loading.matrices import console, delimited, mat_file, octave_text, variables
 from certify.loading.matrices.arrays import check_shape, of_array
 from certify.loading.matrices.delimited import Layout, Table
@@ -26,7 +27,7 @@ ASCII_DOUBLE = re.compile(r"\d\.\d{16}e[+-]\d+")
 
 
 def read(
-    name: str, data: bytes, variable: str | None, layout: Layout, key: str, warnings: list[str]
+    name: str, data: bytes, variable: str | None, layout: Layout, key: str, warnings: list[Note]
 ) -> Table:
     suffix = PurePath(name).suffix.lower()
     if suffix not in (".mat", ".npz", ".npy", *TEXT_SUFFIXES):

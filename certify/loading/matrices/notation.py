@@ -10,6 +10,7 @@ from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact
 from certify.base import limits
 from certify.base.errors import InputError, excerpt
+from certify.base.notes import Note
 from certify.loading.matrices import arrays, console, matlab, matlab_expressions, matrix_files
 from certify.loading.matrices.delimited import Layout, Numbering
 from certify.loading.scope import Scope
@@ -34,7 +35,7 @@ class Written:
     node: Node
     readings: list[Exact]
     numberings: tuple[Numbering, ...] = ()
-    warnings: list[str] = field(default_factory=list)  # the scope's own
+    warnings: list[Note] = field(default_factory=list)  # the scope's own
 
     def fit(self, rows: Size | None, columns: Size | None, square: bool = False) -> Exact:
         """The one reading that has the sizes that are known."""
@@ -65,26 +66,24 @@ class Written:
             message = f"{self.key} could be {shapes}, as its commas could be decimal marks; write 0.5 or 1.0"
             raise self.node.error(message, "ambiguous")
         if len(numberings) == 1 and numberings[0].beside_decimals:
-            self.warnings.append(
-                f"{self._suspicion(numberings[0])}, and was left out, as only the rest fits. "
-                f"To say so, add `{numberings[0].key}: true` beside `file`."
-            )
+            self._warn("numbering-dropped", numberings[0])
             return numberings[0].rest
         hints = [f", or add `{n.key}: true` if the first {NUMBERED[n.key]} holds labels" for n in numberings]
         message = self._mismatch(first, rows, columns) + "".join(hints)
         raise InputError(message, "shape", line=self.node.key_line)
 
-    def _suspicion(self, numbering: Numbering) -> str:
-        part = NUMBERED[numbering.key]
-        return f"{self.key}: the file's first {part} counts from 0, like pandas' {numbering.key}"
+    def _warn(self, kind: str, numbering: Numbering) -> None:
+        self.warnings.append(Note(kind, key=self.key, part=NUMBERED[numbering.key], label=numbering.key))
 
     def _doubt(self, numbering: Numbering) -> None:
         """The matrix fits both with the numbering and without it."""
-        key = numbering.key
-        remedy = f"add `{key}: true` beside `file` to leave it out, or `{key}: false` to keep it as entries"
-        if key == "header" and numbering.beside_decimals:
-            raise self.node.error(f"{self._suspicion(numbering)}; {remedy}", "ambiguous")
-        self.warnings.append(f"{self._suspicion(numbering)}, but was read as entries; {remedy}.")
+        if numbering.key == "header" and numbering.beside_decimals:
+            raise self.node.error(
+                f"{self.key}: the file's first row counts from 0, like pandas' header; add `header: true` "
+                "beside `file` to leave it out, or `header: false` to keep it as entries",
+                "ambiguous",
+            )
+        self._warn("numbering-kept", numbering)
 
     def _mismatch(self, found: Exact, rows: Size | None, columns: Size | None) -> str:
         needs = [

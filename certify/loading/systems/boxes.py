@@ -8,6 +8,7 @@ import numpy as np
 from certify.arithmetic import rational
 from certify.arithmetic.interval import INF, WHOLE, End, Interval, round_up
 from certify.base.errors import InputError, excerpt, listed, suggestion
+from certify.base.notes import Note
 from certify.loading.matrices import notation
 from certify.loading.scope import Scope, key_of
 from certify.loading.tree import Node, repeated
@@ -41,13 +42,12 @@ def box(node: Node, key: str, names: Sequence[str], scope: Scope) -> Box:
 def sides(node: Node, key: str, names: Sequence[str], scope: Scope) -> list[Interval]:
     with node.blamed(key):
         found = _Reader(key, names, scope).read(node)
-    if len(found) == 2 and found[0].lo == found[0].hi == -found[1].lo == -found[1].hi < 0:
-        doubt = f"{key} has two points, which may be meant as [lower, upper]"
-        if key.endswith("noise") and isinstance(node.value, list):
+    is_two_points = len(found) == 2 and found[0].lo == found[0].hi == -found[1].lo == -found[1].hi < 0
+    if is_two_points and isinstance(node.value, list):
+        if key.endswith("noise"):
+            doubt = f"{key} has two points, which may be meant as [lower, upper]"
             raise node.error(f"{doubt}; write {{lower: […], upper: […]}}", "ambiguous")
-        scope.warnings += [f"{doubt}. It is read as a pair for each component."] * isinstance(
-            node.value, list
-        )
+        scope.warnings.append(Note("two-points", key=key))
     return found
 
 

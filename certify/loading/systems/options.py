@@ -1,10 +1,11 @@
 """The optional blocks of a system file: simulation, require, declared and observer."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from certify.arithmetic.exact import Exact
 from certify.base import limits
 from certify.base.errors import excerpt
+from certify.base.notes import Note
 from certify.formulas.expression import Expr
 from certify.loading.matrices import notation
 from certify.loading.matrices.notation import Size
@@ -13,13 +14,15 @@ from certify.loading.systems import boxes
 from certify.loading.systems.plant import formula_nodes
 from certify.loading.tree import Node
 from certify.loading.yaml_tree import rejoined
-from certify.model.system import Box, Declaration, Gains, Model, Requirement, Scenario
-from certify.observers.window import decoupling
+from certify.model.system import Box, Model
+from certify.observers.interface import Observer
+from certify.observers.kinds import BLOCK_KEYS, KINDS
+from certify.proof.problem import Declaration, Requirement, Scenario
 
 SIMULATION_KEYS = ("steps", "runs", "seed", "x0", "u", "d")
 REQUIRE_KEYS = ("state_width", "input_width", "rate")
 DECLARED_KEYS = ("L_f", "L_g", "jacobian_f", "jacobian_g")
-OBSERVER_KEYS = ("kind", "L", "N", "steps")
+OBSERVER_KEYS = ("kind", *BLOCK_KEYS)
 
 
 def _sizes(model: Model) -> tuple[Size, Size]:
@@ -109,28 +112,42 @@ def declarations(node: Node, model: Model, scope: Scope) -> tuple[Declaration, .
     return tuple(found)
 
 
-def gains(node: Node, model: Model, scope: Scope) -> Gains | None:
-    fields = (
-        node.fields("observer", OBSERVER_KEYS, ("kind",)) if isinstance(node.value, dict) else {"kind": node}
-    )
+@dataclass
+class _TypedBlock:
+    node: Node
+    kind: str
+    fields: dict[str, Node]
+    model: Model
+    scope: Scope
+    is_typed: bool = True
+
+    def has(self, key: str) -> bool:
+        return key in self.fields
+
+    def matrix(self, key: str) -> Exact:
+        return notation.read(self.fields.get(key, Node("0")), key, self.scope).fit(*_sizes(self.model))
+
+    def count(self, key: str, most: int) -> int:
+        return self.scope.integer(self.fields[key], key, 1, most)
+
+    def lacks(self, keys: str) -> Exception:
+        message = f"a {self.kind} observer needs {keys}; `certify design -o` writes them"
+        return self.node.error(message, "missing-key")
+
+    def warn(self, note: Note) -> None:
+        self.scope.warnings.append(note)
+
+
+def observer(node: Node, model: Model, scope: Scope) -> Observer:
+    fields = {"kind": node}
+    if isinstance(node.value, dict):
+        fields = node.fields("observer", OBSERVER_KEYS, ("kind",))
     kind = fields["kind"].text("observer").lower()
-    allowed = {"sisio": 1, "gain": 3, "window": 4}
-    if kind not in allowed:
-        raise fields["kind"].error(f"unknown observer {excerpt(kind)}; use sisio, gain or window", "observer")
-    for key in fields.keys() - OBSERVER_KEYS[: allowed[kind]]:
+    if kind not in KINDS:
+        *others, last = KINDS
+        message = f"unknown observer {excerpt(kind)}; use {', '.join(others)} or {last}"
+        raise fields["kind"].error(message, "observer")
+    for key in fields.keys() - {"kind", *KINDS[kind].keys}:
         raise fields[key].error(f"a {kind} observer has no {key}; remove it, or change the kind", "observer")
-    if kind == "sisio":
-        return None
-    if not fields.keys() & {"L", "N"} or (kind == "window" and "steps" not in fields):
-        needs = "L, N and steps" if kind == "window" else "L and N"
-        raise node.error(f"a {kind} observer needs {needs}; `certify design -o` writes them", "missing-key")
-    scope = replace(scope)
-    L, N = (notation.read(fields.get(key, Node("0")), key, scope).fit(*_sizes(model)) for key in "LN")
-    longest = limits.longest_window(model.n, model.is_affine)
-    typed = Gains(kind, L, N, scope.integer(fields["steps"], "steps", 1, longest) if kind == "window" else 1)
-    if projected := decoupling.repaired(model, typed):
-        scope.warnings.append(
-            "The gains missed N H = 0 or T G = L H by rounding only, and were projected onto them. "
-            "The result holds for the projected gains, which the certificate stores."
-        )
-    return projected or typed
+    scope = replace(scope)  # rounding a gain does not round the model
+    return KINDS[kind].read(_TypedBlock(node, kind, fields, model, scope), model)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from certify.observers.kinds import BLOCK_KEYS, KINDS
+
 
 def _mapping(properties: dict[str, Any], *required: str) -> dict[str, Any]:
     return {
@@ -32,7 +34,8 @@ def schema() -> dict[str, Any]:
     names, end = _one_of(name, _list_of(name)), _one_of(value, {"type": "null"})
     jacobian = _mapping({"lower": matrix, "upper": matrix}, "lower", "upper")
     text, flag = {"type": "string"}, {"type": "boolean"}
-    kinds = {"enum": ["sisio", "gain", "window"]}
+    shapes = {"matrix": matrix, "count": value}
+    observer = {"kind": {"enum": list(KINDS)}} | {key: shapes[shape] for key, shape in BLOCK_KEYS.items()}
     keys: dict[str, tuple[dict[str, Any], str]] = {
         "$schema": ({"type": "string"}, "Where an editor finds this schema."),
         "name": (name, "The system's name in results. The file's name by default."),
@@ -75,7 +78,7 @@ def schema() -> dict[str, Any]:
         "observer": (
             _one_of(
                 {"const": "sisio"},
-                _mapping({"kind": kinds, "L": matrix, "N": matrix, "steps": value}, "kind"),
+                _mapping(observer, "kind"),
             ),
             "SISIO by default. `certify design -o` writes the others.",
         ),

@@ -6,11 +6,13 @@ from pathlib import Path
 
 from certify.base import limits, text
 from certify.base.errors import InputError
+from certify.base.notes import Note
 from certify.loading import yaml_tree
 from certify.loading.scope import Scope
 from certify.loading.systems import options, plant
 from certify.loading.tree import Node
-from certify.model.system import Problem, Scenario
+from certify.observers import kinds
+from certify.proof.problem import Problem, Scenario
 
 KEYS = ("name", "description", "parameters", *plant.KEYS, "simulation", "require", "declared", "observer")
 MAY_BE_EMPTY = ("name", "description", "parameters", "inputs", "unknown_inputs", "simulation", "declared")
@@ -32,10 +34,7 @@ def load(path: Path, read: Reader = text.read_bytes) -> Problem:
     model = problem.model
     words = (problem.description, *model.states, *model.inputs, *model.unknown_inputs, *model.outputs)
     if text.encoding_of(data) == text.CODE_PAGE and not "".join((problem.name, *words)).isascii():
-        warning = (
-            "The file is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as UTF-8."
-        )
-        return replace(problem, warnings=(*problem.warnings, warning))
+        return replace(problem, warnings=(*problem.warnings, Note("code-page")))
     return problem
 
 
@@ -59,11 +58,10 @@ def from_tree(root: Node, default_name: str, read_file: Callable[[str], bytes]) 
         if "parameters" in keys:
             scope.define(keys["parameters"])
         model = plant.read(root, keys, scope)
-        if "observer" in keys:
-            model = replace(model, gains=options.gains(keys["observer"], model, scope))
         return Problem(
             keys["name"].text("name").strip() if "name" in keys else default_name,
             model,
+            options.observer(keys["observer"], model, scope) if "observer" in keys else kinds.DEFAULT,
             keys["description"].text("description").strip() if "description" in keys else "",
             options.scenario(keys["simulation"], model, scope) if "simulation" in keys else Scenario(),
             options.requirements(keys["require"], model, scope) if "require" in keys else (),

@@ -1,14 +1,17 @@
 """The box of h(x) + matrix·u + noise, by the decomposition h_d,i(x, y) = hᵢ(ζ) + Σⱼ Cᵢⱼ (xⱼ − yⱼ)."""
 
+from functools import partial
+
 import numpy as np
 
 from certify.arithmetic import exact
-from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.formulas.enclosures.evaluation import Region
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
 from certify.model.system import Box, Model
-from certify.observers.running.maps import UpperMap, box_of, on_box, on_point
+from certify.observers.running.boxes import Boxes
+from certify.observers.running.maps import UpperMap, on_box, on_point
 from certify.observers.running.remainder import Remainder
 
 
@@ -20,43 +23,43 @@ class Decomposition:
     ) -> None:
         rising = -slopes.lower <= slopes.upper  # where ζⱼ = xⱼ
         same, other = np.where(rising, h.doubles, 0.0), np.where(rising, 0.0, -h.doubles)
+        linear_part = np.block([[same, other], [other, same]])
         self.remainder = Remainder(h, domain)
-        self.rising, self.correction = rising[list(h.remainder)], slopes.correction[list(h.remainder)]
-        # An infinite correction leaves its row unbounded.
-        self.unbounded = np.tile(np.isinf(self.correction).any(axis=1), 2)
-        correction = np.where(np.isinf(self.correction), 0.0, self.correction)
-        self.corrected = UpperMap([np.eye(2 * len(correction)), np.tile(correction, (2, 2))])
-        self.map = UpperMap(
-            [
-                np.block([[same, other], [other, same]]),
-                on_box(self.remainder.placement),
-                on_point(exact.nearest(inputs)),
-                *extra,
-            ],
-            box_of(noise.lower + h.offset, noise.upper + h.offset),
-        )
+        blocks = [linear_part, on_box(self.remainder.placement), on_point(exact.nearest(inputs)), *extra]
+        self.map = UpperMap(blocks, Boxes.around(noise.lower + h.offset, noise.upper + h.offset).ends)
 
-    def __call__(self, box: Floats, u: Floats, *extra: Floats) -> Floats:
-        return self.map(box, self._nonlinear(box) if self.remainder.formulas else box[:0], u, *extra)
+        # For the nonlinear rows: both ends move outward by C Δ. An infinite C leaves its row unbounded.
+        self.rising, C = rising[list(h.remainder)], slopes.correction[list(h.remainder)]
+        self.unbounded = np.asarray(np.isinf(C).any(axis=1))
+        self.corrected = UpperMap([np.eye(2 * len(C)), np.tile(np.where(np.isinf(C), 0.0, C), (2, 2))])
 
-    def _nonlinear(self, box: Floats) -> Floats:
-        """The remainder at each row's two corners, widened by the correction."""
-        n, runs = len(box) // 2, box.shape[1]
-        corners = np.stack([-box[:n], box[n:]], axis=1)
-        values = np.empty((2, len(self.rising), runs))
+    def __call__(self, box: Boxes, u: Floats, *extra: Floats) -> Boxes:
+        nonlinear = self._nonlinear(box).ends if self.remainder.formulas else box.ends[:0]
+        return Boxes(self.map(box.ends, nonlinear, u, *extra))
+
+    def _nonlinear(self, box: Boxes) -> Boxes:
+        """The remainder at each row's two corners ζ, widened by the correction."""
+        low_and_high = np.stack([box.lower, box.upper], axis=1)
+        lower, upper = np.empty((2, len(self.rising), box.ends.shape[1]))
         for row, (formula, rising) in enumerate(zip(self.remainder.formulas, self.rising, strict=True)):
-            lo, hi = formula(lambda j: corners[j] if rising[j] else corners[j, ::-1])  # noqa: B023
-            values[0, row], values[1, row] = (
-                -np.broadcast_to(lo, (2, runs))[0],
-                np.broadcast_to(hi, (2, runs))[1],
-            )
-        result = self.corrected(values.reshape(-1, runs), box)
-        result[self.unbounded] = np.inf
-        return result
+            lo, hi = formula(partial(_corners, low_and_high, rising))
+            lower[row] = np.broadcast_to(lo, low_and_high[0].shape)[0]
+            upper[row] = np.broadcast_to(hi, low_and_high[0].shape)[1]
+        corrected = Boxes(self.corrected(Boxes.of(lower, upper).ends, box.ends))
+        return corrected.unbounded_in_components(self.unbounded)
+
+
+def _corners(low_and_high: Floats, rising: Flags, j: int) -> Floats:
+    """ζⱼ for the lower end, and for the upper end."""
+    return np.asarray(low_and_high[j] if rising[j] else low_and_high[j, ::-1])
+
+
+def prediction(model: Model, slopes: Enclosure, *extra: Floats) -> Decomposition:
+    """Called with (box, u), it gives the box of f(x) + B u + w."""
+    return Decomposition(model.f, model.domain, slopes, model.B, model.process_noise, *extra)
 
 
 def output_residual(model: Model, slopes: Enclosure) -> Decomposition:
     """Called with (box, u, y), it gives the box of g(x) + D u + v − y, which holds −H d."""
-    return Decomposition(
-        model.g, model.domain, slopes, model.D, model.measurement_noise, on_point(-np.eye(model.l))
-    )
+    minus_y = on_point(-np.eye(model.l))
+    return Decomposition(model.g, model.domain, slopes, model.D, model.measurement_noise, minus_y)

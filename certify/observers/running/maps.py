@@ -1,47 +1,16 @@
-"""Linear maps on many boxes at once, with outward rounding.
-
-A running box is the array [−lower; upper], one column for each run. Every entry is then an upper
-bound: rounding goes one way, and an intersection is a minimum.
-"""
+"""Linear maps on many boxes at once, with outward rounding. They act on `Boxes.ends`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from certify.arithmetic import exact, upward
-from certify.arithmetic.exact import Exact, Floats
-from certify.arithmetic.interval import round_up
-from certify.model.system import Model
+from certify.arithmetic import upward
+from certify.arithmetic.exact import Floats
 
 SUBNORMAL = 2.0**-1070  # an entry this small has an absolute rounding error, not a relative one
 SPARSE_FROM, SPARSE_SHARE = 20_000, 0.1
-
-
-def box_of(lower: Exact, upper: Exact) -> Floats:
-    return exact.up(np.hstack([-lower, upper]))[:, None]
-
-
-def domain_box(model: Model) -> Floats:
-    sides = model.domain.values()
-    return np.array([[round_up(end)] for end in (*(-s.lo for s in sides), *(s.hi for s in sides))])
-
-
-def ends(box: Floats) -> tuple[Floats, Floats]:
-    half = len(box) // 2
-    return 0.0 - box[:half], box[half:]
-
-
-def negated(box: Floats) -> Floats:
-    half = len(box) // 2
-    return np.concatenate([box[half:], box[:half]])
-
-
-def is_empty(box: Floats) -> Any:
-    """For each run, whether some lower end is above its upper end."""
-    half = len(box) // 2
-    return (box[:half] < -box[half:]).any(axis=0)
 
 
 def on_box(matrix: Floats) -> Floats:
@@ -62,6 +31,14 @@ def fast(matrix: Floats) -> Any:
     from scipy import sparse
 
     return sparse.csr_array(matrix)
+
+
+def one_step_widths(widths: Floats, M: Floats, z: Floats) -> Iterator[Floats]:
+    """s₀ = Δx₀ and s⁺ = M s + z, rounded up."""
+    matrix, inflation = fast(M), 1 + upward.gamma(len(M) + 1)
+    while True:
+        yield widths
+        widths = (matrix.dot(widths) + z) * inflation + upward.FLOOR
 
 
 class UpperMap:

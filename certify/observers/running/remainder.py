@@ -1,138 +1,12 @@
-"""Formulas at many points at once, in floating point with outward rounding.
-
-NumPy's elementary functions are taken to err by less than `LIBRARY_ERROR` of their value. Only
-running observers use this; no certificate rests on it.
-"""
-
-from collections.abc import Callable
-from functools import reduce
-from typing import Any
+"""The nonlinear part of a field at many points at once."""
 
 import numpy as np
 
-from certify.arithmetic import elementary, rational, upward
-from certify.arithmetic.exact import Flags, Floats
-from certify.arithmetic.interval import round_down, round_up
-from certify.formulas import precise
-from certify.formulas.enclosures.evaluation import Region, evaluate
-from certify.formulas.expression import Expr
-from certify.formulas.sampling import NUMPY
+from certify.arithmetic.exact import Floats
+from certify.formulas.enclosures.doubles import Formula
+from certify.formulas.enclosures.evaluation import Region
 from certify.model.field import Field
-
-LIBRARY_ERROR = 2.0**-49  # at least eight units in the last place
-THIN, SMALL = 2.0**-30, 1e-250  # a result this narrow, relatively or absolutely, has lost nothing
-Ends = tuple[Any, Any]
-DOMAINS = {"log": (0.0, np.inf), "asin": (-1.0, 1.0), "acos": (-1.0, 1.0)}
-
-
-def _outward(lo: Any, hi: Any) -> Ends:
-    return np.nextafter(lo, -np.inf), np.nextafter(hi, np.inf)
-
-
-def _padded(lo: Any, hi: Any, error: Any = LIBRARY_ERROR) -> Ends:
-    lo, hi = np.minimum(lo, 1e308), np.maximum(hi, -1e308)
-    return lo - (np.abs(lo) * error + upward.FLOOR), hi + (np.abs(hi) * error + upward.FLOOR)
-
-
-def _add(x: Ends, y: Ends) -> Ends:
-    return _outward(x[0] + y[0], x[1] + y[1])
-
-
-def _multiply(x: Ends, y: Ends) -> Ends:
-    corners = [a * b for a in x for b in y]
-    return _outward(reduce(np.fmin, corners), reduce(np.fmax, corners))
-
-
-def _absolute(x: Ends) -> Ends:
-    return np.maximum(np.maximum(x[0], -x[1]), 0.0), np.maximum(-x[0], x[1])
-
-
-def _monotone(function: Callable[[Any], Any], x: Ends) -> Ends:
-    first, second = function(x[0]), function(x[1])
-    return np.minimum(first, second), np.maximum(first, second)
-
-
-def _function(name: str, x: Ends) -> Ends:
-    if name in ("sin", "cos"):  # their slope is at most 1
-        lo, hi = _padded(*[NUMPY[name](x[0])] * 2)
-        spread = (x[1] - x[0]) * (1 + LIBRARY_ERROR)
-        return np.fmax(lo - spread, -1.0), np.fmin(hi + spread, 1.0)
-    if name == "tan":
-        lo, hi = np.tan(x[0]), np.tan(x[1])
-        has_pole = (lo > hi + 1) | (x[1] - x[0] > 1)
-        return _padded(np.where(has_pole, -np.inf, lo), np.where(has_pole, np.inf, hi))
-    if name in DOMAINS:
-        x = np.clip(x[0], *DOMAINS[name]), np.clip(x[1], *DOMAINS[name])
-    return _padded(*_monotone(NUMPY[name], _absolute(x) if name == "cosh" else x))
-
-
-def _raise(x: Ends, exponent: Any) -> Ends:
-    power = rational.nearest(exponent)
-    if exponent.q != 1:
-        lo, hi = _monotone(lambda base: np.maximum(base, 0.0) ** power, x)
-        # A rounded exponent moves the result by |ln result| roundings, and that is below 750.
-        return _padded(lo, hi, LIBRARY_ERROR * (1 if rational.of_double(power) == exponent else 100))
-    lo, hi = _monotone(lambda base: np.power(base, power), x if power % 2 else _absolute(x))
-    if power < 0:
-        has_pole = (x[0] <= 0) & (x[1] >= 0)
-        lo, hi = np.where(has_pole, -np.inf, lo), np.where(has_pole, np.inf, hi)
-    return _padded(lo, hi)
-
-
-def _apply(part: Expr, args: list[Ends]) -> Ends:
-    match part.op:
-        case "add" | "mul":
-            return reduce(_add if part.op == "add" else _multiply, args)
-        case "pow":
-            return _raise(args[0], part.value)
-        case "power":
-            return _function("exp", _multiply(args[1], _function("log", args[0])))
-        case "abs":
-            return _absolute(args[0])
-        case "min" | "max":
-            return NUMPY[part.op](args[0][0], args[1][0]), NUMPY[part.op](args[0][1], args[1][1])
-    return _function(part.op, args[0])
-
-
-class Formula:
-    """A formula, with its constant parts worked out once."""
-
-    def __init__(self, expr: Expr, domain: Region) -> None:
-        self.expr, self.domain = expr, domain
-        self.steps = [part for part in expr.nodes if part.variables]
-        constants = {part: evaluate(part, {}) for part in expr.nodes if not part.variables}
-        self.constants = {part: (round_down(x.lo), round_up(x.hi)) for part, x in constants.items()}
-
-    def __call__(self, point: Callable[[int], Floats]) -> Ends:
-        """Encloses the formula at point(j), moved into the domain if rounding left it just outside."""
-        values: dict[Expr, Ends] = dict(self.constants)
-        for part in self.steps:
-            if part.op == "var":
-                values[part] = _outward(*[point(part.value)] * 2)
-            else:
-                values[part] = _apply(part, [values[a] for a in part.args])
-        lo, hi = values[self.expr]
-        is_thin = hi - lo < THIN * np.abs(lo) + SMALL
-        if np.all(is_thin) or not self.steps:
-            return lo, hi
-        return self._without_overflow(point, values, ~is_thin)
-
-    def _without_overflow(
-        self, point: Callable[[int], Floats], values: dict[Expr, Ends], wide: Flags
-    ) -> Ends:
-        """Evaluate again in Arb wherever a wide result came from leaving the range of doubles."""
-        out_of_range = np.zeros_like(wide)
-        for part in self.steps:
-            size = np.maximum(np.abs(values[part][0]), np.abs(values[part][1]))
-            out_of_range |= ~np.isfinite(size) | ((size < SMALL) & (part.op in ("exp", "power")))
-        x = {j: point(j) for j in self.expr.variables}
-        is_point = np.isfinite(list(x.values())).all(axis=0)
-        lo, hi = (np.array(end) for end in values[self.expr])
-        for at in map(tuple, np.argwhere(wide & out_of_range & is_point)):
-            inside = {j: self.domain[j].clamp(rational.of_double(x[j][at])) for j in x}
-            value = elementary.interval_of(precise.ball(self.expr, inside))
-            lo[at], hi[at] = np.fmax(lo[at], round_down(value.lo)), np.fmin(hi[at], round_up(value.hi))
-        return lo, hi
+from certify.observers.running.boxes import Boxes
 
 
 class Remainder:
@@ -143,9 +17,10 @@ class Remainder:
         self.placement = np.zeros((len(h.offset), len(h.remainder)))
         self.placement[list(h.remainder), range(len(h.remainder))] = 1
 
-    def __call__(self, x: Floats) -> Floats:
-        box = np.empty((2, len(self.formulas), x.shape[1]))
+    def __call__(self, x: Floats) -> Boxes:
+        if not self.formulas:
+            return Boxes(x[:0])
+        lower, upper = np.empty((2, len(self.formulas), x.shape[1]))
         for row, formula in enumerate(self.formulas):
-            lo, hi = formula(x.__getitem__)
-            box[0, row], box[1, row] = -lo, hi
-        return box.reshape(-1, x.shape[1])
+            lower[row], upper[row] = formula(x.__getitem__)
+        return Boxes.of(lower, upper)

@@ -4,15 +4,28 @@ With Θ = [N, L] and T = I − N C, they are N H = 0, T G = L H, and N = 0 on ou
 affine. Together they read Θ Z = target. They must hold exactly, since d is unbounded.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact
-from certify.model.system import Gains, Model
+from certify.model.system import Model
 
 TYPING_ERROR, DOUBLE_ERROR = 1e-4, 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    L: Exact
+    N: Exact
+
+    def T(self, model: Model) -> Exact:
+        return np.asarray(exact.identity(model.n) - exact.product(self.N, model.g.matrix))
+
+    def mixing(self, model: Model) -> Exact:
+        """[T, −L], so that φ = [T, −L]·[f; g]."""
+        return np.hstack([self.T(model), -self.L])
 
 
 def equalities(model: Model, G: Exact | None = None, H: Exact | None = None) -> tuple[Exact, Exact]:
@@ -53,5 +66,5 @@ def repaired(model: Model, gains: Gains) -> Gains | None:
     if (residual > room).any():
         return None
     N, L = np.hsplit(exact.project(theta, Z, target), 2)
-    projected = replace(gains, N=N, L=L)
+    projected = Gains(L, N)
     return projected if leaks(model, projected) == ([], []) else None

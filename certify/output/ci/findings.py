@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from certify.base.errors import InputError, listed
 from certify.gate.comparison import Change, Difference
 from certify.gate.outcome import BAD_INPUT, FAILED, OUR_FAULT, PASSED, Finding, Outcome
-from certify.model.system import Problem
-from certify.output.text import numbers, wording
+from certify.output.text import messages, numbers, wording
 from certify.proof.certificate import Certificate
+from certify.proof.problem import Problem
 
 MOST_CHANGES = 20
 SOURCES = {"A": "Af", "f": "fA", "C": "Cg", "g": "gC"}  # a stored part may come from either key
@@ -41,14 +41,20 @@ def _line(problem: Problem, *keys: str) -> int | None:
 
 
 def _findings(problem: Problem, certificate: Certificate, difference: Difference | None) -> Iterator[Finding]:
-    blamed = ("observer",) if problem.model.gains else ("H", "G") if certificate.constants is None else ()
+    blamed = (
+        ("observer",)
+        if certificate.observer.is_designed
+        else ("H", "G")
+        if certificate.constants is None
+        else ()
+    )
     line = _line(problem, *blamed, "f", "A")
     if certificate.is_contradicted:
         yield Finding(
             "error", "internal", f"{wording.CONTRADICTION}: {wording.simulation(certificate)}", line
         )
     if certificate.verdict != "certified":
-        message = f"{wording.headline(certificate)}. {certificate.reason} {certificate.remedy or ''}"
+        message = f"{wording.headline(certificate)}. {wording.why(certificate)}"
         yield Finding("error", certificate.verdict.replace("_", "-"), message.strip(), line)
     for comparison in certificate.requirements if certificate.bounds else ():
         if not comparison.met:
@@ -56,10 +62,9 @@ def _findings(problem: Problem, certificate: Certificate, difference: Difference
             yield Finding("error", "require", message, comparison.requirement.line)
     if difference is not None:
         yield from _against_baseline(problem, difference)
-    for warning in certificate.warnings:
-        yield Finding(
-            "warning", "warning", warning, _line(problem, "declared") if "declared" in warning else None
-        )
+    for note in certificate.warnings:
+        key = messages.BLAMED_KEYS.get(note.kind)
+        yield Finding("warning", "warning", messages.warning(note), _line(problem, key) if key else None)
 
 
 def _against_baseline(problem: Problem, difference: Difference) -> Iterator[Finding]:

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 from certify.arithmetic.exact import Floats
 from certify.formulas import expression as ex
-from certify.model.assumptions import end_text
 from certify.model.field import Field
 from certify.model.system import Box, Model
+from certify.observers.claims import Constants
 from certify.output.fonts import breakable, drawable
 from certify.output.pdf import mathematics
 from certify.output.pdf.mathematics import LARGEST_TYPESET, Block, Matrices
 from certify.output.text import numbers, wording
-from certify.proof.certificate import Certificate, Condition, Constants
+from certify.output.text.numbers import end_text
+from certify.proof.certificate import Certificate, Condition
 
 MOST_ROWS, LONGEST_FORMULA = 10, 150
 POSED = {
@@ -46,15 +47,11 @@ def blocks(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
     if slopes := certificate.jacobian:
         yield {"heading": "Jacobian bounds"}
         yield {"text": "Each entry of each Jacobian is proved to lie between these, on the whole domain."}
-        for name, enclosure in ("f", slopes.f), ("g", slopes.g), ("phi", slopes.phi):
-            if enclosure is not None:
-                lower = matrices.block(
-                    f"(partial {name} \\/ partial x)_min", enclosure.lower, numbers.lower, ">="
-                )
-                upper = matrices.block(
-                    f"(partial {name} \\/ partial x)_max", enclosure.upper, numbers.upper, "<="
-                )
-                yield {"row": [lower, upper]}
+        for name, enclosure in slopes.items():
+            slope = f"(partial {name} \\/ partial x)"
+            lower = matrices.block(f"{slope}_min", enclosure.lower, numbers.lower, ">=")
+            upper = matrices.block(f"{slope}_max", enclosure.upper, numbers.upper, "<=")
+            yield {"row": [lower, upper]}
     yield from _observer(certificate, matrices)
     if certificate.constants is not None:
         yield from _conditions(certificate, matrices)
@@ -151,20 +148,12 @@ def _upper(symbol: str, value: float) -> Block:
     return {"math": f"{symbol} <= {mathematics.number(numbers.upper_below(value))}"}
 
 
-def _sisio(constants: Constants, matrices: Matrices) -> Iterator[Block]:
+def _norms(constants: Constants, matrices: Matrices) -> Iterator[Block]:
     assert (
         constants.K is not None
         and constants.L_fd is not None
         and constants.L_gd is not None
         and constants.L is not None
-    )
-    yield {
-        "text": "SISIO reads the unknown inputs from the outputs. With a and b the Jacobian bounds, "
-        "and C the size of the smaller end where they differ in sign, its widths obey"
-    }
-    yield _math("Delta x^+ <= M Delta x + z", "M = D_f + K D_g", "z = Delta w + K Delta v")
-    yield _math(
-        "D_h = max(abs(a), abs(b)) + 2 C_h", "K = abs(G) abs(H^dagger)", "cal(L) = L_(f d) + L_(g d) norm(K)"
     )
     yield {
         "row": [
@@ -177,37 +166,20 @@ def _sisio(constants: Constants, matrices: Matrices) -> Iterator[Block]:
 
 
 def _observer(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
-    model, constants = certificate.model, certificate.constants
-    if constants is not None or model.gains is not None:
+    constants, described = certificate.constants, certificate.observer.description()
+    if constants is not None or described.design:
         yield {"heading": "The observer and its widths"}
-    if gains := model.gains:
-        yield {
-            "text": f"This is a {wording.observer_name(model)}. "
-            "Its gains remove the unknown inputs if these equalities hold exactly:"
-        }
-        yield _math("T = I - N C", "N H = 0", "T G = L H", "phi = T f - L g")
-        yield {"row": [matrices.of_exact("L", gains.L), matrices.of_exact("N", gains.N)]}
+    if described.design:
+        yield {"text": f"This is a {described.title}. {described.design}"}
+        yield _math(*described.equalities)
+    if described.gains:
+        yield {"row": [matrices.of_exact(name, gain) for name, gain in described.gains.items()]}
     if constants is None:
         return
-    if gains is None:
-        yield from _sisio(constants, matrices)
-    elif gains.steps == 1:
-        yield {"text": "They were checked in rational arithmetic. The widths then obey"}
-        yield _math(
-            "Delta x^+ <= M Delta x + z",
-            "M = max abs(partial phi \\/ partial x)",
-            "z = abs(T) Delta w + (abs(L) + abs(N)) Delta v",
-        )
-    else:
-        yield {
-            "text": "They were checked in rational arithmetic. With E ± R around the Jacobian of φ, "
-            "and z the noise that enters a window, the widths obey"
-        }
-        yield _math(
-            "Delta_k <= abs(E^m) Delta_(k-m) + sum_(j<m) abs(E^j) R Delta_(k-1-j) + z",
-            "M = abs(E^m) + sum_(j<m) abs(E^j) R",
-            f"m = {gains.steps}",
-        )
+    yield {"text": described.widths}
+    yield from (_math(*formulas) for formulas in described.recursion)
+    if constants.K is not None:
+        yield from _norms(constants, matrices)
     M, z = (
         matrices.block(symbol, value, numbers.upper, "<=")
         for symbol, value in (("M", constants.M), ("z", constants.z))
@@ -265,7 +237,7 @@ def _conditions(certificate: Certificate, matrices: Matrices) -> Iterator[Block]
         "its status counts for nothing."
     }
     for name, condition in certificate.conditions.items():
-        if name == "i" and certificate.model.gains:
+        if name == "i" and certificate.observer.is_designed:
             yield {"note": "Condition (i) applies to SISIO alone."}
             continue
         yield {"subheading": f"Condition ({name}) {'holds' if condition.holds else 'fails'}"}

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from certify.model.assumptions import assumptions
 from certify.output.fonts import breakable, drawable
-from certify.output.text import wording
+from certify.output.text import messages, wording
 from certify.proof.certificate import Certificate
 from certify.version import VERSION
 
@@ -31,7 +30,7 @@ def _at_most(lines: list[str], longest: int) -> list[str]:
 
 
 def content(certificate: Certificate, digest: str) -> dict[str, Any]:
-    model, bounds = certificate.model, certificate.bounds
+    model, bounds, words = certificate.model, certificate.bounds, messages.words(certificate)
     rows, left_out = wording.width_rows(certificate, MOST_ROWS) if bounds else ([], 0)
     notes = [f"These are the widest; the other {left_out} are in the attached certificate."] * bool(left_out)
     if bounds is not None:
@@ -41,9 +40,7 @@ def content(certificate: Certificate, digest: str) -> dict[str, Any]:
         )
         notes += ["Unknown inputs are bounded one step late."] * bounds.input_delay
     misses = [f"Missed: {wording.missed(c, model)}." for c in certificate.requirements if not c.met]
-    remedy = certificate.remedy or (
-        "Run certify design, reduce the noise, or relax the limits." if misses else ""
-    )
+    remedy = words.remedy or ("Run certify design, reduce the noise, or relax the limits." if misses else "")
     has_limits = bool(certificate.requirements)
     return {
         "name": breakable(certificate.name, 150),
@@ -54,15 +51,15 @@ def content(certificate: Certificate, digest: str) -> dict[str, Any]:
         "guarantee": _guarantee(certificate),
         "reasons": []
         if certificate.passes
-        else ([] if bounds else [breakable(certificate.reason, 600)]) + _at_most(misses, 160),
+        else ([] if bounds else [breakable(words.reason, 600)]) + _at_most(misses, 160),
         "remedy": breakable(remedy.replace("`", ""), 400),
         "columns": ["", "name", "proved bound", *(["limit", "requirement"] if has_limits else [])],
         "rows": [[row.kind, drawable(row.name, 36), *row[2 : 5 if has_limits else 3]] for row in rows],
         "notes": " ".join(notes),
-        "assumptions": [breakable(line, 400) for line in assumptions(model)],
-        "warnings": _at_most(list(certificate.warnings), 180),
+        "assumptions": [breakable(line, 400) for line in words.assumptions],
+        "warnings": _at_most(words.warnings, 180),
         "facts": [
-            ["Observer", f"{wording.observer_name(model)}; {wording.sizes(model)}"],
+            ["Observer", wording.observer(certificate)],
             *[["Simulation", breakable(wording.simulation(certificate), 200)]] * (bounds is not None),
             ["Tool", f"certify {VERSION}"],
         ],

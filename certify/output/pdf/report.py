@@ -45,7 +45,7 @@ def render(certificate: Certificate, document: str, trace: Trace | None) -> byte
     blocks = list(evidence.blocks(certificate, matrices))
     if trace is not None and len(trace.x):
         blocks += _simulation(certificate, trace, matrices.images)
-    digest = model_format.digest(model_format.encode(certificate.model))
+    digest = model_format.digest(model_format.encode(certificate))
     sources = matrices.images | {
         "content.json": json.dumps(first_page.content(certificate, digest) | {"blocks": blocks}).encode(),
         "certificate.json": document.encode(),

@@ -8,12 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from certify.arithmetic import rational
 from certify.base.text import CODE_PAGE, decode, exact_encoding
 from certify.loading import yaml_tree
 from certify.loading.systems import system_file
 from certify.loading.tree import Node, fold
-from certify.model.system import Gains
+from certify.observers.interface import Observer
 from certify.output.systems import as_json
 
 Edit = tuple[int, int, str]
@@ -57,13 +56,13 @@ def moved(data: bytes, source: Path, target: Path) -> bytes:
     return file.edited(set(_moved_paths(yaml_tree.read(file.text), file, source, target)))
 
 
-def with_observer(data: bytes, gains: Gains | None) -> bytes:
+def with_observer(data: bytes, observer: Observer) -> bytes:
     file = _File(data)
     text, root = file.text, yaml_tree.read(file.text)
     old = next((node for key, node in root.value.items() if fold(key) == "observer"), None)
     start, end = root.span
     is_flow, indent = text[start] == "{", " " * (start - text.rfind("\n", 0, start) - 1)
-    entry = observer_block(gains)
+    entry = observer_block(observer)
     block = f'"observer": {json.dumps(entry)}' if is_flow else f"\n{indent}".join(_yaml_lines(entry))
     if old is not None:
         comments = re.findall(r"(?<=\s)#[^\r\n]*", file.as_typed(*old.span))
@@ -92,11 +91,9 @@ def _moved_paths(node: Node, file: _File, source: Path, target: Path) -> Iterato
         yield from _moved_paths(child, file, source, target)
 
 
-def observer_block(gains: Gains | None) -> str | dict[str, Any]:
-    if gains is None:
-        return "sisio"
-    L, N = ([[rational.spell(entry) for entry in row] for row in matrix] for matrix in (gains.L, gains.N))
-    return {"kind": gains.kind, **({"steps": gains.steps} if gains.kind == "window" else {}), "L": L, "N": N}
+def observer_block(observer: Observer) -> str | dict[str, Any]:
+    block = {key: value for key, value in observer.block().items() if key == "kind" or key in observer.keys}
+    return block if observer.keys else observer.kind
 
 
 def _yaml_lines(block: str | dict[str, Any]) -> Iterator[str]:

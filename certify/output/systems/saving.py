@@ -9,10 +9,11 @@ from certify.base import limits, text
 from certify.base.errors import InputError
 from certify.loading import yaml_tree
 from certify.loading.systems import system_file
-from certify.model.system import Gains, Problem
+from certify.observers.interface import Observer
 from certify.output import files
 from certify.output.systems import as_json, editing
 from certify.proof.format import model_format
+from certify.proof.problem import Problem
 
 
 def contents(data: bytes, source: Path, target: Path) -> bytes:
@@ -31,7 +32,7 @@ def _reads_as(data: bytes, path: Path, problem: Problem) -> bool:
     except InputError:
         return False
     wanted, given = ([(r.quantity, r.index, r.limit) for r in p.requirements] for p in (problem, found))
-    return wanted == given and not model_format.differences(problem.model, found.model)
+    return wanted == given and not model_format.differences(problem, found)
 
 
 def save(data: bytes, source: Path, target: Path, problem: Problem) -> None:
@@ -61,13 +62,13 @@ class Destination:
         self.is_in_place = os.path.realpath(source) == os.path.realpath(target)
         self.before = data if self.is_in_place else _stored(target)
 
-    def write(self, problem: Problem, gains: Gains | None) -> None:
+    def write(self, problem: Problem, observer: Observer) -> None:
         data, expected = self.data, self.before
         now = _stored(self.target)
         if self.is_in_place and now is not None and now != data and _reads_as(now, self.source, problem):
             data = expected = now  # the design still fits, so it joins the edit
-        written = contents(editing.with_observer(data, gains), self.source, self.target)
-        designed = replace(problem, model=replace(problem.model, gains=gains))
+        written = contents(editing.with_observer(data, observer), self.source, self.target)
+        designed = replace(problem, observer=observer)
         if not _reads_as(written, self.target, designed):
             if not _reads_as(data, self.source, problem):
                 raise self._set_aside(written, "a matrix file changed during the search")

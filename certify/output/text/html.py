@@ -2,8 +2,7 @@
 
 from html import escape
 
-from certify.model.assumptions import assumptions
-from certify.output.text import wording
+from certify.output.text import messages, wording
 from certify.proof.certificate import Certificate
 
 MOST_ROWS = 20
@@ -19,8 +18,8 @@ def render(certificate: Certificate) -> str:
     colour = "#1a7f4b" if certificate.passes else "#d1342b"
     parts = [
         _tag("h4", f"{wording.headline(certificate).upper()}: {certificate.name}", f"color:{colour}"),
-        _tag("p", f"{certificate.reason} {certificate.remedy or ''}"),
-        _tag("p", f"{wording.observer_name(certificate.model)}; {wording.sizes(certificate.model)}."),
+        _tag("p", wording.why(certificate)),
+        _tag("p", f"{wording.observer(certificate)}."),
     ]
     if certificate.bounds is not None:
         rows, left_out = wording.width_rows(certificate, MOST_ROWS)
@@ -28,10 +27,12 @@ def render(certificate: Certificate) -> str:
         lines = ["".join(_tag("th", title) for title in titles)]
         lines += ["".join(_tag("td", cell) for cell in row[: len(titles)]) for row in rows]
         parts.append(f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>")
-        parts += [_tag("p", f"{left_out} more are in .bounds.")] * bool(left_out)
+        if left_out:
+            parts.append(_tag("p", f"{left_out} more are in .bounds."))
+    words = messages.words(certificate)
     notes = [
-        *assumptions(certificate.model),
+        *words.assumptions,
         f"Simulation: {wording.simulation(certificate)}.",
-        *certificate.warnings,
+        *words.warnings,
     ]
     return f"<div>{''.join(parts)}<ul>{''.join(_tag('li', note) for note in notes)}</ul></div>"

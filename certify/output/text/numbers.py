@@ -5,7 +5,9 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 
 import numpy as np
 
+from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
+from certify.arithmetic.interval import End, is_finite, round_up
 
 DIGITS = 5
 
@@ -51,3 +53,9 @@ def tidied(matrix: Floats) -> Floats:
         return matrix
     size = np.sqrt(matrix.diagonal())
     return np.where(np.abs(matrix) < 1e-4 * np.outer(size, size), 0.0, matrix)
+
+
+def end_text(end: End) -> str:
+    """An end of a box: exact if that is short, else marked as approximate."""
+    text = rational.spell(end) if is_finite(end) else str(round_up(end))
+    return text if len(text) <= 12 else f"≈{rational.nearest(end):.6g}"

@@ -5,8 +5,7 @@ import textwrap
 import click
 
 from certify.arithmetic.exact import Floats
-from certify.model.assumptions import assumptions
-from certify.output.text import numbers, wording
+from certify.output.text import messages, numbers, wording
 from certify.output.text.wording import one_line
 from certify.proof.certificate import Certificate, Condition
 
@@ -48,23 +47,21 @@ def verdict_line(status: str, name: str, is_good: bool) -> str:
 
 def render(certificate: Certificate) -> list[str]:
     """All that follows the verdict line."""
-    model = certificate.model
-    reason = (
-        f"{wording.CONTRADICTION}; please report it." if certificate.is_contradicted else certificate.reason
-    )
+    words = messages.words(certificate)
+    reason = f"{wording.CONTRADICTION}; please report it." if certificate.is_contradicted else words.reason
     return [
         *section("Why", [reason]),
-        *section("To change", [certificate.remedy] if certificate.remedy else []),
-        *section("Observer", [f"{wording.observer_name(model)}; {wording.sizes(model)}"]),
+        *section("To change", [words.remedy] if words.remedy else []),
+        *section("Observer", [wording.observer(certificate)]),
         *section("Constants", _constants(certificate)),
         *section("Conditions", _conditions(certificate)),
         *section("As printed", _as_printed(certificate)),
         *section("Declared", [", ".join(f"{j.declaration.name} {j.status}" for j in certificate.declared)]),
         *section("Widths", _widths(certificate)),
         *section("Compared", aligned(wording.alternatives(certificate))),
-        *section("Assumes", assumptions(model)),
+        *section("Assumes", words.assumptions),
         *section("Simulation", [wording.simulation(certificate)]),
-        *section("Warnings", list(certificate.warnings)),
+        *section("Warnings", words.warnings),
     ]
 
 
@@ -117,7 +114,7 @@ def _conditions(certificate: Certificate) -> list[str]:
     for name, condition in certificate.conditions.items():
         first, *rest = _witness(condition)
         status = "holds" if condition.holds else "fails"
-        if name == "i" and certificate.model.gains:
+        if name == "i" and certificate.observer.is_designed:
             status, first = "n/a", "it applies to SISIO alone"
         rows.append((f"({name})", wording.TESTS[name], status, first))
         rows += [("", "", "", line) for line in rest]
@@ -147,8 +144,11 @@ def _widths(certificate: Certificate) -> list[str]:
             for row in rows
         ]
     )
-    notes = [f"{left_out} more are in --format json."] * bool(left_out)
-    return [*lines, *notes, *["Unknown inputs are bounded one step late."] * certificate.bounds.input_delay]
+    if left_out:
+        lines.append(f"{left_out} more are in --format json.")
+    if certificate.bounds.input_delay:
+        lines.append("Unknown inputs are bounded one step late.")
+    return lines
 
 
 def verification(certificate: Certificate, digest: str) -> list[str]:
@@ -159,9 +159,7 @@ def verification(certificate: Certificate, digest: str) -> list[str]:
         verdict_line(outcome, certificate.name, certificate.passes),
         *section("Verdict", [wording.headline(certificate), *misses[:MOST_ROWS]]),
         *section("Digest", [digest]),
-        *section(
-            "Observer", [f"{wording.observer_name(certificate.model)}; {wording.sizes(certificate.model)}"]
-        ),
+        *section("Observer", [wording.observer(certificate)]),
         *section("Widths", _widths(certificate)),
-        *section("Assumes", assumptions(certificate.model)),
+        *section("Assumes", messages.words(certificate).assumptions),
     ]

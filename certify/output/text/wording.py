@@ -7,9 +7,10 @@ import numpy as np
 
 from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
-from certify.model.assumptions import end_text
 from certify.model.system import Model
-from certify.output.text import numbers
+from certify.observers.kinds import KINDS
+from certify.output.text import messages, numbers
+from certify.output.text.numbers import end_text
 from certify.proof.certificate import Certificate, Comparison
 from certify.proof.format.writing import component_name
 
@@ -35,7 +36,7 @@ def one_line(text: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def headline(certificate: Certificate) -> str:
@@ -46,14 +47,13 @@ def headline(certificate: Certificate) -> str:
     return certificate.verdict.replace("_", " ")
 
 
-def observer_name(model: Model) -> str:
-    if model.gains is None:
-        return "SISIO"
-    return (
-        "gain observer"
-        if model.gains.kind == "gain"
-        else f"window observer of {counted(model.gains.steps, 'step')}"
-    )
+def why(certificate: Certificate) -> str:
+    """The reason, and then any remedy."""
+    return f"{messages.reason(certificate.reasons)} {messages.remedy(certificate.reasons)}".strip()
+
+
+def observer(certificate: Certificate) -> str:
+    return f"{certificate.observer.description().title}; {sizes(certificate.model)}"
 
 
 def sizes(model: Model) -> str:
@@ -123,11 +123,13 @@ def alternatives(certificate: Certificate) -> list[tuple[str, ...]]:
     """What each kind of observer reached in a design."""
     rows: list[tuple[str, ...]] = []
     for tried in certificate.alternatives:
-        outcome = tried.verdict.replace("_", " ") if tried.observer == "sisio" else "none found"
+        outcome = "none found" if KINDS[tried.observer].is_designed else tried.verdict.replace("_", " ")
         if tried.width_sum is not None:
-            chosen = " (chosen)" * (tried.observer == certificate.model.observer)
+            chosen = " (chosen)" if tried.observer == certificate.observer.kind else ""
             outcome = f"state widths sum to {numbers.upper(tried.width_sum)}{chosen}"
-        rows.append(("SISIO" if tried.observer == "sisio" else tried.observer, outcome))
+        rows.append(
+            (tried.observer if KINDS[tried.observer].is_designed else tried.observer.upper(), outcome)
+        )
     return rows
 
 

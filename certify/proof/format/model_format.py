@@ -2,22 +2,30 @@
 
 import hashlib
 import json
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 from certify.arithmetic import rational
+from certify.arithmetic.exact import Exact
 from certify.arithmetic.interval import INF, End, Interval, is_finite
 from certify.base import limits
 from certify.base.errors import InputError
+from certify.base.notes import Note
 from certify.formulas import expression as ex
 from certify.formulas import parser, printing
 from certify.model.field import Field
-from certify.model.system import Box, Discretization, Gains, Model
+from certify.model.system import Box, Discretization, Model
+from certify.observers.interface import Observer
+from certify.observers.kinds import KINDS
+from certify.proof.certificate import Certificate
 from certify.proof.format.json_values import Json, rationals
+from certify.proof.problem import Problem
 
 NAMES = ("states", "inputs", "unknown_inputs", "outputs")
 BOXES = ("initial", "process_noise", "measurement_noise")
+
+Subject = Problem | Certificate
 
 
 def _variables(count: int) -> list[str]:
@@ -34,8 +42,8 @@ def encode_box(box: Box) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=2)
-def encode(model: Model) -> dict[str, Any]:
-    variables, gains, sampling = _variables(model.n), model.gains, model.discretization
+def _encode_plant(model: Model) -> dict[str, Any]:
+    variables, sampling = _variables(model.n), model.discretization
     return {
         **{key: list(getattr(model, key)) for key in NAMES},
         "A": rationals(model.f.matrix),
@@ -50,9 +58,11 @@ def encode(model: Model) -> dict[str, Any]:
         **{key: encode_box(getattr(model, key)) for key in BOXES},
         "discretized": sampling and {"method": sampling.method, "dt": rational.spell(sampling.dt)},
         "rounded": model.rounded,
-        "observer": {"kind": model.observer}
-        | ({"L": rationals(gains.L), "N": rationals(gains.N), "steps": gains.steps} if gains else {}),
     }
+
+
+def encode(subject: Subject) -> dict[str, Any]:
+    return _encode_plant(subject.model) | {"observer": subject.observer.block()}
 
 
 def digest(encoded: dict[str, Any]) -> str:
@@ -60,12 +70,12 @@ def digest(encoded: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(encoded, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
-def differences(first: Model, second: Model) -> list[str]:
-    """The keys of the stored model at which two models differ."""
+def differences(first: Subject, second: Subject) -> list[str]:
+    """The keys of the stored system at which the two differ."""
     before, after = encode(first), encode(second)
     changed = [key for key in before if before[key] != after[key]]
     if {"f", "g"} & set(changed):  # another release may spell the same formula otherwise
-        before, after = (encode(decode(Json(encoded))) for encoded in (before, after))
+        before, after = (encoded | _encode_plant(decode(Json(encoded))) for encoded in (before, after))
         changed = [key for key in changed if before[key] != after[key]]
     return changed
 
@@ -95,14 +105,30 @@ def _side(lower: Json, upper: Json) -> Interval:
     return side
 
 
-def _gains(data: Json, model: Model) -> Gains | None:
-    kind = data["kind"].text("sisio", "gain", "window")
-    if kind == "sisio":
-        return None
-    steps = data["steps"].integer(
-        1, limits.longest_window(model.n, model.is_affine) if kind == "window" else 1
-    )
-    return Gains(kind, data["L"].rationals(model.n, model.l), data["N"].rationals(model.n, model.l), steps)
+@dataclass
+class _StoredBlock:
+    data: Json
+    model: Model
+    is_typed: bool = False
+
+    def has(self, key: str) -> bool:
+        return self.data.get(key).value is not None
+
+    def matrix(self, key: str) -> Exact:
+        return self.data[key].rationals(self.model.n, self.model.l)
+
+    def count(self, key: str, most: int) -> int:
+        return self.data[key].integer(1, most)
+
+    def lacks(self, keys: str) -> Exception:
+        return self.data.error(f"an object with {keys}")
+
+    def warn(self, note: Note) -> None:
+        """A certificate has its warnings already."""
+
+
+def decode_observer(data: Json, model: Model) -> Observer:
+    return KINDS[data["kind"].text(*KINDS)].read(_StoredBlock(data, model), model)
 
 
 def decode(data: Json) -> Model:
@@ -115,7 +141,7 @@ def decode(data: Json) -> Model:
     sampling = data["discretized"].optional(
         lambda given: Discretization(given["method"].text("euler", "zoh"), given["dt"].rational())
     )
-    model = Model(
+    return Model(
         states=states,
         inputs=inputs,
         unknown_inputs=unknown_inputs,
@@ -135,4 +161,3 @@ def decode(data: Json) -> Model:
         discretization=sampling,
         rounded=data["rounded"].flag() or (sampling is not None and sampling.method == "zoh"),
     )
-    return replace(model, gains=_gains(data["observer"], model))

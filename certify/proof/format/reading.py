@@ -5,13 +5,17 @@ from typing import Any
 
 from certify.arithmetic.exact import Floats
 from certify.base.errors import InputError, ProofError
+from certify.base.notes import Note
 from certify.model.jacobian import Enclosure
-from certify.model.system import Declaration, Model, Requirement
+from certify.model.system import Model
+from certify.observers import claims
+from certify.observers.interface import Jacobians
 from certify.proof import certificate as parts
 from certify.proof.certificate import CONDITIONS, VERDICTS, Certificate
 from certify.proof.format import model_format
 from certify.proof.format.json_values import Json
 from certify.proof.format.writing import FORMAT
+from certify.proof.problem import Declaration, Requirement
 
 
 def decode(document: dict[str, Any]) -> Certificate:
@@ -25,17 +29,13 @@ def decode(document: dict[str, Any]) -> Certificate:
     certificate = Certificate(
         name=data["name"].text(),
         model=model,
+        observer=model_format.decode_observer(data["system"]["observer"], model),
         verdict=data["verdict"].text(*VERDICTS),
-        reason=data["reason"].text(),
-        remedy=data["remedy"].optional(Json.text),
-        description=data["description"].text(),
-        jacobian=data["jacobian"].optional(
-            lambda j: parts.Jacobians(
-                _enclosure(j["f"], n, n),
-                _enclosure(j["g"], l, n),
-                j["phi"].optional(lambda e: _enclosure(e, n, n)),
-            )
+        reasons=(
+            Note("recorded", reason=data["reason"].text(), remedy=data["remedy"].optional(Json.text) or ""),
         ),
+        description=data["description"].text(),
+        jacobian=data["jacobian"].optional(lambda given: _jacobians(given, n, l)),
         constants=_constants(data["constants"], n, l) if _is_given(data["constants"]) else None,
         conditions={name: _condition(data["conditions"][name], n) for name in CONDITIONS},
         bounds=_bounds(data["bounds"], model) if _is_given(data["bounds"]) else None,
@@ -44,17 +44,24 @@ def decode(document: dict[str, Any]) -> Certificate:
         declared=tuple(_judgement(item, model) for item in data["declared"].items()),
         requirements=tuple(_comparison(item, model) for item in data["requirements"].items()),
         simulation=data["simulation"].optional(_simulation),
-        warnings=tuple(item.text() for item in data["warnings"].items()),
+        warnings=tuple(Note("recorded", text=item.text()) for item in data["warnings"].items()),
     )
     if data["digest"].text() != model_format.digest(data["system"].value):
         raise ProofError("digest", "it is not the digest of the stored system")
-    if data["observer"].text() != model.observer:
+    if data["observer"].text() != certificate.observer.kind:
         raise ProofError("observer", "it is not the observer of the stored system")
     return certificate
 
 
 def _is_given(data: Json) -> bool:
     return any(value is not None for value in data.typed(dict, "an object").values())
+
+
+def _jacobians(data: Json, n: int, l: int) -> Jacobians:
+    found = {"f": _enclosure(data["f"], n, n), "g": _enclosure(data["g"], l, n)}
+    if data["phi"].value is not None:
+        found["phi"] = _enclosure(data["phi"], n, n)
+    return found
 
 
 def _enclosure(data: Json, rows: int, columns: int) -> Enclosure:
@@ -66,8 +73,8 @@ def _enclosure(data: Json, rows: int, columns: int) -> Enclosure:
     return enclosure
 
 
-def _constants(data: Json, n: int, l: int) -> parts.Constants:
-    return parts.Constants(
+def _constants(data: Json, n: int, l: int) -> claims.Constants:
+    return claims.Constants(
         M=data["M"].doubles(n, n),
         z=data["z"].doubles(n),
         spectral_radius=data["spectral_radius"].double(),
@@ -97,15 +104,15 @@ def _bounds(data: Json, model: Model) -> parts.Bounds:
     return parts.Bounds(state_width, input_width, data["rate"].double(), data["input_delay"].integer(0, 1))
 
 
-def _evidence(data: Json, model: Model) -> parts.Evidence:
+def _evidence(data: Json, model: Model) -> claims.Evidence:
     n, norms = model.n, data["norms"]
-    return parts.Evidence(
+    return claims.Evidence(
         {
-            name: parts.Norm(norms[name]["bound"].double(), norms[name]["vector"].doubles(size))
+            name: claims.Norm(norms[name]["bound"].double(), norms[name]["vector"].doubles(size))
             for name, size in (("D_f", n), ("D_g", n), ("K", model.l))
             if norms.get(name).value is not None
         },
-        data["spectrum"].optional(lambda s: parts.Spectrum(s["blocks"].doubles(n), s["vector"].doubles(n))),
+        data["spectrum"].optional(lambda s: claims.Spectrum(s["blocks"].doubles(n), s["vector"].doubles(n))),
         data["E"].optional(lambda E: E.doubles(n, n)),
         data["J"].optional(lambda J: J.rationals(model.p, n + model.l)),
         data["divergence"].optional(lambda q: q.rationals(n)),

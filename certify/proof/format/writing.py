@@ -1,43 +1,46 @@
 """A certificate to JSON, format 1."""
 
-import json
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
-from certify.model.assumptions import assumptions
 from certify.model.jacobian import Enclosure
-from certify.model.system import Box, Model, Requirement
-from certify.proof.certificate import Certificate, Comparison, Condition, Evidence, Judgement
+from certify.model.system import Box, Model
+from certify.observers.claims import Evidence
+from certify.proof.certificate import Certificate, Comparison, Condition, Judgement
 from certify.proof.format import model_format
 from certify.proof.format.json_values import doubles, rationals
+from certify.proof.problem import Requirement
 from certify.version import VERSION
 
 FORMAT = 1
 
 
-def dumps(certificate: Certificate, **more: Any) -> str:
-    """One line of JSON. `more` adds keys that make no claim."""
-    line = json.dumps(encode(certificate) | more, separators=(",", ":"), allow_nan=False)
-    return line.replace("##[", "#\\u0023[") + "\n"  # CI runners obey ##[ anywhere in a log
+class Words(NamedTuple):
+    """A certificate's notes as text."""
+
+    reason: str
+    remedy: str | None
+    assumptions: list[str]
+    warnings: list[str]
 
 
-def encode(certificate: Certificate) -> dict[str, Any]:
+def encode(certificate: Certificate, words: Words) -> dict[str, Any]:
     model, slopes, constants = certificate.model, certificate.jacobian, certificate.constants
-    printed, bounds, system = certificate.as_printed, certificate.bounds, model_format.encode(model)
+    printed, bounds, system = certificate.as_printed, certificate.bounds, model_format.encode(certificate)
     return {
         "format": FORMAT,
         "version": VERSION,
         "name": certificate.name,
         "description": certificate.description,
         "verdict": certificate.verdict,
-        "reason": certificate.reason,
-        "remedy": certificate.remedy,
-        "observer": model.observer,
+        "reason": words.reason,
+        "remedy": words.remedy,
+        "observer": certificate.observer.kind,
         "digest": model_format.digest(system),
         "system": system,
-        "jacobian": slopes and {key: _enclosure(getattr(slopes, key)) for key in ("f", "g", "phi")},
+        "jacobian": slopes and {key: _enclosure(slopes.get(key)) for key in ("f", "g", "phi")},
         "constants": {
             key: doubles(getattr(constants, key, None))
             for key in ("L_fd", "L_gd", "K", "L", "M", "z", "spectral_radius")
@@ -51,9 +54,9 @@ def encode(certificate: Certificate) -> dict[str, Any]:
         "evidence": _evidence(certificate.evidence),
         "declared": [_judgement(judgement) for judgement in certificate.declared],
         "simulation": certificate.simulation and asdict(certificate.simulation),
-        "assumptions": assumptions(model),
+        "assumptions": words.assumptions,
         "requirements": [_comparison(comparison, model) for comparison in certificate.requirements],
-        "warnings": list(certificate.warnings),
+        "warnings": words.warnings,
         "alternatives": [asdict(alternative) for alternative in certificate.alternatives],
     }
 

@@ -7,10 +7,8 @@ import numpy as np
 
 from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
-from certify.model.system import Problem
-from certify.observers.common import InputWidths
-from certify.proof.certificate import Jacobians
-from certify.solving.late_inputs import default_inverse
+from certify.observers.inputs import Equations, InputWidths, default_inverse
+from certify.proof.problem import Problem
 
 PENALTY, MARGIN = 300.0, 0.004
 FAIRNESS = 0.01  # a little weight on relative widths, or a state in small units would count for nothing
@@ -32,13 +30,15 @@ class Goal:
     rate: float = 1.0
 
     @staticmethod
-    def of(problem: Problem, slopes: Jacobians) -> "Goal":
+    def of(problem: Problem) -> "Goal":
         model, n = problem.model, problem.model.n
-        inputs = InputWidths.of(model, slopes.f, slopes.g, default_inverse(model))
-        gain = np.nan_to_num(inputs.gain, posinf=0) + inputs.is_late * np.eye(len(inputs.gain), n)
+        inputs = InputWidths(Equations.of(model, model.jacobians), default_inverse(model))
         maps = {
             "state_width": (np.eye(n), np.zeros(n)),
-            "input_width": (inputs.J @ gain, inputs.J @ inputs.noise),
+            "input_width": (
+                inputs.from_now + inputs.from_then,
+                inputs.size @ inputs.equations.noise[inputs.rows],
+            ),
         }
         widths = [r for r in problem.requirements if r.quantity != "rate"]
         return Goal(

@@ -5,79 +5,64 @@ from dataclasses import replace
 import numpy as np
 
 from certify.arithmetic import exact
-from certify.base.errors import listed
+from certify.base.notes import Note
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
 from certify.model.system import Box, Model
+from certify.observers.interface import Jacobians
 from certify.observers.window import decoupling
-from certify.proof.certificate import Jacobians
 from certify.solving import diagnosis, euler
 from certify.solving.design import zeros
 from certify.solving.design.goal import Goal
 from certify.solving.design.window import family
 from certify.solving.design.window.exploration import Exploration
-from certify.solving.diagnosis import Failure
 from certify.solving.settings import Clock
 
 SENSOR_WORK = 100_000  # states² for each state that is tried
 
 
-def explain(model: Model, slopes: Jacobians, goal: Goal, longest: int, clock: Clock) -> Failure:
-    reason, remedy = _cause(model, slopes, longest, clock)
-    if (state := _mending_sensor(model, slopes, goal.without_limits(), clock)) is not None:
-        return Failure(
-            reason, f"Measure {state}: with that one extra sensor an observer is found. {remedy}".strip()
-        )
-    return Failure(
-        reason, f"No single extra sensor on a state was found to mend it. {remedy or 'Add several.'}"
-    )
+def explain(model: Model, goal: Goal, longest: int, clock: Clock) -> tuple[Note, ...]:
+    structural = _structural_cause(model)
+    causes = structural or _failed_search(model, longest, clock)
+    if (state := _mending_sensor(model, goal.without_limits(), clock)) is not None:
+        return Note("sensor-mends", state=state), *causes
+    if structural:
+        causes.append(Note("several-sensors"))
+    return Note("no-sensor-mends"), *causes
 
 
-def _cause(model: Model, slopes: Jacobians, longest: int, clock: Clock) -> Failure:
-    zero = zeros.largest_unstable(model) if model.is_affine else None
+def _structural_cause(model: Model) -> list[Note]:
+    causes = []
     if family.particular_solution(*decoupling.equalities(model)) is None:
-        also = f" {_unseen_growth(model, zero)}" if zero is not None and zero.is_outside else ""
-        return Failure(_late_inputs(model) + also, "")
+        causes.append(_late_inputs(model))
+    zero = zeros.largest_unstable(model)
     if zero is not None and zero.is_outside:
-        return Failure(_unseen_growth(model, zero), "")
+        causes.append(Note("unstable-zero" if zero.is_proved else "suspected-zero", zero=_spell(zero)))
+        if zero.is_proved and not model.bounded_states and model.initial.width.astype(bool).all():
+            causes.append(Note("no-observer-if-rounded" if model.rounded else "no-observer"))
+    return causes
+
+
+def _failed_search(model: Model, longest: int, clock: Clock) -> list[Note]:
     if clock.cut_short:
-        return Failure(
-            "The search reached its time limit before it found an observer.", "Or raise --time-limit."
-        )
-    if not longest and (failure := diagnosis.unbounded_slope(model, slopes)):
-        return failure
-    reason = f"The search failed: it tried SISIO, the gain observer, and windows of up to {longest:,} steps."
-    if zero is not None:
-        has = "has" if zero.is_proved else "seems to have"
-        return Failure(
-            f"{reason} The plant {has} an invariant zero at {_spell(zero)}, on the unit circle.", ""
-        )
+        return [Note("out-of-time")]
+    if not longest and (slope := diagnosis.unbounded_slope(model)):
+        return [slope]
+    failed = Note("search-failed", longest=longest)
+    if (zero := zeros.largest_unstable(model)) is not None:
+        return [
+            failed,
+            Note("zero-on-circle" if zero.is_proved else "suspected-zero-on-circle", zero=_spell(zero)),
+        ]
     if euler.instability(model) is not None:
-        hint = "First mend Euler's step, as the warning says."
-    elif not model.is_affine:
-        hint = "A narrower domain may also help."
-    elif model.discretization is not None and model.discretization.method == "euler":
-        hint = "A longer step with `method: zoh` may also help."
-    else:
-        hint = "A longer sample time may also help."
-    return Failure(f"{reason} Another observer may exist.", hint)
+        return [failed, Note("mend-euler")]
+    if not model.is_affine:
+        return [failed, Note("narrow-domain")]
+    is_euler = model.discretization is not None and model.discretization.method == "euler"
+    return [failed, Note("longer-zoh-step" if is_euler else "longer-step")]
 
 
-def _unseen_growth(model: Model, zero: zeros.Zero) -> str:
-    where = f"an invariant zero at {_spell(zero)}, outside the unit circle"
-    if not zero.is_proved:
-        return (
-            f"Floating point suggests {where}: some motion may grow without showing in the outputs. "
-            "This is a suspicion, not a proof."
-        )
-    reason = f"The plant has {where}: some motion grows without showing in the outputs."
-    if model.bounded_states or not model.initial.width.astype(bool).all():
-        return reason
-    subject = "the widths of this rounded model" if model.rounded else "its widths"
-    return f"{reason} No observer of any kind keeps {subject} bounded."
-
-
-def _late_inputs(model: Model) -> str:
+def _late_inputs(model: Model) -> Note:
     """Those d with G d ≠ 0 that the next d can hide: H d = 0, and C G d + H d⁺ = 0 on the affine outputs."""
     affine = [k for k in range(model.l) if k not in model.g.remainder]
     next_step = np.hstack([exact.product(model.g.matrix, model.G), model.H])[affine]
@@ -86,17 +71,12 @@ def _late_inputs(model: Model) -> str:
     ]
     harmful = hidden[exact.used_rows(exact.product(hidden, model.G.T))]
     names = [model.unknown_inputs[j] for j in exact.used_rows(harmful.T)]
-    subject = (
-        f"The unknown input {names[0]}"
-        if len(names) == 1
-        else f"A combination of the unknown inputs {listed(names)}"
-    )
     ways = (
         "too late or never"
         if len(affine) == model.l
         else "too late, never, or only through outputs that are not affine"
     )
-    return f"{subject} moves the state, but reaches the outputs {ways}, so no gains can remove it."
+    return Note("late-input" if len(names) == 1 else "late-inputs", names=names, ways=ways)
 
 
 def _spell(zero: zeros.Zero) -> str:
@@ -107,7 +87,7 @@ def _spell(zero: zeros.Zero) -> str:
     return f"{z.real:.{digits}g} ± {abs(z.imag):.{digits}g}i"
 
 
-def _with_sensor(model: Model, slopes: Jacobians, state: int) -> tuple[Model, Jacobians]:
+def _with_sensor(model: Model, state: int) -> tuple[Model, Jacobians]:
     row, noise = exact.identity(model.n)[[state]], model.measurement_noise
     radius = model.process_noise.width[state]
     measured = replace(
@@ -118,17 +98,19 @@ def _with_sensor(model: Model, slopes: Jacobians, state: int) -> tuple[Model, Ja
         H=np.vstack([model.H, exact.zeros(1, model.p)]),
         measurement_noise=Box(np.append(noise.lower, -radius), np.append(noise.upper, radius)),
     )
-    g = Enclosure(*(np.vstack([end, exact.nearest(row)]) for end in (slopes.g.lower, slopes.g.upper)))
-    return measured, replace(slopes, g=g)
+    # Only the new row of g is enclosed afresh, since enclosing f again could take seconds.
+    g = model.jacobians["g"]
+    with_row = Enclosure(np.vstack([g.lower, exact.nearest(row)]), np.vstack([g.upper, exact.nearest(row)]))
+    return measured, {"f": model.jacobians["f"], "g": with_row}
 
 
-def _mending_sensor(model: Model, slopes: Jacobians, goal: Goal, clock: Clock) -> str | None:
+def _mending_sensor(model: Model, goal: Goal, clock: Clock) -> str | None:
     """The first state with whose measurement a short search succeeds. Those that d moves most come first."""
     order = np.argsort(-np.abs(exact.nearest(model.G)).sum(axis=1), kind="stable")
     for state in order[: max(1, SENSOR_WORK // model.n**2)].tolist():
         if clock.is_up():
             return None
-        for option in family.families(*_with_sensor(model, slopes, state)):
+        for option in family.families(*_with_sensor(model, state)):
             search = Exploration(option, goal, clock, lambda note: None)
             if search.kalman_windows((1.0, 100.0)) or (not model.is_affine and search.gain_observers()):
                 return model.states[int(state)]

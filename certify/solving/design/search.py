@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from certify.arithmetic import rational
-from certify.model.system import Gains, Problem
+from certify.observers import kinds
+from certify.observers.interface import Observer
 from certify.proof.certificate import Alternative, Certificate
+from certify.proof.problem import Problem
 from certify.solving import diagnosis, prover
 from certify.solving.design import obstacles
 from certify.solving.design.goal import Goal, shortfall
@@ -41,63 +43,52 @@ def design(
 ) -> Certificate:
     limit = settings.clock.seconds
     clock = Clock(limit and SEARCH_SHARE * limit, settings.clock.start)
-    given, model = problem.model.gains, replace(problem.model, gains=None)
-    problem = replace(problem, model=model, warnings=tuple(w for w in problem.warnings if "gains" not in w))
+    given, model = problem.observer, problem.model
+    warnings = tuple(note for note in problem.warnings if note.kind != "gains-projected")
+    problem = replace(problem, observer=kinds.DEFAULT, warnings=warnings)
     if diagnosis.undefined(model):
         return prover.prove(problem, settings)
     report("SISIO")
-    enclosed = prover.enclose(model)
-    goal = Goal.of(problem, enclosed[0])
+    goal = Goal.of(problem)
+    best: dict[str, Certificate] = {}
 
-    def proved(gains: Gains | None) -> Certificate:
-        return prover.prove(replace(problem, model=replace(model, gains=gains)), Settings("direct"), enclosed)
+    def tried(observer: Observer) -> Certificate:
+        certificate = prover.prove(replace(problem, observer=observer), Settings("direct"))
+        best[observer.kind] = _better(best.get(observer.kind, certificate), certificate)
+        return certificate
 
-    best = {"sisio": proved(None)}
-
-    def keep(certificate: Certificate) -> None:
-        kind = certificate.model.observer
-        best[kind] = _better(best.get(kind, certificate), certificate)
-
-    def prove_best(found: list[Candidate]) -> None:
+    def try_best(found: list[Candidate]) -> None:
         for _ in range(ATTEMPTS):
             if (choice := best_of(found, goal)) is None:
                 return
             report(f"the exact check, with a window of {choice.steps}")
-            certificate = proved(
-                choice.family.gains(choice.theta, choice.widths / choice.family.x_unit, choice.steps)
-            )
-            keep(certificate)
+            widths = choice.widths / choice.family.x_unit
+            certificate = tried(choice.family.observer(choice.theta, widths, choice.steps))
             as_expected = _rank(certificate) <= (goal.miss(choice.widths, choice.rate) * 1.01, np.inf)
             if as_expected or clock.is_up():
                 return
             found = [candidate for candidate in found if candidate is not choice]
 
-    if given is not None:
-        keep(proved(given))
-    searches = [Exploration(family, goal, clock, report) for family in families(model, enclosed[0])]
+    winner = tried(kinds.DEFAULT)
+    if given.is_designed:
+        tried(given)
+    searches = [Exploration(family, goal, clock, report) for family in families(model, model.jacobians)]
     for search in searches:
-        prove_best(search.gain_observers())
+        try_best(search.gain_observers())
     for search in searches:
-        prove_best(search.window_observers())
+        try_best(search.window_observers())
 
-    winner = best["sisio"]
-    for kind in "gain", "window":
+    for kind in kinds.KINDS:
         winner = _better(winner, best.get(kind, winner))
     if winner.constants is None or winner.bounds is None:
         report("why there is none")
-        failure = obstacles.explain(
-            model, enclosed[0], goal, max((s.longest for s in searches), default=0), clock
-        )
-        winner = replace(
-            prover.failed(winner, failure),
-            verdict="not_certified",
-            evidence=replace(winner.evidence, divergence=None),
-        )
+        reasons = obstacles.explain(model, goal, max((s.longest for s in searches), default=0), clock)
+        evidence = replace(winner.evidence, divergence=None)
+        winner = replace(winner, verdict="not_certified", reasons=reasons, evidence=evidence)
     else:
         winner = replace(winner, conditions=conditions.witnesses(winner.constants, Settings(settings.solver)))
     settings.clock.cut_short |= clock.cut_short
-    tried = tuple(_alternative(kind, best.get(kind)) for kind in ("sisio", "gain", "window"))
-    return replace(winner, alternatives=tried)
+    return replace(winner, alternatives=tuple(_alternative(kind, best.get(kind)) for kind in kinds.KINDS))
 
 
 def _alternative(kind: str, certificate: Certificate | None) -> Alternative:

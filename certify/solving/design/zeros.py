@@ -1,5 +1,6 @@
 """Invariant zeros on or outside the unit circle: proved in exact arithmetic, or else suspected."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +20,10 @@ class Zero(NamedTuple):
     is_proved: bool
 
 
+@lru_cache(maxsize=1)
 def largest_unstable(model: Model) -> Zero | None:
-    """Of an affine model."""
+    if not model.is_affine:
+        return None
     motion = _unseen_motion(model)
     if motion is not None:
         polynomial: Any = exact.to_flint(motion).charpoly()

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from certify.arithmetic.exact import Floats
-from certify.proof.certificate import Condition, Norm
+from certify.observers.claims import Norm
+from certify.proof.certificate import Condition
 from certify.solving import perron
 
 LEAST_DECAY, LEAST_MU = 0.01, 1e-6

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from itertools import chain
 
+from certify.observers.claims import Constants
 from certify.proof import inequalities
-from certify.proof.certificate import CONDITIONS, Condition, Constants
+from certify.proof.certificate import CONDITIONS, Condition
 from certify.solving import perron
 from certify.solving.lmi import closed_form
 from certify.solving.settings import Settings

@@ -8,6 +8,7 @@ from certify.arithmetic.exact import Floats
 from certify.base import limits
 from certify.solving.design.goal import Goal
 from certify.solving.design.window import descent, gain_program, kalman, windows
+from certify.solving.design.window.cost import unblurred
 from certify.solving.design.window.family import Family
 from certify.solving.design.window.windows import Candidate
 from certify.solving.settings import Clock
@@ -33,7 +34,7 @@ def best_of(found: list[Candidate], goal: Goal) -> Candidate | None:
 
 def longest_window(family: Family) -> int:
     n = len(family.A)
-    most = min(limits.longest_window(n, affine=not family.radius.size), max(1, WINDOW_WORK // n**3))
+    most = min(limits.longest_window(n, affine=not family.is_nonlinear), max(1, WINDOW_WORK // n**3))
     return 1 << most.bit_length() - 1
 
 
@@ -117,11 +118,10 @@ class Exploration:
         """Where E is stable but the nonlinear part is too large, the descent may still find a way."""
 
         def cost(theta: Floats) -> float:
-            blur = np.full((len(theta), 1), 1e-100)
-            return descent.cost(self.family, theta, min(self._steps(theta, 1), 1024), self.goal, 1, blur)[0]
+            return unblurred(self.family, theta, min(self._steps(theta, 1), 1024), self.goal).cost
 
         return (
-            sorted(self.starts, key=cost)[:3] if self.family.radius.size and len(self.family.A) <= 60 else []
+            sorted(self.starts, key=cost)[:3] if self.family.is_nonlinear and len(self.family.A) <= 60 else []
         )
 
     def _descend(
@@ -129,7 +129,7 @@ class Exploration:
     ) -> None:
         n, l = self.family.C.T.shape
         steps = steps or max(4, self._steps(theta, rate))
-        values = steps * n * (n + l + n * bool(self.family.radius.size))
+        values = steps * n * (2 * n + l if self.family.is_nonlinear else n + l)
         evaluations = min(int(work / (values + EVALUATION_OVERHEAD)), MOST_EVALUATIONS)
         if evaluations >= 15 and values <= 20_000_000 and not self.clock.is_up():
             self._add(

@@ -4,17 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from flint import fmpq
 
 from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact, Floats
-from certify.formulas import expression as ex
-from certify.model import jacobian
-from certify.model.field import Field, terms
+from certify.model import channels, terms
 from certify.model.jacobian import Enclosure
-from certify.model.system import Gains, Model
+from certify.model.system import Model
+from certify.observers.interface import Jacobians
 from certify.observers.window import decoupling
-from certify.proof.certificate import Jacobians
+from certify.observers.window.decoupling import Gains
+from certify.observers.window.observer import Gain, Window
 
 NOISE_FLOOR = 1e-9
 NEGLIGIBLE = 1e-12
@@ -41,6 +40,10 @@ class Family:
     y_unit: Floats
     equalities: tuple[Exact, Exact]
 
+    @property
+    def is_nonlinear(self) -> bool:
+        return bool(self.radius.size)
+
     def parts(self, theta: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """N, L, T, E, and what is left of each channel."""
         n, l = self.C.T.shape
@@ -48,14 +51,14 @@ class Family:
         T = np.eye(n) - N @ self.C
         return N, L, T, T @ self.A - L @ self.Cg, T @ self.channels[:n] - L @ self.channels[n:]
 
-    def gains(self, theta: Floats, widths: Floats, steps: int) -> Gains:
+    def observer(self, theta: Floats, widths: Floats, steps: int) -> Window:
         """Short decimals in the user's units, projected onto the equalities exactly."""
         signals = np.tile((np.abs(self.C) + np.abs(self.Cg)) @ widths + self.v, 2)
         theta = np.where(np.abs(theta) * signals < NEGLIGIBLE * widths[:, None], 0.0, theta)
         theta = self.x_unit[:, None] * theta / np.tile(self.y_unit, 2)
         short = exact.map_nonzero(lambda entry: rational.parse(f"{entry:.12g}"), theta, rational.ZERO)
         N, L = np.hsplit(exact.project(short, *self.equalities), 2)
-        return Gains("gain" if steps == 1 else "window", L, N, steps)
+        return Gain(Gains(L, N)) if steps == 1 else Window(Gains(L, N), steps)
 
 
 def particular_solution(Z: Exact, target: Exact) -> Exact | None:
@@ -66,33 +69,32 @@ def particular_solution(Z: Exact, target: Exact) -> Exact | None:
 def families(model: Model, slopes: Jacobians) -> Iterator[Family]:
     """With a channel for each nonlinear row; then, if rows share a term, one for each, so it can cancel."""
     both, rows = model.both, list(model.both.remainder)
-    lower, upper = np.vstack([slopes.f.lower, slopes.g.lower]), np.vstack([slopes.f.upper, slopes.g.upper])
+    lower, upper = (
+        np.vstack([slopes["f"].lower, slopes["g"].lower]),
+        np.vstack([slopes["f"].upper, slopes["g"].upper]),
+    )
     linear, identity = both.doubles.copy(), exact.zeros(len(both.offset), len(rows))
     linear[rows], identity[rows, range(len(rows))] = 0, rational.ONE
     if family := _family(model, linear, identity, Enclosure(lower[rows], upper[rows])):
         yield family
-    shared: dict[ex.Expr, dict[int, fmpq]] = {}
-    for row, formula in both.remainder.items():
-        for weight, term in terms(formula):
-            shared.setdefault(term, {})[row] = weight
-    if len(shared) <= MOST_SHARED_TERMS and any(len(uses) > 1 for uses in shared.values()):
-        channels = exact.zeros(len(both.offset), len(shared))
-        for column, uses in enumerate(shared.values()):
-            channels[list(uses), column] = list(uses.values())
-        field = Field.of(exact.zeros(len(shared), model.n), list(shared))
-        enclosure, _ = jacobian.enclose(field, model.domain, budget=jacobian.FIELD_BUDGET // 20)
-        if family := _family(model, both.doubles, channels, enclosure):
+    columns = terms.columns(both).values()
+    if len(columns) <= MOST_SHARED_TERMS and any(np.count_nonzero(column) > 1 for column in columns):
+        shared = [channel for channel in channels.form_of(model).channels if channel.source.kind == "term"]
+        middle = np.array([np.zeros(model.n) if c.term is None else c.term.middle for c in shared])
+        R = np.array([np.full(model.n, np.inf) if c.term is None else c.term.R for c in shared])
+        S = np.column_stack([channel.column for channel in shared])
+        if family := _family(model, both.doubles, S, Enclosure(middle - R, middle + R)):
             yield family
 
 
-def _family(model: Model, linear: Floats, channels: Exact, slopes: Enclosure) -> Family | None:
+def _family(model: Model, linear: Floats, S: Exact, slopes: Enclosure) -> Family | None:
     n, bounded = model.n, np.isfinite(slopes.magnitude).all(axis=1)
     # A channel whose slope has no bound must be removed exactly, just like an unknown input.
-    G, H = np.vsplit(np.hstack([np.vstack([model.G, model.H]), channels[:, ~bounded]]), [n])
+    G, H = np.vsplit(np.hstack([np.vstack([model.G, model.H]), S[:, ~bounded]]), [n])
     Z, target = decoupling.equalities(model, G, H)
     if (solution := particular_solution(Z, target)) is None:
         return None
-    kept, lower, upper = exact.nearest(channels[:, bounded]), slopes.lower[bounded], slopes.upper[bounded]
+    kept, lower, upper = exact.nearest(S[:, bounded]), slopes.lower[bounded], slopes.upper[bounded]
     middle, radius = linear + kept @ (lower / 2 + upper / 2), upper / 2 - lower / 2
     w, v = exact.nearest(model.process_noise.width), exact.nearest(model.measurement_noise.width)
     x_unit, y_unit = _units(np.abs(middle) + np.abs(kept) @ radius, w, v)

@@ -42,7 +42,7 @@ def candidates(family: Family, theta: Floats, longest: int) -> Iterator[Candidat
     if not radius < 1:
         return
     n, R = len(E), np.abs(left) @ family.radius
-    drive = np.hstack([T * family.w, (E @ N + L) * family.v, np.eye(n)[:, : n * bool(R.any())]])
+    drive = np.hstack([T * family.w, (E @ N + L) * family.v, np.eye(n, n if R.any() else 0)])
     noises = n + len(family.v)
     power, almost = E, np.eye(n)  # Eᵐ and Eᵐ⁻¹
     for steps, sums in _absolute_sums(E, drive, last):

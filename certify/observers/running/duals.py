@@ -6,21 +6,16 @@ is unbounded. Over all vertices of the dual polyhedron this solves the 2p linear
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 
 from certify.arithmetic import exact
-from certify.arithmetic.exact import Exact, Floats
-from certify.observers.running.maps import UpperMap, ends, is_empty, negated, on_box
+from certify.arithmetic.exact import Exact, Flags, Floats
+from certify.observers.running.boxes import Boxes
+from certify.observers.running.maps import UpperMap, on_box
 
 MOST_LISTED = 4000  # bases × rows
 MOST_PROGRAM_ENTRIES = 20_000
-
-
-def identified(J: Exact, S: Exact) -> Any:
-    """For each component of d, whether its row of J satisfies J S = I exactly."""
-    return (exact.product(J, S) == exact.identity(S.shape[1])).all(axis=1)
 
 
 class Rows:
@@ -30,21 +25,21 @@ class Rows:
         self.p, self.choices, width = duals.shape
         self.map = UpperMap([np.vstack([on_box(-duals.reshape(-1, width)), on_box(tests)])])
 
-    def untested(self, residual: Floats) -> Floats:
-        """The box of d for one run, as it is if there is no alarm."""
-        values = self.map(residual)[: 2 * self.p * self.choices]
+    def untested(self, residual: Boxes) -> Floats:
+        """The ends of d's box for one run, as it is if there is no alarm."""
+        values = self.map(residual.ends)[: 2 * self.p * self.choices]
         return values if self.choices == 1 else values.reshape(-1, self.choices).min(axis=1, keepdims=True)
 
-    def __call__(self, residual: Floats) -> tuple[Floats, Any]:
+    def __call__(self, residual: Boxes) -> tuple[Boxes, Flags]:
         """The box of d and the alarm. Where the data contradict the model, the first choice stands alone."""
-        values, split = self.map(residual), 2 * self.p * self.choices
-        alarm = (values[split:] < 0).any(axis=0)
+        values, split = self.map(residual.ends), 2 * self.p * self.choices
+        alarm: Flags = np.asarray((values[split:] < 0).any(axis=0))
         if self.choices == 1:
-            return values[:split], alarm
+            return Boxes(values[:split]), alarm
         options = values[:split].reshape(2 * self.p, self.choices, -1)
         box = options.min(axis=1)
-        alarm |= is_empty(box)
-        return np.where(alarm, options[:, 0], box), alarm
+        alarm |= Boxes(box).is_empty
+        return Boxes(np.where(alarm, options[:, 0], box)), alarm
 
 
 def _basic_tests(S: Exact) -> Floats:
@@ -87,9 +82,10 @@ class Programs:
         self.H, self.doubles, self.J, self.tests = H, exact.nearest(H), exact.nearest(J), _basic_tests(H)
         self.calls = 0
 
-    def __call__(self, residual: Floats) -> tuple[Floats, Any]:
+    def __call__(self, residual: Boxes) -> tuple[Boxes, Flags]:
         l, p = self.H.shape
-        lower, upper = ends(negated(residual[:, self.calls % residual.shape[1]]))
+        run = self.calls % residual.ends.shape[1]
+        lower, upper = -residual.upper[:, run], -residual.lower[:, run]
         duals, tests = np.repeat(self.J[:, None, :], 3, axis=1), self.tests
         count = max(1, MOST_PROGRAM_ENTRIES // (2 * l * p))
         components = sorted({(self.calls * count + i) % p for i in range(count)})

@@ -1,0 +1,70 @@
+"""What a certificate claims of an observer's width recursion, and the evidence for it."""
+
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from certify.arithmetic.exact import Exact, Floats
+from certify.base.errors import ProofError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Constants:
+    """Upper bounds. The last four belong to SISIO; `L` is the paper's ℒ."""
+
+    M: Floats
+    z: Floats
+    spectral_radius: float
+    L_fd: float | None = None
+    L_gd: float | None = None
+    K: Floats | None = None
+    L: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Norm:
+    """‖X‖ ≤ `bound`, because XᵀX·vector ≤ bound²·vector."""
+
+    bound: float
+    vector: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """M is block triangular by `blocks`, and each diagonal block shrinks `vector`."""
+
+    blocks: Floats
+    vector: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    norms: dict[str, Norm] = field(default_factory=dict)  # of D_f, D_g and K
+    spectrum: Spectrum | None = None
+    E: Floats | None = None
+    J: Exact | None = None
+    divergence: Exact | None = None
+
+
+def require(holds: object, claim: str, message: str) -> None:
+    if not holds:
+        raise ProofError(claim, message)
+
+
+def given(value: T | None, claim: str) -> T:
+    if value is None:
+        raise ProofError(claim, "it is missing, and another claim needs it")
+    return value
+
+
+def require_none(excess: tuple[int, ...] | None, claim: str, formula: str) -> None:
+    if excess is not None:
+        raise ProofError(f"{claim}{list(excess)}", f"it is less than {formula}")
+
+
+def require_at_least(stored: Floats, needed: Floats, claim: str, formula: str) -> None:
+    too_small = np.argwhere(~(stored >= needed)).tolist()
+    require_none(tuple(too_small[0]) if too_small else None, claim, formula)

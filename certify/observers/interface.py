@@ -1,0 +1,158 @@
+"""All that the rest of certify knows of an observer. Each kind's folder implements these classes.
+
+Observer   its block in files and certificates
+Recursion  the bound on its widths, and the claims that state it
+Runner     its step on data
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from certify.arithmetic.exact import Exact, Flags, Floats
+from certify.base.notes import Note
+from certify.model.field import Field
+from certify.model.jacobian import Enclosure
+from certify.model.system import Model
+from certify.observers.claims import Constants, Evidence, Norm, require, require_at_least
+from certify.observers.inputs import Equations
+from certify.observers.running.boxes import Boxes
+
+Jacobians = Mapping[str, Enclosure]  # by the function's name: f, g and any of the observer's own
+
+
+class Step(NamedTuple):
+    state: Boxes
+    unknown_input: Boxes  # of the step before, if the observer is late
+    alarm: Flags
+
+
+class Runner(ABC):
+    """Samples and boxes have a column for each run."""
+
+    @abstractmethod
+    def step(self, y: Floats, u: Floats) -> Step: ...
+
+    def run(self, y: Floats, u: Floats) -> Step:
+        """Many steps of one run. `y` and `u` are steps × size × 1; the result has a column per step."""
+        return side_by_side(list(map(self.step, y, u)))
+
+
+def side_by_side(steps: list[Step]) -> Step:
+    states, inputs, alarms = zip(*steps, strict=True)
+    return Step(Boxes.side_by_side(states), Boxes.side_by_side(inputs), np.hstack(alarms))
+
+
+class Recursion(ABC):
+    """The widths settle within any s that has M s + z ≤ s, and at a rate of ρ(M)^(1/steps)."""
+
+    steps: int
+    equations: Equations
+
+    @property
+    @abstractmethod
+    def M(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def z(self) -> Floats: ...
+
+    @abstractmethod
+    def widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
+        """The bounds on Δx₀, Δx₁, …, for an M and a z at least as large as our own."""
+
+    @abstractmethod
+    def noise_gains(self) -> Floats:
+        """A matrix that bounds what [Δw; Δv] adds to z."""
+
+    @abstractmethod
+    def start(self, J: Exact, runs: int) -> Runner:
+        """The observer itself. It reads the unknown inputs through J."""
+
+    def portable(self) -> tuple[Floats, Floats]:
+        """The M and z to store: with room for the different rounding of another machine."""
+        return self.M, self.z
+
+    def normed(self) -> dict[str, Floats]:
+        """The matrices whose norms its constants need."""
+        return {}
+
+    def claims(self, stated: Constants, norms: dict[str, Norm]) -> tuple[Constants, Evidence]:
+        """`stated`, which has M, z and ρ(M), with this kind's own constants and evidence."""
+        return stated, Evidence()
+
+    def check(self, constants: Constants, evidence: Evidence) -> None:
+        """Raise a ProofError unless the constants bound this recursion."""
+        of_sisio = constants.L_fd, constants.L_gd, constants.K, constants.L
+        require(all(value is None for value in of_sisio), "constants", "only SISIO has L_fd, L_gd, K and L")
+        require_at_least(constants.M, self.M, "constants.M", "the gain from earlier widths")
+        require_at_least(constants.z, self.z, "constants.z", "the noise that the observer lets in")
+
+    def from_below(self) -> tuple[Exact, Exact] | None:
+        """M^lo and z^lo with Δx⁺ ≥ M^lo Δx + z^lo, if there are any."""
+        return None
+
+
+class Block(Protocol):
+    """An `observer` block, in a system file or in a certificate."""
+
+    is_typed: bool  # by a person, so that its numbers may be rounded
+
+    def has(self, key: str) -> bool: ...
+
+    def matrix(self, key: str) -> Exact:
+        """States × outputs."""
+
+    def count(self, key: str, most: int) -> int: ...
+
+    def lacks(self, keys: str) -> Exception: ...
+
+    def warn(self, note: Note) -> None: ...
+
+
+@dataclass(frozen=True)
+class Description:
+    """For reports: how the gains are made, and what the widths obey. Formulas are in Typst's notation."""
+
+    title: str
+    widths: str
+    recursion: tuple[tuple[str, ...], ...]
+    design: str = ""
+    equalities: tuple[str, ...] = ()
+    gains: dict[str, Exact] = field(default_factory=dict)
+
+
+class Observer(ABC):
+    kind: ClassVar[str]
+    keys: ClassVar[dict[str, Literal["matrix", "count"]]] = {}  # of its block, beside `kind`
+    is_designed: ClassVar[bool] = True
+
+    @classmethod
+    @abstractmethod
+    def read(cls, block: Block, model: Model) -> Self: ...
+
+    @abstractmethod
+    def block(self) -> dict[str, Any]:
+        """What `read` reads, as JSON values."""
+
+    @abstractmethod
+    def description(self) -> Description: ...
+
+    @abstractmethod
+    def obstacle(self, model: Model) -> Note | None:
+        """What stops it from running on this plant at all."""
+
+    def functions(self, model: Model) -> dict[str, Field]:
+        """Those whose Jacobian bounds shape the observer."""
+        return {"f": model.f, "g": model.g}
+
+    def jacobians(self, model: Model) -> Jacobians:
+        """The bounds with which it runs."""
+        return model.jacobians
+
+    @abstractmethod
+    def recursion(self, model: Model, jacobians: Jacobians) -> Recursion:
+        """It raises a ProofError if there is an obstacle."""

@@ -1,0 +1,9 @@
+"""Every kind of observer, from the simplest on."""
+
+from certify.observers.interface import Observer
+from certify.observers.sisio.observer import Sisio
+from certify.observers.window.observer import Gain, Window
+
+KINDS: dict[str, type[Observer]] = {observer.kind: observer for observer in (Sisio, Gain, Window)}
+DEFAULT = Sisio()
+BLOCK_KEYS = {key: shape for observer in KINDS.values() for key, shape in observer.keys.items()}

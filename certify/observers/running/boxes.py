@@ -1,0 +1,99 @@
+"""Many boxes at once, with a column for each run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from certify.arithmetic import exact, upward
+from certify.arithmetic.exact import Exact, Flags, Floats
+from certify.arithmetic.interval import WHOLE, Interval, round_down, round_up
+
+
+class Boxes:
+    """`ends` is [−lower; upper]. Each entry is then an upper bound, so rounding goes one way."""
+
+    __slots__ = ("ends",)
+
+    def __init__(self, ends: Floats) -> None:
+        self.ends = ends
+
+    @staticmethod
+    def of(lower: Floats, upper: Floats) -> Boxes:
+        return Boxes(np.concatenate([-lower, upper]))
+
+    @staticmethod
+    def around(lower: Exact, upper: Exact, runs: int = 1) -> Boxes:
+        """The same exact box in every run, rounded outward."""
+        return Boxes(np.repeat(exact.up(np.hstack([-lower, upper]))[:, None], runs, axis=1))
+
+    @staticmethod
+    def centred(centre: Floats, radius: Floats) -> Boxes:
+        """centre ± radius, rounded outward. An end that has overflowed is infinite."""
+        radius = radius + (radius + np.abs(centre)) * upward.gamma(2)
+        ends = np.concatenate([radius - centre, radius + centre])
+        return Boxes(np.where(np.isfinite(ends), ends, np.inf))
+
+    @staticmethod
+    def whole(size: int, runs: int) -> Boxes:
+        return Boxes(np.full((2 * size, runs), np.inf))
+
+    @staticmethod
+    def side_by_side(boxes: Iterable[Boxes]) -> Boxes:
+        return Boxes(np.hstack([box.ends for box in boxes]))
+
+    @property
+    def lower(self) -> Floats:
+        return 0.0 - self.ends[: len(self.ends) // 2]
+
+    @property
+    def upper(self) -> Floats:
+        return self.ends[len(self.ends) // 2 :]
+
+    @property
+    def is_empty(self) -> Flags:
+        return np.asarray((self.lower > self.upper).any(axis=0))
+
+    def __neg__(self) -> Boxes:
+        return Boxes.of(-self.upper, -self.lower)
+
+    def __add__(self, other: Boxes) -> Boxes:
+        return Boxes(np.nextafter(self.ends + other.ends, np.inf))
+
+    def __sub__(self, other: Boxes) -> Boxes:
+        return self + -other
+
+    def __and__(self, other: Boxes) -> Boxes:
+        return Boxes(np.minimum(self.ends, other.ends))
+
+    def above(self, other: Boxes) -> Boxes:
+        """The boxes of [this; other]."""
+        return Boxes.of(np.concatenate([self.lower, other.lower]), np.concatenate([self.upper, other.upper]))
+
+    def in_runs(self, columns: slice) -> Boxes:
+        return Boxes(self.ends[:, columns])
+
+    def unbounded_in_runs(self, runs: Flags) -> Boxes:
+        return Boxes(np.where(runs, np.inf, self.ends))
+
+    def unbounded_in_components(self, components: Flags) -> Boxes:
+        return Boxes(np.where(np.concatenate([components, components])[:, None], np.inf, self.ends))
+
+
+class Domain:
+    """The domain, rounded outward."""
+
+    def __init__(self, sides: Iterable[Interval]) -> None:
+        sides = list(sides)
+        self.is_whole = all(side == WHOLE for side in sides)
+        self.lowest = np.array([round_down(side.lo) for side in sides])[:, None]
+        self.highest = np.array([round_up(side.hi) for side in sides])[:, None]
+        self.box, self.reversed = Boxes.of(self.lowest, self.highest), Boxes.of(self.highest, self.lowest)
+
+    def clamp(self, box: Boxes) -> Boxes:
+        """The box within the domain. One that misses the domain lies flat on its boundary."""
+        return box if self.is_whole else Boxes(np.maximum((box & self.box).ends, self.reversed.ends))
+
+    def is_missed_by(self, box: Boxes) -> Flags | bool:
+        return not self.is_whole and (box & self.box).is_empty

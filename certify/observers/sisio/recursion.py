@@ -1,0 +1,99 @@
+"""SISIO's width recursion, with J = H†:
+
+K = |G| |J|        M = D_f + K D_g        z = Δw + K Δv        ℒ = ‖D_f‖ + ‖D_g‖ ‖K‖
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from certify.arithmetic import exact, rational, upward
+from certify.arithmetic.exact import Exact, Floats
+from certify.model.field import Field
+from certify.model.jacobian import Enclosure
+from certify.model.system import Model
+from certify.observers.claims import Constants, Evidence, Norm, given, require, require_at_least, require_none
+from certify.observers.inputs import Equations
+from certify.observers.interface import Jacobians, Recursion, Runner
+from certify.observers.running.maps import one_step_widths
+from certify.observers.sisio.runner import SisioRunner
+
+
+class SisioRecursion(Recursion):
+    steps = 1
+
+    def __init__(self, model: Model, jacobians: Jacobians, J: Exact) -> None:
+        self.model, self.jacobians = model, jacobians
+        self.equations = Equations.of(model, jacobians)
+        self.D_f, self.D_g = np.vsplit(self.equations.gain, [model.n])
+        self.w, self.v = np.split(self.equations.noise, [model.n])
+        self.exact_K = exact.product(exact.absolute(model.G), exact.absolute(J))
+        self.K = exact.up(self.exact_K)
+
+    @cached_property
+    def M(self) -> Floats:
+        return upward.add(self.D_f, upward.product(self.K, self.D_g))
+
+    @cached_property
+    def z(self) -> Floats:
+        return upward.add(self.w, upward.product(self.K, self.v))
+
+    def normed(self) -> dict[str, Floats]:
+        return {"D_f": self.D_f, "D_g": self.D_g, "K": self.K}
+
+    def claims(self, stated: Constants, norms: dict[str, Norm]) -> tuple[Constants, Evidence]:
+        L_fd, L_gd = norms["D_f"].bound, norms["D_g"].bound
+        L = float(upward.add(L_fd, upward.times(L_gd, norms["K"].bound)))
+        return replace(stated, L_fd=L_fd, L_gd=L_gd, K=self.K, L=L), Evidence(norms)
+
+    def check(self, constants: Constants, evidence: Evidence) -> None:
+        K = given(constants.K, "constants.K")
+        require_at_least(K, self.K, "constants.K", "|G| |J|")
+        require_none(upward.first_excess(K, self.D_g, self.D_f, constants.M), "constants.M", "D_f + K D_g")
+        require_none(upward.first_excess(K, self.v, self.w, constants.z), "constants.z", "Δw + K Δv")
+        L_fd, L_gd = given(constants.L_fd, "constants.L_fd"), given(constants.L_gd, "constants.L_gd")
+        norm_K = given(evidence.norms.get("K"), "evidence.norms.K").bound
+        _check_norm("D_f", self.D_f, L_fd, "constants.L_fd", evidence)
+        _check_norm("D_g", self.D_g, L_gd, "constants.L_gd", evidence)
+        _check_norm("K", K, norm_K, "evidence.norms.K", evidence)
+        L = given(constants.L, "constants.L")
+        excess = upward.first_excess(np.array([[L_gd]]), np.array([norm_K]), np.array([L_fd]), np.array([L]))
+        require(excess is None, "constants.L", "it is less than L_fd + L_gd ‖K‖")
+
+    def from_below(self) -> tuple[Exact, Exact] | None:
+        model = self.model
+        if model.bounded_states:  # a domain clips the box
+            return None
+        M, z = _least_gain(model.f, self.jacobians["f"]), model.process_noise.width
+        if model.l != model.p:  # the linear programs may shrink d's box to a point
+            return M, z
+        through_M = exact.product(self.exact_K, _least_gain(model.g, self.jacobians["g"]))
+        through_z = exact.product(self.exact_K, model.measurement_noise.width)
+        return M + through_M, z + through_z
+
+    def widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
+        return one_step_widths(exact.up(self.model.initial.width), M, z)
+
+    def noise_gains(self) -> Floats:
+        return np.hstack([np.eye(self.model.n), self.K])
+
+    def start(self, J: Exact, runs: int) -> Runner:
+        return SisioRunner(self.model, self.jacobians, J, runs)
+
+
+def _check_norm(name: str, matrix: Floats, bound: float, claim: str, evidence: Evidence) -> None:
+    norm = given(evidence.norms.get(name), f"evidence.norms.{name}")
+    for path, value in (claim, bound), (f"evidence.norms.{name}", norm.bound):
+        require(upward.norm_at_most(matrix, value, norm.vector), path, f"it does not bound ‖{name}‖")
+
+
+def _least_gain(h: Field, slopes: Enclosure) -> Exact:
+    """D_h^lo = max(a, −b, 0) + C_h, with the exact slope where it is constant."""
+    least = exact.absolute(h.matrix)
+    for entry in h.nonlinear_entries:
+        a, b = slopes.lower[entry], slopes.upper[entry]
+        # At most one of the two terms is not zero, and a smaller value is still a lower bound.
+        least[entry] = rational.of_double(min(max(a, -b, slopes.correction[entry]), 1e300))
+    return least

@@ -1,0 +1,112 @@
+"""The blocks of the gain and window observers."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from certify.arithmetic import exact, rational
+from certify.base import limits
+from certify.base.errors import listed
+from certify.base.notes import Note
+from certify.model import jacobian
+from certify.model.field import Field
+from certify.model.jacobian import Enclosure
+from certify.model.system import Model
+from certify.observers.claims import given, require
+from certify.observers.interface import Block, Description, Jacobians, Observer, Recursion
+from certify.observers.window import decoupling
+from certify.observers.window.decoupling import Gains
+from certify.observers.window.recursion import WindowRecursion
+
+PHI_BUDGET = jacobian.FIELD_BUDGET // 10
+
+
+@dataclass(frozen=True, eq=False)
+class Window(Observer):
+    gains: Gains
+    steps: int = 1
+
+    kind = "window"
+    keys = {"L": "matrix", "N": "matrix", "steps": "count"}  # noqa: RUF012
+
+    @classmethod
+    def read(cls, block: Block, model: Model) -> Self:
+        if not (block.has("L") or block.has("N")) or not block.has("steps"):
+            raise block.lacks("L, N and steps")
+        gains = _read_gains(block, model)
+        return cls(gains, block.count("steps", limits.longest_window(model.n, model.is_affine)))
+
+    def block(self) -> dict[str, Any]:
+        L, N = (exact.map_nonzero(rational.spell, X, "0").tolist() for X in (self.gains.L, self.gains.N))
+        return {"kind": self.kind, "steps": self.steps, "L": L, "N": N}
+
+    def description(self) -> Description:
+        recursion = (
+            "Delta_k <= abs(E^m) Delta_(k-m) + sum_(j<m) abs(E^j) R Delta_(k-1-j) + z",
+            "M = abs(E^m) + sum_(j<m) abs(E^j) R",
+            f"m = {self.steps}",
+        )
+        return Description(
+            title=f"window observer of {self.steps:,} {'step' if self.steps == 1 else 'steps'}",
+            widths="They were checked in rational arithmetic. With E ± R around the Jacobian of φ, "
+            "and z the noise that enters a window, the widths obey",
+            recursion=(recursion,),
+            design="Its gains remove the unknown inputs if these equalities hold exactly:",
+            equalities=("T = I - N C", "N H = 0", "T G = L H", "phi = T f - L g"),
+            gains={"L": self.gains.L, "N": self.gains.N},
+        )
+
+    def obstacle(self, model: Model) -> Note | None:
+        inputs, outputs = decoupling.leaks(model, self.gains)
+        if inputs:
+            return Note("gains-leak", names=inputs)
+        return Note("gains-use-curved-output", names=outputs) if outputs else None
+
+    def functions(self, model: Model) -> dict[str, Field]:
+        return super().functions(model) | {"phi": model.both.combined(self.gains.mixing(model))}
+
+    def jacobians(self, model: Model) -> Jacobians:
+        """The bounds on φ = T f − L g are no wider than what those on f and g say."""
+        f, g, phi = model.jacobians["f"], model.jacobians["g"], self.functions(model)["phi"]
+        both = Enclosure(np.vstack([f.lower, g.lower]), np.vstack([f.upper, g.upper]))
+        known = jacobian.combination(self.gains.mixing(model), model.both, both, phi.nonlinear_entries)
+        return {"f": f, "g": g, "phi": jacobian.enclose(phi, model.domain, known, PHI_BUDGET)}
+
+    def recursion(self, model: Model, jacobians: Jacobians) -> Recursion:
+        inputs, outputs = decoupling.leaks(model, self.gains)
+        require(not inputs, "system.observer", f"N H = 0 or T G = L H fails, so {listed(inputs)} leaks")
+        require(not outputs, "system.observer", f"N uses {listed(outputs)}, which is not affine")
+        phi = given(jacobians.get("phi"), "jacobian.phi")
+        require(np.isfinite(phi.magnitude).all(), "jacobian.phi", "it is not finite")
+        return WindowRecursion(model, jacobians, self.gains, self.steps)
+
+
+class Gain(Window):
+    kind = "gain"
+    keys = {"L": "matrix", "N": "matrix"}  # noqa: RUF012
+
+    @classmethod
+    def read(cls, block: Block, model: Model) -> Self:
+        if not (block.has("L") or block.has("N")):
+            raise block.lacks("L and N")
+        if block.has("steps"):  # a certificate states the one step
+            block.count("steps", 1)
+        return cls(_read_gains(block, model))
+
+    def description(self) -> Description:
+        recursion = (
+            "Delta x^+ <= M Delta x + z",
+            "M = max abs(partial phi \\/ partial x)",
+            "z = abs(T) Delta w + (abs(L) + abs(N)) Delta v",
+        )
+        widths = "They were checked in rational arithmetic. The widths then obey"
+        return replace(super().description(), title="gain observer", widths=widths, recursion=(recursion,))
+
+
+def _read_gains(block: Block, model: Model) -> Gains:
+    gains = Gains(block.matrix("L"), block.matrix("N"))
+    if block.is_typed and (projected := decoupling.repaired(model, gains)):
+        block.warn(Note("gains-projected"))
+        return projected
+    return gains

@@ -1,0 +1,179 @@
+"""The words for every kind of note: reasons with their remedies, warnings and assumptions."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from flint import fmpq
+
+from certify.arithmetic.interval import Interval
+from certify.base.errors import listed
+from certify.base.notes import Note
+from certify.model.assumptions import assumptions as assumptions_of
+from certify.output.text.numbers import end_text
+from certify.proof.certificate import Certificate
+from certify.proof.format.writing import Words
+
+DESIGN = "Run `certify design`, which looks for an observer that corrects its state from the sensors"
+REDESIGN = "Run `certify design` again to find gains for this plant."
+LOOP = "ρ(M) ≈ {radius} is not below 1, and the loop {path} carries most of that gain."
+NO_SLOPE = "No bound was found on the slope of {function} for {row} in {state}"
+SEARCH = "The search failed: it tried SISIO, the gain observer, and windows of up to {longest:,} steps."
+OUTSIDE = "an invariant zero at {zero}, outside the unit circle"
+LATE = "moves the state, but reaches the outputs {ways}, so no gains can remove it."
+
+# What is wrong or right, and what to change. Either may be empty.
+REASONS: dict[str, tuple[str, str]] = {
+    "recorded": ("{reason}", "{remedy}"),
+    "bounded": ("The widths stay bounded: {conditions} and the steady widths passed the exact check.", ""),
+    "perhaps-undefined": (
+        "{operation} could be shown neither defined nor undefined on the domain.",
+        "Narrow the domain, or write the formula so that its argument is plainly in range.",
+    ),
+    "rank-of-H": (
+        "H has rank {rank}, but SISIO needs full column rank ({needed}): "
+        "{names} cannot be read from the outputs of the same step.",
+        "Run `certify design`, whose observers accept any H, or add a sensor that sees {names} directly.",
+    ),
+    "gains-leak": (
+        "The gains let the unknown input {names} leak into the estimate: "
+        "N H = 0 or T G = L H fails by more than rounding.",
+        REDESIGN,
+    ),
+    "gains-use-curved-output": (
+        "N uses the output {names}, which is not affine.",
+        f"Set that column of N to zero. {REDESIGN}",
+    ),
+    "gains-overflow": ("The gains overflow.", REDESIGN),
+    "slope-needs-domain": (f"{NO_SLOPE}: it needs a domain.", "Give {names} a bounded `domain`."),
+    "slope-too-steep": (
+        f"{NO_SLOPE}: it is unbounded or huge on the domain.",
+        "Narrow the `domain` of {names}.",
+    ),
+    "overflow": ("The width recursion overflows.", "Use other units, or a shorter window."),
+    "near-one-and-rounded": (
+        "ρ(M) is below 1 by {gap:.2g}, but rounding the model could have caused that.",
+        f"{DESIGN}, or add damping.",
+    ),
+    "near-one": (
+        "ρ(M) is below 1 by {gap:.2g}, but the witness or the widths do not fit in doubles.",
+        f"{DESIGN}, or add damping.",
+    ),
+    "diverges": (f"The widths grow without bound: {LOOP}", ""),
+    "too-much-gain": (f"The widths are not proved bounded: {LOOP}", ""),
+    "stale-gains": ("", REDESIGN),
+    "loop-through-inputs": (
+        "It passes through the estimate of the unknown inputs (K D_g).",
+        f"{DESIGN}, or make G smaller against H.",
+    ),
+    "affine-loop": ("", f"{DESIGN}; or weaken that loop."),
+    "nonlinear-loop": ("", f"{DESIGN}; or narrow the domain, or weaken that loop."),
+    # From a design.
+    "sensor-mends": ("", "Measure {state}: with that one extra sensor an observer is found."),
+    "no-sensor-mends": ("", "No single extra sensor on a state was found to mend it."),
+    "several-sensors": ("", "Add several."),
+    "late-input": (f"The unknown input {{names}} {LATE}", ""),
+    "late-inputs": (f"A combination of the unknown inputs {{names}} {LATE}", ""),
+    "unstable-zero": (f"The plant has {OUTSIDE}: some motion grows without showing in the outputs.", ""),
+    "suspected-zero": (
+        f"Floating point suggests {OUTSIDE}: some motion may grow without showing in the outputs. "
+        "This is a suspicion, not a proof.",
+        "",
+    ),
+    "no-observer": ("No observer of any kind keeps its widths bounded.", ""),
+    "no-observer-if-rounded": ("No observer of any kind keeps the widths of this rounded model bounded.", ""),
+    "zero-on-circle": ("The plant has an invariant zero at {zero}, on the unit circle.", ""),
+    "suspected-zero-on-circle": (
+        "The plant seems to have an invariant zero at {zero}, on the unit circle.",
+        "",
+    ),
+    "out-of-time": (
+        "The search reached its time limit before it found an observer.",
+        "Or raise --time-limit.",
+    ),
+    "search-failed": (SEARCH, ""),
+    "mend-euler": ("Another observer may exist.", "First mend Euler's step, as the warning says."),
+    "narrow-domain": ("Another observer may exist.", "A narrower domain may also help."),
+    "longer-zoh-step": ("Another observer may exist.", "A longer step with `method: zoh` may also help."),
+    "longer-step": ("Another observer may exist.", "A longer sample time may also help."),
+}
+
+NUMBERING = "{key}: the file's first {part} counts from 0, like pandas' {label}"
+EULER = "Euler's step has made a stable mode unstable: it grows {growth:.6g} times a step."
+WARNINGS: dict[str, str] = {
+    "recorded": "{text}",
+    "code-page": "The file is not UTF-8, and was read as Windows-1252. "
+    "If a name looks wrong, save it as UTF-8.",
+    "two-points": "{key} has two points, which may be meant as [lower, upper]. "
+    "It is read as a pair for each component.",
+    "console-output": "{key} was read from console output, which rounds, so that even 0.0000 may stand for "
+    "more. The result holds for the digits shown. A saved file keeps them all.",
+    "numbering-dropped": f"{NUMBERING}, and was left out, as only the rest fits. "
+    "To say so, add `{label}: true` beside `file`.",
+    "numbering-kept": f"{NUMBERING}, but was read as entries; add `{{label}}: true` beside `file` to leave "
+    "it out, or `{label}: false` to keep it as entries.",
+    "gains-projected": "The gains missed N H = 0 or T G = L H by rounding only, and were projected onto "
+    "them. The result holds for the projected gains, which the certificate stores.",
+    "loose-enclosure": "The work budget ran out for {entries}: the enclosure is sound, but may be loose.",
+    "declaration-refuted": "The declared {name} is refuted: {detail}.",
+    "as-wide-as-domain": "The width bound of {names} reaches the domain's own width, so it adds nothing.",
+    "input-undetermined": "The unknown input {names} is unbounded: the data do not determine it.",
+    "input-behind-slope": "The unknown input {names} is unbounded. {cause}",
+    "euler-unstable": f"{EULER} Use {{step}}.",
+    "euler-unstable-affine": f"{EULER} Use `method: zoh`, or {{step}}.",
+    "time-limit": "The time limit cut a search short, so another run may give another result.",
+    "runs-drowned": "The simulated runs ended early and test little: rounding drowned the widths.",
+    "runs-left-domain": "The simulated runs ended early and test little: the true state left the domain, "
+    "or rounding drowned the widths.",
+}
+BLAMED_KEYS = {"declaration-refuted": "declared"}  # the key on whose line a warning is placed
+
+BOXES = "The noise and the initial state stay in their boxes"
+ASSUMPTIONS: dict[str, str] = {
+    "boxes": f"{BOXES}.",
+    "boxes-and-arbitrary-inputs": f"{BOXES}; unknown inputs are arbitrary.",
+    "domain": "The true state stays in the domain: {sides}.",
+    "discrete": "The result is about the discrete system ({method}, dt = {dt}), "
+    "not the differential equation.",
+    "rounded": "Irrational matrix entries are replaced by the nearest doubles.",
+    "real-arithmetic": "The widths assume real arithmetic; a running observer adds its own rounding.",
+}
+
+
+def _spelled(detail: Any) -> Any:
+    match detail:
+        case list():
+            return listed(detail)
+        case dict():
+            return listed((f"{name} in {_spelled(side)}" for name, side in detail.items()), 12)
+        case Interval():
+            return f"[{end_text(detail.lo)}, {end_text(detail.hi)}]"
+        case fmpq():
+            return end_text(detail)
+        case Note():
+            return f"{reason([detail])} {remedy([detail])}"
+    return detail
+
+
+def _filled(template: str, note: Note) -> str:
+    return template.format(**{name: _spelled(detail) for name, detail in note.details.items()})
+
+
+def reason(notes: Iterable[Note]) -> str:
+    return " ".join(filter(None, (_filled(REASONS[note.kind][0], note) for note in notes)))
+
+
+def remedy(notes: Iterable[Note]) -> str:
+    return " ".join(filter(None, (_filled(REASONS[note.kind][1], note) for note in notes)))
+
+
+def warning(note: Note) -> str:
+    return _filled(WARNINGS[note.kind], note)
+
+
+def words(certificate: Certificate) -> Words:
+    return Words(
+        reason(certificate.reasons),
+        remedy(certificate.reasons) or None,
+        [_filled(ASSUMPTIONS[note.kind], note) for note in assumptions_of(certificate.model)],
+        [warning(note) for note in certificate.warnings],
+    )

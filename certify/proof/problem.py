@@ -1,0 +1,54 @@
+"""What a system file asks: a plant, its observer, and what is required of them."""
+
+from dataclasses import dataclass, field
+
+from flint import fmpq
+
+from certify.arithmetic.exact import Exact
+from certify.base.notes import Note
+from certify.formulas.expression import Expr
+from certify.model.system import Box, Model
+from certify.observers.interface import Observer
+
+
+@dataclass(frozen=True)
+class Requirement:
+    quantity: str  # state_width, input_width or rate
+    index: int | None  # the component; None for the rate
+    limit: fmpq
+    line: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """A claim from elsewhere: a Lipschitz constant, or Jacobian bounds."""
+
+    name: str  # L_f, L_g, jacobian_f or jacobian_g
+    value: fmpq | Box
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The `simulation` block. The signals are formulas in the step k, which is variable 0."""
+
+    steps: int | None = None
+    runs: int | None = None
+    seed: int = 0
+    x0: Exact | None = None
+    u: tuple[Expr, ...] | None = None
+    d: tuple[Expr, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that a system file holds."""
+
+    name: str
+    model: Model
+    observer: Observer
+    description: str = ""
+    scenario: Scenario = field(default_factory=Scenario)
+    requirements: tuple[Requirement, ...] = ()
+    declarations: tuple[Declaration, ...] = ()
+    warnings: tuple[Note, ...] = ()
+    lines: dict[str, int] = field(default_factory=dict)  # where each top-level key stands

@@ -1,0 +1,40 @@
+"""Warnings about a proof: what is loose, refuted, or true but of no use."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from certify.arithmetic import rational
+from certify.arithmetic.exact import Flags, Floats
+from certify.base.notes import Note
+from certify.model.system import Model
+from certify.observers.interface import Jacobians
+from certify.proof.certificate import Judgement
+from certify.solving import diagnosis
+
+
+def loose(model: Model, jacobians: Jacobians) -> Iterator[Note]:
+    for name, enclosure in jacobians.items():
+        symbol = "φ" if name == "phi" else name
+        if entries := [f"∂{symbol}{i + 1}/∂{model.states[j]}" for i, j in enclosure.loose]:
+            yield Note("loose-enclosure", entries=entries)
+
+
+def refuted(judgements: Iterable[Judgement]) -> Iterator[Note]:
+    for judgement in judgements:
+        if judgement.status == "refuted":
+            yield Note("declaration-refuted", name=judgement.declaration.name, detail=judgement.detail)
+
+
+def useless_bounds(model: Model, s: Floats, input_widths: Floats, undetermined: Flags) -> Iterator[Note]:
+    def reaches_the_domain(j: int) -> bool:
+        return bool(s[j] > 0 and rational.of_double(s[j]) >= model.domain[j].width)
+
+    if wide := [model.states[j] for j in model.bounded_states if reaches_the_domain(j)]:
+        yield Note("as-wide-as-domain", names=wide)
+    if free := [model.unknown_inputs[i] for i in np.flatnonzero(undetermined)]:
+        yield Note("input-undetermined", names=free)
+    if steep := [model.unknown_inputs[i] for i in np.flatnonzero(np.isinf(input_widths) & ~undetermined)]:
+        yield Note(
+            "input-behind-slope", names=steep, cause=diagnosis.unbounded_slope(model) or Note("overflow")
+        )
