@@ -1,0 +1,116 @@
+"""The checker that follows docs/certificate.md agrees with ours, on true certificates and on edited ones."""
+
+import ast
+import copy
+import json
+from functools import cache
+from pathlib import Path
+
+import independent
+import pytest
+from helpers import ROOT, SCALAR, at, certified, document_of, run
+
+RELEASED = sorted(ROOT.glob("tests/formats/*/*.json"))
+LATE = {"A": [[0.9, 0.2], [-0.1, 0.5]], "C": [[1, 0], [0, 1]], "G": [[1], [0]], "H": [[0], [0]]}
+GAINS = "N: [[1, 0], [0, 0.2]], L: [[0, 0], [0.3, -0.1]]"
+CURVED = {"f": "[0.4*x1 - 0.1*x2^2/(1 + x2^2), 0.2*abs(x1) - 0.3*x2]", "g": "x1", "G": [0.1, 0], "H": 3}
+FRESH = {
+    "sisio": CURVED | {"domain": 5, "require": {"rate": 0.9}, "declared": {"L_f": 2, "L_g": 0.5}},
+    "tall": SCALAR | {"C": [[1], [2]], "H": [[1], [3]]},
+    "sampled": {"A": -1, "C": 1, "discretize": {"dt": 0.1, "method": "zoh"}},
+    "gain": LATE | {"observer": f"{{kind: gain, {GAINS}}}"},
+    "window": LATE | {"observer": f"{{kind: window, steps: 4, {GAINS}}}"},
+    "curved window": CURVED | {"observer": "{kind: window, steps: 3, L: [1/30, 0]}"},
+    "free input": SCALAR | {"G": [[1, 1]], "H": [[0, 0]], "observer": "{kind: gain, N: 1}"},
+    "steep sensor": {"A": 0.5, "g": "x1^3", "G": 0, "H": 1},
+    "diverging": SCALAR | {"A": 0.9},
+    "no observer": LATE,
+}
+VERDICTS = {"diverging": "diverges", "no observer": "not_certified"}
+
+
+@cache
+def fresh(name):
+    return document_of(certified(**FRESH[name]))
+
+
+def test_it_shares_no_code_with_certify():
+    tree = ast.parse(Path(independent.__file__).read_text(encoding="utf-8"))
+    imports = [ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
+    assert [line for line in imports if any(word in line for word in ("certify", "flint", "helpers"))] == []
+
+
+@pytest.mark.parametrize("path", RELEASED, ids=lambda path: path.stem)
+def test_it_accepts_released_certificates(path):
+    assert independent.check(json.loads(path.read_text(encoding="utf-8"))) is None
+
+
+@pytest.mark.parametrize("name", FRESH)
+def test_it_accepts_fresh_certificates(name):
+    assert fresh(name)["verdict"] == VERDICTS.get(name, "certified")
+    independent.check(fresh(name))
+
+
+def less(value):
+    return value * (1 - 1e-6)
+
+
+EDITS = [
+    (1, "sisio", "digest", "0" * 64),
+    (1, "gain", "observer", "window"),
+    (2, "sisio", "jacobian.f.upper.1.0", 0.19),
+    (2, "sisio", "system.A.0.0", "0.41"),
+    (2, "sisio", "system.g.0", "0*log(x1)"),
+    (2, "curved window", "jacobian.phi.lower.0.1", 0.0),
+    (3, "sisio", "constants.K.0.0", less),
+    (3, "sisio", "constants.M.1.0", less),
+    (3, "sisio", "constants.z.0", less),
+    (3, "sisio", "constants.L_fd", less),
+    (3, "sisio", "constants.L", less),
+    (3, "tall", "evidence.norms.K.bound", less),
+    (4, "gain", "system.G.1.0", "1e-30"),
+    (4, "gain", "constants.z.1", less),
+    (4, "window", "evidence.E.1.1", less),
+    (4, "window", "constants.z.1", less),
+    (4, "window", "system.observer.steps", 3),
+    (4, "curved window", "constants.M.0.0", less),
+    (5, "sisio", "constants.spectral_radius", less),
+    (5, "sisio", "evidence.spectrum.blocks", [0, 1]),
+    (6, "sisio", "conditions.iii.lambda", 0.01),
+    (6, "sisio", "conditions.iii.lambda", 1.0),
+    (6, "tall", "constants.L", 1.0),
+    (6, "sampled", "constants.spectral_radius", 1 - 1e-11),
+    (7, "sisio", "bounds.state_width.0", less),
+    (7, "window", "bounds.rate", less),
+    (7, "gain", "conditions.iii.holds", False),
+    (8, "tall", "bounds.input_width.0", less),
+    (8, "gain", "bounds.input_width.0", less),
+    (8, "gain", "bounds.input_delay", 0),
+    (8, "gain", "evidence.J.0.0", "0.5"),
+    (8, "free input", "bounds.input_width.0", 1e9),
+    (8, "steep sensor", "bounds.input_width.0", 1e9),
+    (9, "diverging", "verdict", "certified"),
+    (9, "diverging", "evidence.divergence.0", "0"),
+    (9, "diverging", "system.domain.upper.0", "100"),
+    (10, "sisio", "requirements.0.limit", "0.01"),
+    (10, "sisio", "declared.0.value", "0.1"),
+    (10, "sisio", "declared.1.status", "proved"),
+    (10, "sisio", "as_printed.L", less),
+]
+
+
+@pytest.mark.parametrize(("claim", "name", "path", "change"), EDITS)
+def test_both_checkers_refuse_an_edit(claim, name, path, change, tmp_path):
+    document = copy.deepcopy(fresh(name))
+    parent, _, key = path.rpartition(".")
+    holder = at(document, parent) if parent else document
+    key = int(key) if isinstance(holder, list) else key
+    holder[key] = change(holder[key]) if callable(change) else change
+    if path.startswith("system."):
+        document["digest"] = independent.digest_of(document["system"])
+    with pytest.raises(independent.Refused) as refusal:
+        independent.check(document)
+    assert refusal.value.claim == claim
+    (tmp_path / "edited.json").write_text(json.dumps(document))
+    done = run("verify", tmp_path / "edited.json")
+    assert done.exit_code == 1 and not done.output.startswith("VALID")
