@@ -1,5 +1,7 @@
 """Outcomes to the terminal's two streams, in the chosen format."""
 
+import sys
+
 import click
 
 from certify.cli.shell import show
@@ -24,11 +26,17 @@ def outcome(result: Outcome, style: str, is_many: bool) -> None:
         show(plain.findings(result), err=True)
 
 
+def _show_markdown(text: str) -> None:
+    """What the stream's encoding lacks becomes a character reference. Spelled out, ‖ or · would be markup."""
+    encoding = sys.stdout.encoding or "utf-8"
+    click.echo(text.encode(encoding, "xmlcharrefreplace").decode(encoding), sys.stdout, nl=False)
+
+
 def ending(summary: Summary, style: str, is_many: bool) -> None:
     if style == "github":
         show(github.annotations(summary))
     if style == "markdown":
-        click.echo(markdown.render(summary), nl=False)
+        _show_markdown(markdown.render(summary))
     elif is_many or style == "github":
         show([*plain.removed(summary), plain.totals(summary)], err=style == "json")
     if style == "github":
