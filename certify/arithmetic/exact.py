@@ -54,6 +54,13 @@ def down(array: Exact) -> Floats:
     return map_nonzero(rational.down, array, 0.0)
 
 
+def _sign(value: fmpq) -> int:
+    numerator = value.p
+    if numerator == 0:
+        return 0
+    return 1 if numerator > 0 else -1
+
+
 def bounds(array: Exact, doubles: Floats) -> tuple[Floats, Floats]:
     """`down` and `up` in one pass, given `nearest`."""
     finite = np.where(np.isfinite(doubles), doubles, np.copysign(sys.float_info.max, doubles))
@@ -61,7 +68,7 @@ def bounds(array: Exact, doubles: Floats) -> tuple[Floats, Floats]:
     errors = (
         x - rational.of_double(d) for x, d in zip(array[where].tolist(), finite[where].tolist(), strict=True)
     )
-    side[where] = [(error.p > 0) - (error.p < 0) for error in errors]
+    side[where] = [_sign(error) for error in errors]
     with np.errstate(over="ignore"):
         below, above = np.nextafter(finite, -np.inf), np.nextafter(finite, np.inf)
     return np.where(side < 0, below, finite) + 0.0, np.where(side > 0, above, finite) + 0.0

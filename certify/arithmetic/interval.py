@@ -30,7 +30,9 @@ class Infinity:
         return self
 
     def __mul__(self, other: End) -> End:
-        return ZERO if other == 0 else self if other > 0 else -self
+        if other == 0:
+            return ZERO
+        return self if other > 0 else -self
 
     def __pow__(self, exponent: int) -> Infinity:
         return self if exponent % 2 else INF
@@ -59,11 +61,15 @@ def is_finite(end: End) -> bool:
 
 
 def end_of(value: float) -> End:
-    return INF if value == math.inf else -INF if value == -math.inf else rational.of_double(value)
+    if math.isinf(value):
+        return INF if value > 0 else -INF
+    return rational.of_double(value)
 
 
 def round_up(end: End) -> float:
-    return rational.up(end) if is_finite(end) else math.inf if end is INF else -math.inf
+    if is_finite(end):
+        return rational.up(end)
+    return math.inf if end is INF else -math.inf
 
 
 def round_down(end: End) -> float:

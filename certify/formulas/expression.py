@@ -93,7 +93,13 @@ ZERO, ONE, MINUS_ONE, PI = const(0), const(1), const(-1), node("pi")
 
 
 def _flattened(op: str, items: Iterable[Expr]) -> list[Expr]:
-    return [part for item in items for part in (item.args if item.op == op else (item,))]
+    parts: list[Expr] = []
+    for item in items:
+        if item.op == op:
+            parts.extend(item.args)
+        else:
+            parts.append(item)
+    return parts
 
 
 def add(*terms: Expr) -> Expr:
@@ -167,7 +173,9 @@ def call(name: str, *args: Expr) -> Expr:
         return raised(args[0], rational.HALF)
     if name in ("abs", "min", "max") and all(a.op == "const" for a in args):
         values = [a.value for a in args]
-        return const(abs(values[0]) if name == "abs" else min(values) if name == "min" else max(values))
+        if name == "abs":
+            return const(abs(values[0]))
+        return const(min(values) if name == "min" else max(values))
     if args[0] is ZERO and name in _AT_ZERO:
         return _AT_ZERO[name]
     return node(name, *args)

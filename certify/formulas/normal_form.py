@@ -72,9 +72,11 @@ class _Algebra:
     def raised(self, x: Ratio, exponent: int) -> Ratio:
         if abs(exponent) > HIGHEST_DEGREE:
             raise _GiveUp
+        top, bottom = x
+        factor = (top, bottom) if exponent > 0 else (bottom, top)
         result = (self.one, self.one)
         for _ in range(abs(exponent)):
-            result = self.times(result, x if exponent > 0 else x[::-1])
+            result = self.times(result, factor)
         return result
 
     def oriented(self, expr: Expr, negative: bool = False) -> tuple[Expr, int]:

@@ -53,7 +53,12 @@ def _apply(part: Expr, args: list[arb]) -> arb:
         case "abs":
             return abs(args[0])
         case "select":
-            return args[1] if args[0] > 0 else args[2] if args[0] < 0 else args[1].union(args[2])
+            condition, positive, negative = args
+            if condition > 0:
+                return positive
+            if condition < 0:
+                return negative
+            return positive.union(negative)
         case "asin" | "acos" if args[0].is_finite():
             function = getattr(arb, part.op)
             lower, upper = max(args[0].lower(), arb(-1)), min(args[0].upper(), arb(1))

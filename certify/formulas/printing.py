@@ -30,9 +30,11 @@ def spell(expr: Expr, names: Sequence[str]) -> str:
             first, *rest = (spell(term, names) for term in expr.args)
             return first + "".join(f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text in rest)
         case "mul":
-            negated = expr.args[0] is ex.MINUS_ONE
-            text = "".join(map(factor, expr.args[negated:]))
-            return "-" * negated + (text[1:] if text[0] == "*" else "1" + text)
+            sign, factors = "", expr.args
+            if factors[0] is ex.MINUS_ONE:
+                sign, factors = "-", factors[1:]
+            text = "".join(map(factor, factors))
+            return sign + (text[1:] if text[0] == "*" else "1" + text)
         case "pow" if expr.value == rational.HALF:
             return f"sqrt({spell(expr.args[0], names)})"
         case "pow" if expr.value == -1:

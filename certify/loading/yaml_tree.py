@@ -101,14 +101,15 @@ class _Composer:
         self.anchors: dict[str, tuple[Node, int]] = {}
         self.count = self.end = 0
         self.stream: Iterator[Any] = YAML(typ="safe", pure=pure).parse(text)
-        documents = (
-            self.node(next(self.stream), 0) for e in self.stream if type(e) is events.DocumentStartEvent
-        )
-        self.root, *others = [document for document in documents if document.value is not None] or [
-            Node(None, 1)
-        ]
-        if others:
-            raise others[0].error("a second YAML document starts here; keep one system to a file", "yaml")
+        documents = []
+        for event in self.stream:
+            if type(event) is events.DocumentStartEvent:
+                document = self.node(next(self.stream), 0)
+                if document.value is not None:
+                    documents.append(document)
+        if len(documents) > 1:
+            raise documents[1].error("a second YAML document starts here; keep one system to a file", "yaml")
+        self.root = documents[0] if documents else Node(None, 1)
 
     def node(self, event: Any, depth: int) -> Node:
         line, start, counted = event.start_mark.line + 1, event.start_mark.index, self.count
@@ -159,7 +160,8 @@ class _Composer:
     def children(self, opening: Any) -> Iterator[Any]:
         count = 0
         while not isinstance(event := next(self.stream), events.CollectionEndEvent):
-            if (count := count + 1) > limits.YAML_ENTRIES:
+            count += 1
+            if count > limits.YAML_ENTRIES:
                 with Node(None, opening.start_mark.line + 1).blamed("a list or mapping"):
                     limits.enforce(count, limits.YAML_ENTRIES, "its length so far", "reduce the model")
             yield event

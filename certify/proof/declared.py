@@ -23,25 +23,25 @@ MOST_CELLS, LARGEST_EXACT = 300, 40
 
 def judge(model: Model, declaration: Declaration) -> Judgement:
     h, claim = _field(model, declaration), declaration.value
-    is_proved, suspect = (
-        _entries(h, model.domain, claim) if isinstance(claim, Box) else _norm(h, model.domain, claim)
-    )
+    if isinstance(claim, Box):
+        is_proved, suspect = _entries(h, model.domain, claim)
+    else:
+        is_proved, suspect = _norm(h, model.domain, claim)
     if is_proved:
         return Judgement(declaration, "proved", "it holds on the whole domain")
     point = tuple(suspect[j].lo if j in suspect else cut(side) for j, side in model.domain.items())
     if detail := _refutation(model, declaration, point):
         place = ", ".join(f"{model.states[j]} = {rational.nearest(point[j]):.6g}" for j in list(suspect)[:6])
-        return Judgement(
-            declaration, "refuted", f"{detail} {f'at {place}' if place else 'everywhere'}", point
-        )
+        where = f"at {place}" if place else "everywhere"
+        return Judgement(declaration, "refuted", f"{detail} {where}", point)
     return Judgement(declaration, "open", "neither a proof nor a counterexample was found")
 
 
 def confirms(model: Model, judgement: Judgement) -> bool:
     if judgement.status == "refuted":
-        return judgement.point is not None and bool(
-            _refutation(model, judgement.declaration, judgement.point)
-        )
+        if judgement.point is None:
+            return False
+        return _refutation(model, judgement.declaration, judgement.point) is not None
     return judgement.status == "open" or judge(model, judgement.declaration).status == "proved"
 
 
@@ -65,19 +65,24 @@ def _refutation(model: Model, declaration: Declaration, point: tuple[fmpq, ...])
     """What is wrong with the claim at the point, if that can be proved."""
     region = {j: Interval.point(x) for j, x in enumerate(point)}
     inside = all(side.lo <= x <= side.hi for side, x in zip(model.domain.values(), point, strict=True))
-    if not inside or (found := _jacobian(_field(model, declaration), region, at_point=True)) is None:
+    if not inside:
+        return None
+    found = _jacobian(_field(model, declaration), region, at_point=True)
+    if found is None:
         return None
     (middle, radius), claim = found, declaration.value
     if isinstance(claim, Box):
-        for i, j in np.argwhere((middle - radius > claim.upper) | (middle + radius < claim.lower)):
-            value, a, b = (rational.nearest(x[i, j]) for x in (middle, claim.lower, claim.upper))
-            return (
-                f"∂{declaration.name[-1]}{i + 1}/∂{model.states[j]} is {value:.6g}, outside [{a:g}, {b:g}],"
-            )
-        return None
+        outside = np.argwhere((middle - radius > claim.upper) | (middle + radius < claim.lower))
+        if not len(outside):
+            return None
+        i, j = outside[0]
+        value, a, b = (rational.nearest(x[i, j]) for x in (middle, claim.lower, claim.upper))
+        return f"∂{declaration.name[-1]}{i + 1}/∂{model.states[j]} is {value:.6g}, outside [{a:g}, {b:g}],"
     _, singular_values, directions = np.linalg.svd(np.nan_to_num(exact.nearest(middle)), full_matrices=False)
     v = exact.of_doubles(directions[0])
-    image = np.maximum(exact.absolute(exact.product(middle, v)) - exact.product(radius, exact.absolute(v)), 0)
+    centre = exact.absolute(exact.product(middle, v))
+    spread = exact.product(radius, exact.absolute(v))
+    image = np.maximum(centre - spread, 0)  # at most |∂h/∂x · v|
     is_refuted = (image * image).sum() > claim**2 * (v * v).sum()
     return f"the Jacobian's norm is {singular_values[0]:.6g}" if is_refuted else None
 
@@ -108,7 +113,8 @@ def _norm(h: Field, domain: Region, limit: fmpq) -> tuple[bool, Region]:
     cells, variables = [(region, 0)], list(region)
     for _ in range(MOST_CELLS if is_small and variables else 1):
         cell, depth = cells.pop(0)
-        if (found := _jacobian(h, cell)) is None or not _norm_at_most(*found, limit):
+        found = _jacobian(h, cell)
+        if found is None or not _norm_at_most(*found, limit):
             if not variables:
                 break
             j = variables[depth % len(variables)]

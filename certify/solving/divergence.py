@@ -1,6 +1,7 @@
 """The search for q ≥ 0 with qᵀM^lo ≥ qᵀ and qᵀz^lo > 0."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +22,8 @@ def witness(M: Exact, z: Exact) -> Exact | None:
         for candidate in _candidates(M[block], doubles[block]):
             q = exact.zeros(len(M))
             q[group] = candidate
-            if divergence_holds(M, z, q := _reaching_noise(M, z, q)):
+            q = _reaching_noise(M, z, q)
+            if divergence_holds(M, z, q):
                 return q
     return None
 
@@ -32,18 +34,19 @@ def _candidates(block: Exact, doubles: Floats) -> Iterator[Exact]:
         return
     for least in 0, 1e-100, 1e-30, 1e-10:  # tiny entries of a Perron vector are the inaccurate ones
         yield exact.of_doubles(np.where(left > least, left, 0.0))
+    if len(block) > LARGEST_EXACT:
+        return
     # At or just above ρ = 1 only exact arithmetic serves. Fix the last weight, and make the other
     # columns hold with equality; if that needs a negative weight, the rest diverges by itself.
     order = np.argsort(left)
-    for size in range(len(block) - 1, -1, -1) if len(block) <= LARGEST_EXACT else ():
+    for size in reversed(range(len(block))):
         rest, last = order[:size], order[size]
         system = exact.identity(size) - block[np.ix_(rest, rest)].T
         if exact.rank(system) < size:
             continue
         q = exact.identity(len(block))[last]
-        q[rest] = exact.from_flint(exact.to_flint(system).solve(exact.to_flint(block[[last]][:, rest].T)))[
-            :, 0
-        ]
+        from_last = exact.to_flint(block[[last]][:, rest].T)
+        q[rest] = exact.from_flint(exact.to_flint(system).solve(from_last))[:, 0]
         if (q >= 0).all():
             if all(weight.height_bits() < MOST_BITS for weight in q):
                 yield q
@@ -61,6 +64,6 @@ def _reaching_noise(M: Exact, z: Exact, q: Exact) -> Exact:
     path = [int(np.argmin(np.where(z.astype(bool), steps, np.inf)))]
     while before[path[-1]] >= 0:
         path.append(int(before[path[-1]]))
-    for fed, feeding in zip(path[:0:-1], path[-2::-1], strict=True):
+    for fed, feeding in pairwise(reversed(path)):
         q[feeding] = q[fed] * M[fed, feeding]
     return q

@@ -115,9 +115,14 @@ def steady_widths(M: Floats, z: Floats) -> Floats | None:
     """An s just above (I − M)⁻¹ z for which M s + z ≤ s holds exactly."""
     if (solve := resolvent(M, 1.0)) is None:
         return None
-    s, least = solve(z), 2.0**-54 if len(M) <= EXACT_UP_TO else 2 * upward.gamma(len(M))
-    for attempt, slack in enumerate([0.0] * (len(M) <= EXACT_UP_TO) + [least * 2**k for k in range(30)]):
-        candidate = solve(z + slack * s + 4 * upward.FLOOR * (attempt > 8)) + 0.0
+    s, is_small = solve(z), len(M) <= EXACT_UP_TO
+    least = 2.0**-54 if is_small else 2 * upward.gamma(len(M))
+    slacks = [least * 2**k for k in range(30)]
+    if is_small:
+        slacks.insert(0, 0.0)
+    for attempt, slack in enumerate(slacks):
+        floor = 4 * upward.FLOOR if attempt > 8 else 0.0
+        candidate = solve(z + slack * s + floor) + 0.0  # adding 0 turns −0 into 0
         if not (np.isfinite(candidate) & (candidate >= 0)).all():
             return None
         if upward.first_excess(M, candidate, z, candidate) is None:

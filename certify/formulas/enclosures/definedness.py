@@ -100,7 +100,9 @@ def _search(expr: Expr, region: Region, strictly: bool) -> Maximum:
 
     def settled() -> bool:
         gap = Interval(search.attained, search.bound)
-        return bool(gap.hi < ZERO or gap.lo >= ZERO if strictly else gap.hi <= ZERO or gap.lo > ZERO)
+        if strictly:
+            return bool(gap.hi < ZERO or gap.lo >= ZERO)
+        return bool(gap.hi <= ZERO or gap.lo > ZERO)
 
     if not settled():
         search.sample()

@@ -53,7 +53,8 @@ def _monotone(function: Callable[[Any], Any], x: Ends) -> Ends:
 
 def _function(name: str, x: Ends) -> Ends:
     if name in ("sin", "cos"):  # their slope is at most 1
-        lo, hi = _padded(*[NUMPY[name](x[0])] * 2)
+        at_lower_end = NUMPY[name](x[0])
+        lo, hi = _padded(at_lower_end, at_lower_end)
         spread = (x[1] - x[0]) * (1 + LIBRARY_ERROR)
         return np.fmax(lo - spread, -1.0), np.fmin(hi + spread, 1.0)
     if name == "tan":
@@ -107,7 +108,8 @@ class Formula:
         values: dict[Expr, Ends] = dict(self.constants)
         for part in self.steps:
             if part.op == "var":
-                values[part] = _outward(*[point(part.value)] * 2)
+                coordinate = point(part.value)
+                values[part] = _outward(coordinate, coordinate)
             else:
                 values[part] = _apply(part, [values[a] for a in part.args])
         lo, hi = values[self.expr]

@@ -28,7 +28,12 @@ def apply(expr: Expr, args: list[Interval]) -> Interval:
         case "power":
             return elementary.FUNCTIONS["exp"](args[1] * elementary.FUNCTIONS["log"](args[0]))
         case "select":
-            return args[1] if args[0].lo > 0 else args[2] if args[0].hi < 0 else args[1] | args[2]
+            condition, positive, negative = args
+            if condition.lo > 0:
+                return positive
+            if condition.hi < 0:
+                return negative
+            return positive | negative
         case name:
             return elementary.FUNCTIONS[name](*args)
     return elementary.shorten(result)
@@ -77,9 +82,10 @@ def resolve_kinks(expr: Expr, region: Region) -> Expr:
             condition, positive, negative = args[0], args[0], ex.neg(args[0])
         elif part.op == "select":
             condition, positive, negative = args
+        elif part.op == "max":
+            condition, positive, negative = ex.sub(*args), args[0], args[1]
         else:
-            condition = ex.sub(*args)
-            positive, negative = args if part.op == "max" else args[::-1]
+            condition, positive, negative = ex.sub(*args), args[1], args[0]
         side = evaluate(condition, region, values)
         if side.lo >= 0 or side.hi <= 0:
             new[part] = positive if side.lo >= 0 else negative

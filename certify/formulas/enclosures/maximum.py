@@ -165,7 +165,12 @@ def _one_period(expr: Expr, index: int, side: Interval) -> Interval:
     period = (elementary.PI * abs(unit * Interval.point(slowest / 2)).reciprocal()).hi
     if side.width <= period:
         return side
-    start = side.lo if side.lo > -INF else side.hi - period if side.hi < INF else ZERO
+    if side.lo > -INF:
+        start = side.lo
+    elif side.hi < INF:
+        start = side.hi - period
+    else:
+        start = ZERO
     return Interval(start, start + period)
 
 

@@ -40,24 +40,22 @@ def _columns(cells: list[str], name: str) -> list[int]:
     return []
 
 
+def _cells(line: str, separator: str) -> list[str]:
+    return next(tables.split([line.rstrip("\n")], separator, strict=False), [])
+
+
 def _header(head: list[str], names: Sequence[str]) -> tuple[int, str, list[str]]:
     """The line, separator and cells that hold most of the names. A title above them is passed over."""
     options = []
     for number, line in enumerate(head, 1):
         for separator in tables.SEPARATORS:
-            cells: list[str] = next(
-                tables.split([line.lstrip("#% ").rstrip("\n")], separator, strict=False), []
-            )
-            found = sum(bool(_columns(cells, name)) for name in names)
+            cells = _cells(line.lstrip("#% "), separator)
+            found = sum(1 for name in names if _columns(cells, name))
             following = next((later for later in head[number:] if later.strip()), None)
-            data: list[str] = (
-                []
-                if following is None
-                else next(tables.split([following.rstrip("\n")], separator, strict=False), [])
-            )
-            has_data = following is None or any(NUMBER.match(cell) for cell in data)
+            has_data = following is None or any(map(NUMBER.match, _cells(following, separator)))
+            width = len(cells) if found else 0
             # Spaces separate only if nothing else does, since titles and names have them too.
-            rank = found, has_data, separator != " ", len(cells) * bool(found), -number
+            rank = found, has_data, separator != " ", width, -number
             options.append((rank, number, separator, cells))
             if rank[:3] == (len(names), True, True) and separator == ",":
                 return max(options)[1:]

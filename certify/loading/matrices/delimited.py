@@ -93,7 +93,9 @@ def _table(lines: dict[int, str], separator: str, layout: Layout) -> Table:
         raise InputError("the file holds no numbers; check the path", "file")
     names = [cells[0].strip() for cells in rows.values()]
     has_index = indexed or not any(names) or (bool(labels) and all(map(_is_label, names)))
-    start = int(has_index if layout.index is None else layout.index)
+    if layout.index is not None:
+        has_index = layout.index
+    start = 1 if has_index else 0
     width = max(map(_width, rows.values()))
     if width == start:
         raise InputError("the file holds nothing but an index; check the path, or remove `index`", "file")
@@ -101,7 +103,8 @@ def _table(lines: dict[int, str], separator: str, layout: Layout) -> Table:
     mark = tables.decimal_mark((cell for cells in rows.values() for cell in cells), separator)
     matrix = exact.zeros(len(rows), width - start)
     for i, (n, cells) in enumerate(rows.items()):
-        for j, cell in enumerate([*cells, *[""] * (width - len(cells))][start:width]):
+        padded = cells + [""] * (width - len(cells))
+        for j, cell in enumerate(padded[start:width]):
             try:
                 matrix[i, j] = _number(tables.with_point(cell, mark))
             except InputError as error:

@@ -49,8 +49,9 @@ def rows(text: str) -> list[list[str]]:
     for row in table:
         for entry in row:
             check_powers(entry)
-    if match[2] and len({len(row) for row in table}) == 1:
-        return [list(column) for column in zip(*table, strict=True)]
+    is_transposed, is_rectangular = bool(match[2]), len({len(row) for row in table}) == 1
+    if is_transposed and is_rectangular:
+        return [[row[j] for row in table] for j in range(len(table[0]))]
     return table
 
 

@@ -86,11 +86,11 @@ class Written:
         self._warn("numbering-kept", numbering)
 
     def _mismatch(self, found: Exact, rows: Size | None, columns: Size | None) -> str:
-        needs = [
-            f"{size.count} {part}{'s' * (size.count != 1)}, one for each {size.noun} ({size.source})"
-            for axis, (part, size) in enumerate((("row", rows), ("column", columns)))
-            if size and (found.ndim != 2 or found.shape[axis] != size.count)
-        ]
+        needs = []
+        for axis, (part, size) in enumerate((("row", rows), ("column", columns))):
+            if size and (found.ndim != 2 or found.shape[axis] != size.count):
+                parts = part if size.count == 1 else f"{part}s"
+                needs.append(f"{size.count} {parts}, one for each {size.noun} ({size.source})")
         wanted = " and ".join(needs) or "to be square"
         return f"{self.key} is {shape_of(found)}, but needs {wanted}; make them agree"
 

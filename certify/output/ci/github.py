@@ -53,7 +53,8 @@ def append_step_summary(summary: Summary) -> None:
     try:
         with open(name, "ab") as stream:
             if text := markdown.render(summary, SUMMARY_BYTES - stream.tell() - 1):
-                stream.write(b"\n" * bool(stream.tell()) + text.encode())
+                separator = b"\n" if stream.tell() else b""
+                stream.write(separator + text.encode())
     except OSError as error:
         raise InputError(
             f"cannot write the job summary: {error.strerror}; check the path", "output", name

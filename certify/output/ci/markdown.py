@@ -41,9 +41,8 @@ def _details(outcome: Outcome) -> Iterator[str]:
 def _pieces(summary: Summary) -> Iterator[str]:
     yield f"## certify: {'passed' if summary.code == PASSED else 'failed'}\n\n{plain.totals(summary)}\n"
     yield _header("file", "system", "result", "widest state")
-    outcomes = sorted(
-        summary.outcomes, key=lambda outcome: outcome.code == PASSED
-    )  # a cut loses passes first
+    # Failures come first, so that a cut loses passes.
+    outcomes = sorted(summary.outcomes, key=lambda outcome: outcome.code == PASSED)
     yield from (_row(o.file, o.name, o.status, o.widest) for o in outcomes)
     for outcome in outcomes:
         yield from _details(outcome)

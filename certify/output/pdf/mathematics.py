@@ -1,6 +1,7 @@
 """Formulas and matrices in Typst's mathematical notation. No text of the user's is ever part of it."""
 
 import io
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -28,7 +29,10 @@ def number(text: str) -> str:
 def _constant(value: fmpq) -> str:
     rounded = numbers.about(rational.nearest(value), 6)
     is_short_fraction = rational.parse(rounded) != value and value.height_bits() < 10
-    return f"{'-' * (value < 0)}frac({abs(value.p)}, {value.q})" if is_short_fraction else number(rounded)
+    if not is_short_fraction:
+        return number(rounded)
+    sign = "-" if value < 0 else ""
+    return f"{sign}frac({abs(value.p)}, {value.q})"
 
 
 def formula(expr: Expr) -> str:
@@ -54,9 +58,10 @@ def formula(expr: Expr) -> str:
         case "mul":
             below = [f for f in expr.args if f.op == "pow" and f.value < 0]
             top = product([f for f in expr.args if f not in below])
-            return (
-                f"frac({top}, {product([ex.raised(f.args[0], -f.value) for f in below])})" if below else top
-            )
+            if not below:
+                return top
+            bottom = product([ex.raised(f.args[0], -f.value) for f in below])
+            return f"frac({top}, {bottom})"
         case "pow" if expr.value == rational.HALF:
             return f"sqrt({formula(expr.args[0])})"
         case "pow" if expr.value < 0:
@@ -94,14 +99,14 @@ class Matrices:
     def _heat_map(self, symbol: str, sizes: Floats) -> Block:
         (rows, columns), largest = sizes.shape, sizes.max()
         for axis in 0, 1:
-            starts = np.arange(0, sizes.shape[axis], -(-sizes.shape[axis] // MOST_PIXELS))
+            starts = np.arange(0, sizes.shape[axis], math.ceil(sizes.shape[axis] / MOST_PIXELS))
             sizes = np.maximum.reduceat(sizes, starts, axis=axis)
         with np.errstate(all="ignore"):
-            shade = np.nan_to_num(np.clip(1 + np.log10(sizes / largest) / DECADES, 0.08, 1), nan=1.0) * (
-                sizes > 0
-            )
+            shade = np.nan_to_num(np.clip(1 + np.log10(sizes / largest) / DECADES, 0.08, 1), nan=1.0)
+        shade = np.where(sizes > 0, shade, 0.0)
         stream, name = io.BytesIO(), f"map{len(self.images)}.png"
-        shade = np.kron(shade, np.ones((-(-MOST_PIXELS // len(shade)), -(-MOST_PIXELS // shade.shape[1]))))
+        pixels_per_cell = [math.ceil(MOST_PIXELS / cells) for cells in shade.shape]
+        shade = np.kron(shade, np.ones(pixels_per_cell))
         image.imsave(stream, shade, vmin=0, vmax=1, cmap="Greys", format="png", metadata={"Software": ""})
         self.images[name] = stream.getvalue()
         caption = (

@@ -26,10 +26,10 @@ def _simulation(certificate: Certificate, trace: Trace, images: dict[str, bytes]
         f"inputs: {fonts.breakable(wording.simulation(certificate))}. "
         "The plots show one further, gentler run."
     )
-    text += f" They have room for {len(signals)} of the {model.n + model.p} signals." * (
-        len(signals) < model.n + model.p
-    )
-    text += " It ended early, as the true state left the domain or overflowed." * trace.ended_early
+    if len(signals) < model.n + model.p:
+        text += f" They have room for {len(signals)} of the {model.n + model.p} signals."
+    if trace.ended_early:
+        text += " It ended early, as the true state left the domain or overflowed."
     yield {"heading": "Simulation"}
     yield {"text": text}
     yield {

@@ -18,7 +18,9 @@ def located(file: str | None, finding: Finding) -> str:
 def findings(outcome: Outcome, codes: tuple[str, ...] | None = None) -> list[str]:
     chosen = [finding for finding in outcome.findings if codes is None or finding.code in codes]
     lines = [located(outcome.file, finding) for finding in chosen[:MOST_FINDINGS]]
-    return lines + [f"and {len(chosen) - MOST_FINDINGS} more"] * (len(chosen) > MOST_FINDINGS)
+    if len(chosen) > MOST_FINDINGS:
+        lines.append(f"and {len(chosen) - MOST_FINDINGS} more")
+    return lines
 
 
 def _baseline(outcome: Outcome) -> list[str]:
