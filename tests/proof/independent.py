@@ -459,7 +459,12 @@ def check_as_printed(c, printed):
     declared = {item["name"]: item["value"] for item in c.document["declared"]}
     least = {}
     for h in "f", "g":
-        L_h = real(number(declared[f"L_{h}"])) if f"L_{h}" in declared else norm(c.magnitude(h))
+        if f"L_{h}" in declared:
+            L_h = real(number(declared[f"L_{h}"]))
+        elif c.is_nonlinear(h).any():
+            L_h = norm(c.magnitude(h))
+        else:
+            L_h = norm(c.linear_part(h))
         least[f"L_{h}d"] = L_h + 2 * norm(c.correction(h))
     norm_K = norm(c.constant("K"))
     least["L"] = least["L_fd"] + (least["L_gd"] * norm_K if least["L_gd"] and norm_K else 0)

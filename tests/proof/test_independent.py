@@ -17,6 +17,7 @@ CURVED = {"f": "[0.4*x1 - 0.1*x2^2/(1 + x2^2), 0.2*abs(x1) - 0.3*x2]", "g": "x1"
 FRESH = {
     "sisio": CURVED | {"domain": 5, "require": {"rate": 0.9}, "declared": {"L_f": 2, "L_g": 0.5}},
     "tall": SCALAR | {"C": [[1], [2]], "H": [[1], [3]]},
+    "rotation": {"A": [[0.3, -0.4], [0.4, 0.3]], "C": [[1, 0]]},
     "sampled": {"A": -1, "C": 1, "discretize": {"dt": 0.1, "method": "zoh"}},
     "gain": LATE | {"observer": f"{{kind: gain, {GAINS}}}"},
     "window": LATE | {"observer": f"{{kind: window, steps: 4, {GAINS}}}"},
