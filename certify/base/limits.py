@@ -22,6 +22,9 @@ SIMULATED_VALUES = 1_000_000_000  # steps × runs × states
 WINDOW_STEPS = 16_384
 WINDOW_WORK = 200_000_000_000  # steps × states³
 NONLINEAR_WINDOW_VALUES = 25_000_000  # steps × states²
+TAPS_STEPS = 8192
+TAPS_VALUES = 4_000_000  # steps × states²
+SETTLING_STEPS = 100_000
 
 
 def enforce(value: int, limit: int, what: str, remedy: str) -> None:
@@ -32,3 +35,7 @@ def enforce(value: int, limit: int, what: str, remedy: str) -> None:
 def longest_window(states: int, affine: bool) -> int:
     stored = WINDOW_STEPS if affine else NONLINEAR_WINDOW_VALUES // states**2
     return max(1, min(WINDOW_STEPS, WINDOW_WORK // states**3, stored))
+
+
+def longest_taps(states: int) -> int:
+    return max(1, min(TAPS_STEPS, TAPS_VALUES // states**2))

@@ -21,7 +21,7 @@ from certify.model.terms import Term
 
 
 class Source(NamedTuple):
-    kind: Literal["process noise", "measurement noise", "unknown input", "term"]
+    kind: Literal["process noise", "measurement noise", "unknown input", "term", "rounding"]
     name: str
 
 
@@ -37,12 +37,14 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """`linear` is [A; C], and `known` is [B; D]."""
+    """`linear` is [A; C], and `known` is [B; D]. The first n + l channels are w and v."""
 
     linear: Exact
     known: Exact
     offset: Exact
     channels: tuple[Channel, ...]
+    initial: Box
+    domain: tuple[Interval, ...]
 
     @property
     def n(self) -> int:
@@ -69,6 +71,44 @@ class Form:
         """The channels that an observer must cancel exactly."""
         return np.asarray(np.isinf(self.delta))
 
+    @cached_property
+    def unknown_inputs(self) -> Flags:
+        return np.array([channel.source.kind == "unknown input" for channel in self.channels])
+
+    @cached_property
+    def terms(self) -> list[int]:
+        """The channels whose interval depends on the step."""
+        return [c for c, channel in enumerate(self.channels) if channel.term is not None]
+
+    @cached_property
+    def constant(self) -> list[int]:
+        """The channels that stay in one bounded interval."""
+        return [
+            c for c, channel in enumerate(self.channels) if channel.term is None and not self.unbounded[c]
+        ]
+
+    @cached_property
+    def constant_middles(self) -> Exact:
+        return np.array([self.channels[c].span.middle for c in self.constant])
+
+    @cached_property
+    def constant_radii(self) -> Exact:
+        return np.array([self.channels[c].span.width / 2 for c in self.constant])
+
+    @cached_property
+    def curved_outputs(self) -> list[int]:
+        """Those with a channel that needs the present box."""
+        return exact.used_rows(self.S[self.n :, self.R.any(axis=1)])
+
+    @cached_property
+    def rows_with_unbounded_terms(self) -> Flags:
+        return np.asarray(self.S[:, self.unbounded & ~self.unknown_inputs].astype(bool).any(axis=1))
+
+    @cached_property
+    def inner_point(self) -> Exact:
+        """Some point of the domain."""
+        return np.array([side.clamp(x) for side, x in zip(self.domain, self.initial.middle, strict=True)])
+
 
 def _noise(model: Model) -> list[Channel]:
     def sides(box: Box) -> list[Interval]:
@@ -89,8 +129,12 @@ def _unknown_inputs(model: Model) -> list[Channel]:
 def _terms(model: Model) -> list[Channel]:
     """A term whose slope has no bound is as good as an unknown input."""
     channels = []
-    for formula, column in terms.columns(model.both).items():
-        source, term = Source("term", printing.spell(formula, model.states)), terms.linearized(formula, model)
+    columns = terms.columns(model.both)
+    for formula, column in columns.items():
+        source, term = (
+            Source("term", printing.spell(formula, model.states)),
+            terms.linearized(formula, model, len(columns)),
+        )
         span = WHOLE if term is None else Interval.point(rational.ZERO)
         channels.append(Channel(source, column, span, term))
     return channels
@@ -103,4 +147,26 @@ def form_of(model: Model) -> Form:
     for channel in channels:
         if channel.term is not None:  # the middle of its slopes joins A and C
             linear += np.outer(channel.column, exact.of_doubles(channel.term.middle))
-    return Form(linear, np.vstack([model.B, model.D]), model.both.offset, channels)
+    return Form(
+        linear,
+        np.vstack([model.B, model.D]),
+        model.both.offset,
+        channels,
+        model.initial,
+        tuple(model.domain.values()),
+    )
+
+
+def size_of(model: Model) -> int:
+    """The number of states in the form."""
+    return model.n
+
+
+@lru_cache(maxsize=4)
+def free_form(model: Model) -> Form | None:
+    """Of an affine plant: the form with only the channels that may take any value in their interval."""
+    if not model.is_affine:
+        return None
+    channels = (*_noise(model), *_unknown_inputs(model))
+    known, sides = np.vstack([model.B, model.D]), tuple(model.domain.values())
+    return Form(model.both.matrix, known, model.both.offset, channels, model.initial, sides)

@@ -63,7 +63,11 @@ def slope(field: Field, entry: Entry) -> Expr:
 
 
 def enclose(
-    field: Field, domain: Region, known: dict[Entry, Interval] | None = None, budget: int = FIELD_BUDGET
+    field: Field,
+    domain: Region,
+    known: dict[Entry, Interval] | None = None,
+    budget: int = FIELD_BUDGET,
+    sample: bool = True,
 ) -> Enclosure:
     """An enclosure, no wider than what is `known`."""
     lower, upper = (ends.copy() for ends in field.matrix_bounds)
@@ -72,7 +76,7 @@ def enclose(
     for done, entry in enumerate(entries):
         # An entry may take more than its share, but leaves some for those to come.
         share = min(END_BUDGET, max(LEAST_END_BUDGET, 2 * budget // (len(entries) - done + 3)))
-        ends, tight, work = ranges.find(slope(field, entry), domain, share)
+        ends, tight, work = ranges.find(slope(field, entry), domain, share, sample)
         budget -= work
         ends &= (known or {}).get(entry, WHOLE)
         lower[entry], upper[entry] = round_down(ends.lo), round_up(ends.hi)

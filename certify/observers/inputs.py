@@ -12,6 +12,7 @@ import numpy as np
 
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Flags, Floats
+from certify.model.channels import Form
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 
@@ -29,6 +30,14 @@ class Equations:
         gain = np.vstack([jacobians["f"].gain, jacobians["g"].gain])
         noise = exact.up(np.hstack([model.process_noise.width, model.measurement_noise.width]))
         return Equations(gain, noise, np.vstack([model.G, model.H]))
+
+    @staticmethod
+    def of_form(form: Form) -> "Equations":
+        """gain = |[A; C]| + |S| R, and noise = |S| δ over the other channels."""
+        S = exact.up(exact.absolute(form.S))
+        gain = upward.add(exact.up(exact.absolute(form.linear)), upward.product(S, form.R))
+        noise = upward.product(S, np.where(form.unknown_inputs, 0.0, form.delta))
+        return Equations(gain, noise, form.S[:, form.unknown_inputs])
 
 
 def identified(J: Exact, S: Exact) -> Flags:

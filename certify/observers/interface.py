@@ -14,6 +14,7 @@ import numpy as np
 
 from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.base.notes import Note
+from certify.model.channels import Form
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
@@ -46,11 +47,19 @@ def side_by_side(steps: list[Step]) -> Step:
     return Step(Boxes.side_by_side(states), Boxes.side_by_side(inputs), np.hstack(alarms))
 
 
+class Responses(NamedTuple):
+    """In plain floating point: Σ|ρⱼ| on earlier widths, and Σ|Λⱼ| on the channels of the plant's form."""
+
+    feedback: Floats
+    Lambda: Floats
+
+
 class Recursion(ABC):
     """The widths settle within any s that has M s + z ≤ s, and at a rate of ρ(M)^(1/steps)."""
 
     steps: int
     equations: Equations
+    longest_sum: int = 0  # in one step, where that is more than the plant's sizes
 
     @property
     @abstractmethod
@@ -63,6 +72,10 @@ class Recursion(ABC):
     @abstractmethod
     def widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
         """The bounds on Δx₀, Δx₁, …, for an M and a z at least as large as our own."""
+
+    @abstractmethod
+    def responses(self, form: Form) -> Responses:
+        """For the budget."""
 
     @abstractmethod
     def noise_gains(self) -> Floats:
@@ -108,6 +121,12 @@ class Block(Protocol):
 
     def count(self, key: str, most: int) -> int: ...
 
+    def arrays(self) -> dict[str, Floats]:
+        """Finite ones, from the certificate itself or from the file that the block names."""
+
+    def misfit(self, problem: str) -> Exception:
+        """The error for arrays that cannot serve."""
+
     def lacks(self, keys: str) -> Exception: ...
 
     def warn(self, note: Note) -> None: ...
@@ -127,8 +146,9 @@ class Description:
 
 class Observer(ABC):
     kind: ClassVar[str]
-    keys: ClassVar[dict[str, Literal["matrix", "count"]]] = {}  # of its block, beside `kind`
+    keys: ClassVar[dict[str, Literal["matrix", "count", "path"]]] = {}  # of its block, beside `kind`
     is_designed: ClassVar[bool] = True
+    format: ClassVar[int] = 1  # the first format of certificates that has it
 
     @classmethod
     @abstractmethod
@@ -137,6 +157,10 @@ class Observer(ABC):
     @abstractmethod
     def block(self) -> dict[str, Any]:
         """What `read` reads, as JSON values."""
+
+    def arrays(self) -> dict[str, Floats]:
+        """What a system file keeps in a file of its own, to stay short."""
+        return {}
 
     @abstractmethod
     def description(self) -> Description: ...

@@ -24,7 +24,7 @@ def test_a_term_is_one_channel_however_many_rows_it_stands_in():
 
 
 def test_a_term_without_a_bounded_slope_must_be_cancelled():
-    form = channels.form_of(problem_of(f="x1^2 + sin(x1)", g="x1").model)
+    form = channels.form_of(problem_of(f="x1^2", g="sin(x1)").model)
     assert form.unbounded.tolist() == [False, False, True, False]
 
 

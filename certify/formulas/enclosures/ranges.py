@@ -23,7 +23,7 @@ def searches(expr: Expr, domain: Region) -> tuple[Maximum, Maximum]:
     return Maximum(expr, region), Maximum(ex.neg(expr), region)
 
 
-def find(expr: Expr, domain: Region, budget: int) -> tuple[Interval, bool, int]:
+def find(expr: Expr, domain: Region, budget: int, sample: bool = True) -> tuple[Interval, bool, int]:
     """An enclosure, whether it keeps the promise, and the work that it took."""
     values: Values = {}
     natural = evaluate(expr, domain, values)
@@ -31,7 +31,7 @@ def find(expr: Expr, domain: Region, budget: int) -> tuple[Interval, bool, int]:
     if max(uses.values(), default=1) == 1 and not expr.has_kink and is_regular(expr, values):
         return natural, True, len(values)  # with each variable used once, interval arithmetic is sharp
     both = searches(expr, domain)
-    for search in both:
+    for search in both if sample else ():
         search.sample()
 
     def within(search: Maximum, share: fmpq) -> bool:

@@ -3,12 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.arithmetic.interval import WHOLE, Interval, round_down, round_up
+
+
+class Ball(NamedTuple):
+    """Boxes as centre ± radius."""
+
+    centre: Floats
+    radius: Floats
+
+    @property
+    def size(self) -> Floats:
+        return np.abs(self.centre) + self.radius
+
+    def plus(self, other: Ball) -> Ball:
+        """Without an allowance for rounding."""
+        return Ball(self.centre + other.centre, self.radius + other.radius)
 
 
 class Boxes:
@@ -70,6 +86,15 @@ class Boxes:
     def above(self, other: Boxes) -> Boxes:
         """The boxes of [this; other]."""
         return Boxes.of(np.concatenate([self.lower, other.lower]), np.concatenate([self.upper, other.upper]))
+
+    def ball(self) -> Ball:
+        """It holds the box even if its centre is moved by a rounding."""
+        lower, upper = self.lower, self.upper
+        centre, half = lower / 2 + upper / 2, upper / 2 - lower / 2
+        return Ball(centre, half + (half + np.abs(centre)) * upward.gamma(2) + upward.FLOOR)
+
+    def components(self, rows: slice) -> Boxes:
+        return Boxes.of(self.lower[rows], self.upper[rows])
 
     def in_runs(self, columns: slice) -> Boxes:
         return Boxes(self.ends[:, columns])

@@ -11,12 +11,13 @@ import numpy as np
 
 from certify.arithmetic import exact, rational, upward
 from certify.arithmetic.exact import Exact, Floats
+from certify.model.channels import Form
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 from certify.observers.claims import Constants, Evidence, Norm, given, require, require_at_least, require_none
 from certify.observers.inputs import Equations
-from certify.observers.interface import Jacobians, Recursion, Runner
+from certify.observers.interface import Jacobians, Recursion, Responses, Runner
 from certify.observers.running.maps import one_step_widths
 from certify.observers.sisio.runner import SisioRunner
 
@@ -75,6 +76,10 @@ class SisioRecursion(Recursion):
 
     def widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
         return one_step_widths(exact.up(self.model.initial.width), M, z)
+
+    def responses(self, form: Form) -> Responses:
+        gains = self.noise_gains()
+        return Responses(gains @ np.abs(exact.nearest(form.linear)), gains @ np.abs(exact.nearest(form.S)))
 
     def noise_gains(self) -> Floats:
         return np.hstack([np.eye(self.model.n), self.K])

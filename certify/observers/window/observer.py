@@ -39,7 +39,7 @@ class Window(Observer):
 
     def block(self) -> dict[str, Any]:
         L, N = (exact.map_nonzero(rational.spell, X, "0").tolist() for X in (self.gains.L, self.gains.N))
-        return {"kind": self.kind, "steps": self.steps, "L": L, "N": N}
+        return {"kind": self.kind, "L": L, "N": N, "steps": self.steps}
 
     def description(self) -> Description:
         recursion = (

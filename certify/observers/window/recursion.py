@@ -10,12 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from certify.arithmetic import upward
+from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Floats
+from certify.model.channels import Form
 from certify.model.system import Model
 from certify.observers.claims import Constants, Evidence, Norm, given, require
 from certify.observers.inputs import Equations, InputWidths
-from certify.observers.interface import Jacobians, Recursion, Runner
+from certify.observers.interface import Jacobians, Recursion, Responses, Runner
 from certify.observers.running.maps import one_step_widths
 from certify.observers.window import sums
 from certify.observers.window.centre import Centre, Drift
@@ -92,6 +93,17 @@ class WindowRecursion(Recursion):
     def _left_out(self) -> Floats:
         """An affine plant's R is only the rounding of E."""
         return upward.add(self.sums.residual, self.spread) if self.model.is_affine else self.sums.residual
+
+    def responses(self, form: Form) -> Responses:
+        """As taps, the window has Wⱼ = Fⱼ₋₁ T and Yⱼ = Fⱼ N + Fⱼ₋₁ L."""
+        n, l = self.model.n, self.model.l
+        F = np.array(list(sums.powers(self.E, self.steps - 1)))
+        FT, FN, FL = np.split(F @ self.drive.gains, [n, n + l], axis=2)
+        V = np.zeros((self.steps + 1, n, n + l))
+        V[1:, :, :n] = FT
+        V[:-1, :, n:] -= FN
+        V[1:, :, n:] -= FL
+        return Responses(self.sums.last_power, np.abs(V @ exact.nearest(form.S)).sum(axis=0))
 
     def noise_gains(self) -> Floats:
         n, l = self.model.n, self.model.l

@@ -1,0 +1,1 @@
+"""The taps observer, which serves every plant through its channel form."""

@@ -1,0 +1,112 @@
+"""The identity behind all taps. Take a row t, and rows Wⱼ and Yⱼ for the lags j = 0 … m, with
+W₀ = W_{m+1} = 0 and W₁ = t − Y₀ C. With Vⱼ = [Wⱼ, −Yⱼ], every true run obeys
+
+    t xₖ = Σⱼ (Yⱼ yₖ₋ⱼ + ρⱼ xₖ₋ⱼ + Λⱼ qₖ₋ⱼ + Vⱼ ([B; D] uₖ₋ⱼ + offset))
+    ρ₀ = 0        ρⱼ = Vⱼ [A; C] − Wⱼ₊₁        Λⱼ = Vⱼ S
+
+Before step m the sum ends at j = k, and gains the term Wₖ₊₁ x₀.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic import exact, upward
+from certify.arithmetic.exact import Exact, Floats
+from certify.model.channels import Form
+
+
+class Rounded(NamedTuple):
+    """Exact matrices, one for each lag, that lie within `error` of `value`."""
+
+    value: Floats
+    error: Floats
+
+    @property
+    def size(self) -> Floats:
+        return upward.add(np.abs(self.value), self.error)
+
+    def times(self, matrix: Exact) -> "Rounded":
+        """Each entry of `matrix` may itself be a rounding off."""
+        lags, rows, inner = self.value.shape
+        value, error = self.value.reshape(-1, inner), self.error.reshape(-1, inner)
+        size = upward.inflated(exact.up(exact.absolute(matrix)), 1)
+        rounding = upward.allowance(upward.product(np.abs(value), size), inner + 2)
+        product_error = upward.add(upward.product(error, size), rounding)
+        shape = lags, rows, matrix.shape[1]
+        return Rounded((value @ exact.nearest(matrix)).reshape(shape), product_error.reshape(shape))
+
+    def minus(self, other: "Rounded") -> "Rounded":
+        difference = self.value - other.value
+        rounding = upward.allowance(np.abs(difference), 1)
+        return Rounded(difference, upward.add(upward.add(self.error, other.error), rounding))
+
+
+@dataclass(frozen=True, eq=False)
+class Taps:
+    """As stored: Y for the lags 0 … m, and W for 2 … m. Each is lags × rows × columns."""
+
+    Y: Floats
+    W: Floats
+
+    @property
+    def steps(self) -> int:
+        return len(self.Y) - 1
+
+
+def first_lags(form: Form, targets: Exact, silent: list[int]) -> tuple[Exact, Exact]:
+    """Z and the target in [Y₀, Y₁] Z = target: Λ₀ = Λ₁ = 0 where δ = ∞, and Y₀ = 0 on `silent` outputs."""
+    S_f, S_g = np.vsplit(form.S[:, form.unbounded], [form.n])
+    C, chosen = form.linear[form.n :], exact.identity(form.l)[:, silent]
+    Z = np.block(
+        [
+            [S_g, exact.product(C, S_f), chosen],
+            [exact.zeros(*S_g.shape), S_g, exact.zeros(*chosen.shape)],
+        ]
+    )
+    nothing = exact.zeros(len(targets), S_g.shape[1])
+    return Z, np.hstack([nothing, exact.product(targets, S_f), exact.zeros(len(targets), len(silent))])
+
+
+def cancelling(form: Form, targets: Exact, taps: Taps, silent: list[int]) -> Rounded | None:
+    """The Vⱼ that the stored taps stand for, with Λⱼ = 0 exactly where δ = ∞. None if there are none.
+
+    For each independent equation, one stored entry gives way to the value that solves it.
+    """
+    Z, target = first_lags(form, targets, silent)
+    solved = exact.project(exact.of_doubles(np.hstack([taps.Y[0], taps.Y[1]])), Z, target)
+    if not (exact.product(solved, Z) == target).all():
+        return None
+    Y_0, Y_1 = np.hsplit(solved, 2)
+    W_1 = targets - exact.product(Y_0, form.linear[form.n :])
+    first = np.array([np.hstack([exact.zeros(*W_1.shape), -Y_0]), np.hstack([W_1, -Y_1])])
+    first_error = upward.allowance(exact.up(exact.absolute(first)), 1)
+
+    unbounded = form.S[:, form.unbounded]
+    projector = exact.project(exact.identity(len(unbounded)), unbounded, exact.zeros(*unbounded.shape))
+    stored = np.concatenate([taps.W, -taps.Y[2:]], axis=2)
+    later = Rounded(stored, np.zeros_like(stored)).times(projector)
+    return Rounded(np.vstack([exact.nearest(first), later.value]), np.vstack([first_error, later.error]))
+
+
+def next_W(V: Rounded, n: int) -> Rounded:
+    """Wⱼ₊₁ for j = 0 … m."""
+    shift = (0, 1), (0, 0), (0, 0)
+    return Rounded(np.pad(V.value[1:, :, :n], shift), np.pad(V.error[1:, :, :n], shift))
+
+
+def rho(form: Form, V: Rounded) -> Rounded:
+    found = V.times(form.linear).minus(next_W(V, form.n))
+    found.value[0] = found.error[0] = 0
+    return found
+
+
+def size_of_Lambda(form: Form, V: Rounded) -> Floats:
+    """At least |Λⱼ|. It is exactly zero where δ = ∞."""
+    return np.where(form.unbounded, 0.0, V.times(form.S).size)
+
+
+def oldest_first(by_lag: Floats) -> Floats:
+    """The matrices side by side, to multiply a history."""
+    return np.hstack(list(by_lag[::-1]))

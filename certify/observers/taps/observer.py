@@ -1,0 +1,105 @@
+"""The taps observer's block."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from certify.arithmetic import exact
+from certify.arithmetic.exact import Floats
+from certify.base import limits
+from certify.base.errors import ProofError
+from certify.base.notes import Note
+from certify.model import channels
+from certify.model.channels import Form
+from certify.model.system import Model
+from certify.observers.interface import Block, Description, Jacobians, Observer, Recursion
+from certify.observers.taps import identity
+from certify.observers.taps.identity import Rounded, Taps
+from certify.observers.taps.recursion import TapsRecursion
+
+ARRAYS = (("Y", "W"), ("Y_second", "W_second"))
+
+
+@dataclass(frozen=True, eq=False)
+class TapsObserver(Observer):
+    """`stages` holds the first taps, and any second ones, which correct from nonlinear sensors."""
+
+    stages: tuple[Taps, ...]
+
+    kind = "taps"
+    keys = {"file": "path"}  # noqa: RUF012
+    format = 2
+
+    @classmethod
+    def read(cls, block: Block, model: Model) -> Self:
+        arrays, n, l = block.arrays(), channels.size_of(model), model.l
+        if set(arrays) not in ({*ARRAYS[0]}, {*ARRAYS[0], *ARRAYS[1]}):
+            raise block.misfit("they are not the arrays of a taps observer")
+        m = len(arrays["Y"]) - 1
+        if not 1 <= m <= limits.longest_taps(n):
+            raise block.misfit(f"they have {m:,} lags, and the limit is {limits.longest_taps(n):,}")
+        stages = [Taps(arrays[Y], arrays[W]) for Y, W in ARRAYS if Y in arrays]
+        for taps in stages:
+            if (
+                taps.Y.shape != (m + 1, n, l)
+                or len(taps.W) != m - 1
+                or (m > 1 and taps.W.shape[1:] != (n, n))
+            ):
+                raise block.misfit(f"they are for another plant, as this one has {n} states and {l} outputs")
+        return cls(tuple(Taps(taps.Y, taps.W.reshape(m - 1, n, n)) for taps in stages))
+
+    def arrays(self) -> dict[str, Floats]:
+        found: dict[str, Floats] = {}
+        for taps, (Y, W) in zip(self.stages, ARRAYS, strict=False):
+            found |= {Y: taps.Y + 0.0, W: taps.W + 0.0}  # adding zero turns -0.0 into 0.0
+        return found
+
+    def block(self) -> dict[str, Any]:
+        return {"kind": self.kind, "arrays": {name: array.tolist() for name, array in self.arrays().items()}}
+
+    def description(self) -> Description:
+        m = self.stages[0].steps
+        second = (
+            " Second taps correct the box from nonlinear sensors, which adds |Λ₀| R times the first taps' "
+            "M and z to theirs."
+        )
+        return Description(
+            title=f"taps observer of {m:,} {'step' if m == 1 else 'steps'}",
+            design="It writes the state as a sum over past samples, boxes and channels q of the plant's "
+            "form. The attached certificate has the taps W and Y." + (second if len(self.stages) > 1 else ""),
+            equalities=(
+                "vec(x^+, y) = vec(A, C) x + vec(S_f, S_g) q + dots",
+                "rho_j = W_j A - Y_j C - W_(j+1)",
+                "Lambda_j = W_j S_f - Y_j S_g",
+            ),
+            widths="Λ is exactly zero on every unbounded channel. Each other channel is known to a width of "
+            "R Δ + δ, so the widths obey",
+            recursion=(
+                (
+                    "Delta_k <= sum_j (abs(rho_j) + abs(Lambda_j) R) Delta_(k-j) + z",
+                    "M = sum_j (abs(rho_j) + abs(Lambda_j) R)",
+                    "z = sum_j abs(Lambda_j) delta",
+                ),
+            ),
+        )
+
+    def _exact_stages(self, form: Form) -> list[Rounded] | None:
+        silent: list[list[int]] = [form.curved_outputs, []]
+        found = [
+            identity.cancelling(form, exact.identity(form.n), *pair)
+            for pair in zip(self.stages, silent, strict=False)
+        ]
+        complete = [V for V in found if V is not None and np.isfinite(V.size).all()]
+        return complete if len(complete) == len(found) else None
+
+    def obstacle(self, model: Model) -> Note | None:
+        return Note("taps-leak") if self._exact_stages(channels.form_of(model)) is None else None
+
+    def recursion(self, model: Model, jacobians: Jacobians) -> Recursion:
+        return self.on_form(channels.form_of(model))
+
+    def on_form(self, form: Form) -> TapsRecursion:
+        if (stages := self._exact_stages(form)) is None:
+            raise ProofError("system.observer", "no taps cancel the unbounded channels of this plant")
+        return TapsRecursion(form, stages)

@@ -1,0 +1,129 @@
+"""The width recursion of taps:
+
+    Δₖ ≤ Σⱼ (|ρⱼ| + |Λⱼ| R) Δₖ₋ⱼ + Σⱼ |Λⱼ| δ          M and z are these sums.
+
+A nonlinear sensor's channel at lag 0 needs the present box. So first taps make one without it, and
+second taps then correct it. That adds |Λ₀| R times the first taps' recursion to that of the second.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from certify.arithmetic import exact, upward
+from certify.arithmetic.exact import Exact, Floats
+from certify.model.channels import Form
+from certify.observers.inputs import Equations, InputWidths
+from certify.observers.interface import Recursion, Responses, Runner
+from certify.observers.taps import identity
+from certify.observers.taps.identity import Rounded
+from certify.observers.taps.runner import TapsRunner
+
+OTHER_ROUNDING = 4  # times our own allowance is room for another machine's
+
+
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    """For each lag j: at least |ρⱼ|, |Λⱼ| and |Wⱼ₊₁|."""
+
+    rho: Floats
+    Lambda: Floats
+    next_W: Floats
+
+    @staticmethod
+    def of(form: Form, V: Rounded) -> "Sizes":
+        return Sizes(
+            identity.rho(form, V).size, identity.size_of_Lambda(form, V), identity.next_W(V, form.n).size
+        )
+
+    def after(self, first: "Sizes", form: Form) -> "Sizes":
+        """These taps, with the box of the `first` in place of the present one."""
+        present = upward.product(self.Lambda[0], form.R)
+
+        def joined(own: Floats, of_first: Floats) -> Floats:
+            return upward.add(own, upward.product(present, of_first))
+
+        return Sizes(
+            joined(self.rho, first.rho), joined(self.Lambda, first.Lambda), joined(self.next_W, first.next_W)
+        )
+
+
+def _combined(form: Form, stages: list[Rounded]) -> Sizes:
+    first, *second = (Sizes.of(form, V) for V in stages)
+    return second[0].after(first, form) if second else first
+
+
+def _gains(form: Form, sizes: Sizes) -> Floats:
+    """|ρⱼ| + |Λⱼ| R for j = 1 … m."""
+    return upward.add(sizes.rho[1:], upward.product(sizes.Lambda[1:], form.R))
+
+
+def _noises(form: Form, sizes: Sizes) -> Floats:
+    """|Λⱼ| δ for j = 0 … m."""
+    return upward.product(sizes.Lambda, np.where(form.unbounded, 0.0, form.delta))
+
+
+def _total(by_lag: Floats) -> Floats:
+    return upward.inflated(by_lag.sum(axis=0), len(by_lag))
+
+
+class TapsRecursion(Recursion):
+    """`stages` holds the Vⱼ of the first taps, and of the second if there are any."""
+
+    def __init__(self, form: Form, stages: list[Rounded]) -> None:
+        self.form, self.stages, self.steps = form, stages, len(stages[0].value) - 1
+        self.sizes = _combined(form, stages)
+        self.equations = Equations.of_form(form)
+        self.longest_sum = (self.steps + 1) * (form.n + form.l + form.known.shape[1] + len(form.terms) + 1)
+
+    @cached_property
+    def M(self) -> Floats:
+        return _total(_gains(self.form, self.sizes))
+
+    @cached_property
+    def z(self) -> Floats:
+        return _total(_noises(self.form, self.sizes))
+
+    def portable(self) -> tuple[Floats, Floats]:
+        # Each product's error exceeds what two machines can differ by, and it grows with that of V.
+        rough = [
+            Rounded(V.value, OTHER_ROUNDING * upward.add(V.error, self._own_error(V))) for V in self.stages
+        ]
+        sizes = _combined(self.form, rough)
+        M, z = _total(_gains(self.form, sizes)), _total(_noises(self.form, sizes))
+        return upward.inflated(M, self.longest_sum), upward.inflated(z, self.longest_sum) + 4 * upward.FLOOR
+
+    def _own_error(self, V: Rounded) -> Floats:
+        return upward.allowance(np.abs(V.value), self.form.n + self.form.l + 2)
+
+    def widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
+        form, m = self.form, self.steps
+        gains = identity.oldest_first(_gains(form, self.sizes))
+        noise_so_far = upward.inflated(np.cumsum(_noises(form, self.sizes), axis=0), m)
+        inflation = 1 + upward.gamma(gains.shape[1] + form.n)
+        start = exact.up(form.initial.width)
+        history = np.zeros((2 * m, form.n))  # each row twice, so that the last m rows are always one slice
+        for k in itertools.count():
+            rest = self.sizes.next_W[k].dot(start) + noise_so_far[k] if k < m else z
+            widths = (gains.dot(history[k % m : k % m + m].ravel()) + rest) * inflation + upward.FLOOR
+            if k == 0:
+                widths = start = np.minimum(widths, start)
+            history[k % m] = history[k % m + m] = widths
+            yield widths
+
+    def responses(self, form: Form) -> Responses:
+        return Responses(self.sizes.rho.sum(axis=0), self.sizes.Lambda.sum(axis=0))
+
+    def noise_gains(self) -> Floats:
+        n = self.form.n
+        first, *second = (V.size.sum(axis=0) + np.eye(n, n + self.form.l) for V in self.stages)
+        if not second:
+            return np.asarray(first)
+        present = identity.size_of_Lambda(self.form, self.stages[1])[0] @ self.form.R
+        return np.asarray(second[0] + present @ first)
+
+    def start(self, J: Exact, runs: int) -> Runner:
+        return TapsRunner(self.form, self.stages, InputWidths(self.equations, J), runs)
