@@ -9,10 +9,12 @@ from flint import fmpq
 
 from certify.arithmetic.exact import Floats
 from certify.base.notes import Note
+from certify.model.channels import Source
 from certify.model.system import Model
 from certify.observers.claims import Constants, Evidence
 from certify.observers.inputs import InputWidths
 from certify.observers.interface import Jacobians, Observer, Recursion, Runner
+from certify.proof.floor import Floor
 from certify.proof.problem import Declaration, Requirement
 
 CONDITIONS = ("i", "ii", "iii")
@@ -39,6 +41,7 @@ class Bounds:
     input_width: Floats
     rate: float
     input_delay: int = 0
+    settles_after: int | None = None  # a step from which every width is within 10% of its steady bound
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,8 @@ class Certificate:
     simulation: Simulation | None = None
     warnings: tuple[Note, ...] = ()
     alternatives: tuple[Alternative, ...] = ()
+    floor: Floor | None = None
+    budget: dict[Source, Floats] | None = None  # a record, not a claim
     running: Running | None = None
 
     @property

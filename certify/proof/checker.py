@@ -1,7 +1,7 @@
 """The checker. It proves each claim of a certificate from the stored model, with no solver.
 
 Any claim passes that has its evidence and is true of the observer that runs. The numbers in the
-docstrings are those of the list in docs/certificate.md.
+docstrings are those of the list in docs/certificate.md. Claim 1 is checked as the file is read.
 """
 
 from dataclasses import replace
@@ -11,13 +11,13 @@ import numpy as np
 from certify.arithmetic import rational, upward
 from certify.base.errors import ProofError
 from certify.formulas.enclosures.definedness import doubt
-from certify.model import jacobian
+from certify.model import channels, jacobian
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 from certify.observers.claims import Constants, given, require, require_at_least, require_none
 from certify.observers.inputs import InputWidths, default_inverse
 from certify.observers.interface import Jacobians, Recursion
-from certify.proof import as_printed, declared, inequalities
+from certify.proof import as_printed, declared, floor, inequalities, settling
 from certify.proof.certificate import Bounds, Certificate, Comparison, Running
 from certify.proof.problem import Requirement
 
@@ -35,6 +35,7 @@ def check(certificate: Certificate) -> Certificate:
         checked = check_consequences(certificate, _recursion(certificate, certificate.jacobian))
         if running != certificate.jacobian:
             checked = replace(checked, running=_check_with_running_jacobians(certificate, running))
+    check_extras(checked)
     for judgement in certificate.declared:
         holds = declared.confirms(certificate.model, judgement)
         require(holds, f"declared.{judgement.declaration.name}", f"it cannot be shown {judgement.status}")
@@ -164,11 +165,32 @@ def _check_divergence(certificate: Certificate, recursion: Recursion) -> None:
     require(holds, "evidence.divergence", "q ≥ 0, qᵀM ≥ qᵀ or qᵀz > 0 fails")
 
 
+def check_extras(certificate: Certificate) -> None:
+    """Claims 11 and 12, on which the verdict does not depend."""
+    bounds, running = certificate.bounds, certificate.running
+    if bounds is not None and bounds.settles_after is not None:
+        recursion, constants = (
+            given(running, "constants").recursion,
+            given(certificate.constants, "constants"),
+        )
+        latest = bounds.settles_after - bounds.input_delay
+        settles = settling.first_step(recursion, constants, bounds.state_width, latest) is not None
+        require(settles, "bounds.settles_after", "a width may exceed 1.1 times its steady bound after it")
+    if certificate.floor is not None:
+        check_floor(certificate.model, certificate.floor)
+
+
+def check_floor(model: Model, claim: floor.Floor) -> None:
+    if (form := channels.free_form(model)) is None:
+        raise ProofError("floor", "a floor is proved only for an affine plant")
+    state = floor.first_unproved(form, claim)
+    require(state is None, f"floor.state_width[{state}]", "its motion does not reach it unseen")
+
+
 def compare(requirement: Requirement, bounds: Bounds | None) -> Comparison:
     """A requirement against its proved bound, exactly."""
-    bound = np.inf
-    if bounds is not None:
-        bound = float(np.atleast_1d(getattr(bounds, requirement.quantity))[requirement.index or 0])
+    proved = getattr(bounds, requirement.quantity, None)
+    bound = np.inf if proved is None else float(np.atleast_1d(proved)[requirement.index or 0])
     return Comparison(requirement, bound, bound < np.inf and rational.of_double(bound) <= requirement.limit)
 
 

@@ -13,8 +13,8 @@ from certify.observers.interface import Observer
 
 @dataclass(frozen=True)
 class Requirement:
-    quantity: str  # state_width, input_width or rate
-    index: int | None  # the component; None for the rate
+    quantity: str  # state_width, input_width, rate or settles_after
+    index: int | None  # the component; None for the last two
     limit: fmpq
     line: int | None = None
 
@@ -51,4 +51,5 @@ class Problem:
     requirements: tuple[Requirement, ...] = ()
     declarations: tuple[Declaration, ...] = ()
     warnings: tuple[Note, ...] = ()
+    wants_best: bool = False  # the observer is designed on the spot
     lines: dict[str, int] = field(default_factory=dict)  # where each top-level key stands

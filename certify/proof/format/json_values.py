@@ -98,6 +98,20 @@ class Json:
             pass
         raise self.error("made of numbers")
 
+    def array(self, dimensions: int) -> Floats:
+        """Finite numbers in nested lists of any one shape."""
+        try:
+            array = np.array(self.typed(list, "a list"))
+        except ValueError:
+            raise self.error("made of lists of equal length") from None
+        if (
+            array.dtype.kind not in "if"
+            or not np.isfinite(array).all()
+            or (array.size and array.ndim != dimensions)
+        ):
+            raise self.error(f"an array of finite numbers in {dimensions} dimensions")
+        return array.astype(float)
+
     def double(self) -> float:
         return float(self.doubles())
 

@@ -7,13 +7,14 @@ from functools import lru_cache
 from typing import Any
 
 from certify.arithmetic import rational
-from certify.arithmetic.exact import Exact
+from certify.arithmetic.exact import Exact, Floats
 from certify.arithmetic.interval import INF, End, Interval, is_finite
 from certify.base import limits
 from certify.base.errors import InputError
 from certify.base.notes import Note
 from certify.formulas import expression as ex
 from certify.formulas import parser, printing
+from certify.model import channels
 from certify.model.field import Field
 from certify.model.system import Box, Discretization, Model
 from certify.observers.interface import Observer
@@ -42,7 +43,7 @@ def encode_box(box: Box) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=2)
-def _encode_plant(model: Model) -> dict[str, Any]:
+def encode_plant(model: Model) -> dict[str, Any]:
     variables, sampling = _variables(model.n), model.discretization
     return {
         **{key: list(getattr(model, key)) for key in NAMES},
@@ -62,7 +63,7 @@ def _encode_plant(model: Model) -> dict[str, Any]:
 
 
 def encode(subject: Subject) -> dict[str, Any]:
-    return _encode_plant(subject.model) | {"observer": subject.observer.block()}
+    return encode_plant(subject.model) | {"observer": subject.observer.block()}
 
 
 def digest(encoded: dict[str, Any]) -> str:
@@ -75,9 +76,14 @@ def differences(first: Subject, second: Subject) -> list[str]:
     before, after = encode(first), encode(second)
     changed = [key for key in before if before[key] != after[key]]
     if {"f", "g"} & set(changed):  # another release may spell the same formula otherwise
-        before, after = (encoded | _encode_plant(decode(Json(encoded))) for encoded in (before, after))
+        before, after = (encoded | encode_plant(decode(Json(encoded))) for encoded in (before, after))
         changed = [key for key in changed if before[key] != after[key]]
     return changed
+
+
+def same_signals(first: Subject, second: Subject) -> bool:
+    """Whether an observer of one has the right sizes for the other."""
+    return (channels.size_of(first.model), first.model.l) == (channels.size_of(second.model), second.model.l)
 
 
 def decode_box(data: Json, *shape: int) -> Box:
@@ -119,6 +125,13 @@ class _StoredBlock:
 
     def count(self, key: str, most: int) -> int:
         return self.data[key].integer(1, most)
+
+    def arrays(self) -> dict[str, Floats]:
+        arrays = self.data["arrays"]
+        return {name: arrays[name].array(3) for name in arrays.typed(dict, "an object")}
+
+    def misfit(self, problem: str) -> Exception:
+        return self.data["arrays"].error(f"usable ({problem})")
 
     def lacks(self, keys: str) -> Exception:
         return self.data.error(f"an object with {keys}")

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from certify.arithmetic.exact import Floats
+from certify.base import limits
 from certify.base.errors import InputError, ProofError
 from certify.base.notes import Note
 from certify.model.jacobian import Enclosure
@@ -12,17 +13,19 @@ from certify.observers import claims
 from certify.observers.interface import Jacobians
 from certify.proof import certificate as parts
 from certify.proof.certificate import CONDITIONS, VERDICTS, Certificate
+from certify.proof.floor import Floor
 from certify.proof.format import model_format
 from certify.proof.format.json_values import Json
-from certify.proof.format.writing import FORMAT
+from certify.proof.format.writing import NEWEST_FORMAT
 from certify.proof.problem import Declaration, Requirement
 
 
 def decode(document: dict[str, Any]) -> Certificate:
     data = Json(document)
-    if data["format"].integer() != FORMAT:
+    if not 1 <= data["format"].integer() <= NEWEST_FORMAT:
         raise InputError(
-            f"this release reads format {FORMAT}, not {document['format']}; upgrade certify", "format"
+            f"this release reads formats 1 to {NEWEST_FORMAT}, not {document['format']}; upgrade certify",
+            "format",
         )
     model = model_format.decode(data["system"])
     n, l = model.n, model.l
@@ -40,6 +43,7 @@ def decode(document: dict[str, Any]) -> Certificate:
         conditions={name: _condition(data["conditions"][name], n) for name in CONDITIONS},
         bounds=_bounds(data["bounds"], model) if _is_given(data["bounds"]) else None,
         evidence=_evidence(data["evidence"], model),
+        floor=data.get("floor").optional(lambda floor: _floor(floor, data["evidence"]["motions"], n)),
         as_printed=data["as_printed"].optional(_as_printed),
         declared=tuple(_judgement(item, model) for item in data["declared"].items()),
         requirements=tuple(_comparison(item, model) for item in data["requirements"].items()),
@@ -101,7 +105,12 @@ def _condition(data: Json, n: int) -> parts.Condition:
 
 def _bounds(data: Json, model: Model) -> parts.Bounds:
     state_width, input_width = data["state_width"].doubles(model.n), data["input_width"].doubles(model.p)
-    return parts.Bounds(state_width, input_width, data["rate"].double(), data["input_delay"].integer(0, 1))
+    settles_after = data.get("settles_after").optional(
+        lambda step: step.integer(0, limits.SETTLING_STEPS + 1)
+    )
+    return parts.Bounds(
+        state_width, input_width, data["rate"].double(), data["input_delay"].integer(0, 1), settles_after
+    )
 
 
 def _evidence(data: Json, model: Model) -> claims.Evidence:
@@ -117,6 +126,15 @@ def _evidence(data: Json, model: Model) -> claims.Evidence:
         data["J"].optional(lambda J: J.rationals(model.p, n + model.l)),
         data["divergence"].optional(lambda q: q.rationals(n)),
     )
+
+
+def _floor(data: Json, motions: Json, n: int) -> Floor:
+    def motion(given: Json) -> Floats:
+        if not 0 < len(given.typed(list, "a list")) <= limits.TAPS_STEPS + 1:
+            raise given.error(f"a list of 1 to {limits.TAPS_STEPS + 1} steps")
+        return given.array(2)
+
+    return Floor(data["state_width"].doubles(n), tuple(item.optional(motion) for item in motions.items(n)))
 
 
 def _as_printed(data: Json) -> parts.AsPrinted:
@@ -138,8 +156,8 @@ def _judgement(data: Json, model: Model) -> parts.Judgement:
 
 
 def _comparison(data: Json, model: Model) -> parts.Comparison:
-    quantity, index = data["quantity"].text("state_width", "input_width", "rate"), None
-    if quantity != "rate":
+    quantity, index = data["quantity"].text("state_width", "input_width", "rate", "settles_after"), None
+    if quantity.endswith("width"):
         names = model.states if quantity == "state_width" else model.unknown_inputs
         if data["name"].text() not in names:
             raise data["name"].error("a name of the model")

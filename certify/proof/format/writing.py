@@ -1,4 +1,4 @@
-"""A certificate to JSON, format 1."""
+"""A certificate to JSON."""
 
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -14,7 +14,14 @@ from certify.proof.format.json_values import doubles, rationals
 from certify.proof.problem import Requirement
 from certify.version import VERSION
 
-FORMAT = 1
+NEWEST_FORMAT = 2
+
+
+def format_of(certificate: Certificate) -> int:
+    """1, unless the verdict or a requirement needs something that format 1 lacks."""
+    if any(c.requirement.quantity == "settles_after" for c in certificate.requirements):
+        return 2
+    return certificate.observer.format
 
 
 class Words(NamedTuple):
@@ -24,13 +31,15 @@ class Words(NamedTuple):
     remedy: str | None
     assumptions: list[str]
     warnings: list[str]
+    budget: dict[str, list[float]] | None
 
 
 def encode(certificate: Certificate, words: Words) -> dict[str, Any]:
     model, slopes, constants = certificate.model, certificate.jacobian, certificate.constants
     printed, bounds, system = certificate.as_printed, certificate.bounds, model_format.encode(certificate)
+    floor = certificate.floor
     return {
-        "format": FORMAT,
+        "format": format_of(certificate),
         "version": VERSION,
         "name": certificate.name,
         "description": certificate.description,
@@ -50,8 +59,11 @@ def encode(certificate: Certificate, words: Words) -> dict[str, Any]:
         and {key: doubles(getattr(printed, key)) for key in ("L_fd", "L_gd", "L")}
         | {name: asdict(outcome) for name, outcome in printed.conditions.items()},
         "bounds": {key: doubles(getattr(bounds, key, None)) for key in ("state_width", "input_width", "rate")}
-        | {"input_delay": bounds and bounds.input_delay},
-        "evidence": _evidence(certificate.evidence),
+        | {"input_delay": bounds and bounds.input_delay, "settles_after": bounds and bounds.settles_after},
+        "floor": floor and {"state_width": doubles(floor.state_width)},
+        "budget": words.budget,
+        "evidence": _evidence(certificate.evidence)
+        | {"motions": floor and list(map(doubles, floor.motions))},
         "declared": [_judgement(judgement) for judgement in certificate.declared],
         "simulation": certificate.simulation and asdict(certificate.simulation),
         "assumptions": words.assumptions,
