@@ -6,11 +6,12 @@ import numpy as np
 
 from certify.arithmetic import upward
 from certify.arithmetic.exact import Floats
+from certify.base import limits
 from certify.base.notes import Note
 from certify.observers.claims import Constants
 from certify.observers.inputs import InputWidths, default_inverse
 from certify.observers.interface import Jacobians, Recursion
-from certify.proof import checker, declared, inequalities
+from certify.proof import checker, declared, inequalities, settling
 from certify.proof.certificate import Bounds, Certificate
 from certify.proof.problem import Problem
 from certify.solving import cautions, diagnosis, divergence, late_inputs, perron, printed
@@ -52,6 +53,13 @@ def _proposed(problem: Problem, settings: Settings) -> tuple[Certificate, Recurs
     return _failed(draft, recursion, jacobians, constants), recursion
 
 
+def withdrawn(certificate: Certificate, problem: Problem, reasons: tuple[Note, ...]) -> Certificate:
+    """The certificate with no verdict of its own, for a design that found nothing."""
+    evidence = replace(certificate.evidence, divergence=None, J=None)
+    draft = replace(certificate, verdict="not_certified", reasons=reasons, evidence=evidence, bounds=None)
+    return checker.against(draft, problem.requirements)
+
+
 def _failed(
     draft: Certificate, recursion: Recursion, jacobians: Jacobians, constants: Constants
 ) -> Certificate:
@@ -78,13 +86,19 @@ def _certified(draft: Certificate, recursion: Recursion, rate: float, s: Floats)
         J = late_inputs.tightest_inverse(recursion.equations.inputs, first.residual(s, s))
         inputs = InputWidths(recursion.equations, J)
     widths = upward.inflated(inputs.at(s, s), 4 * (len(s) + inputs.J.shape[1] + 8))
+    assert draft.constants is not None
+    # A rate this near 1 would use up the limit for nothing. Another machine's rounding needs some room.
+    latest = limits.SETTLING_STEPS if rate**limits.SETTLING_STEPS < 0.1 else 0
+    settled = settling.first_step(recursion, draft.constants, s * (1 - 1e-9), latest if s.all() else 0)
     holding = [f"({name})" for name, condition in draft.conditions.items() if condition.holds]
     passed = "condition (iii)" if len(holding) == 1 else f"conditions {', '.join(holding[:-1])} and (iii)"
     return replace(
         draft,
         verdict="certified",
         reasons=(Note("bounded", conditions=passed),),
-        bounds=Bounds(s, widths, rate, int(inputs.is_late)),
+        bounds=Bounds(
+            s, widths, rate, int(inputs.is_late), None if settled is None else settled + inputs.is_late
+        ),
         evidence=replace(draft.evidence, J=inputs.J if inputs.is_late else None),
         warnings=(*draft.warnings, *cautions.useless_bounds(model, s, widths, first.free)),
     )

@@ -34,8 +34,8 @@ THIRDS = {
 }
 
 
-def designed(seconds=None, **keys):
-    return pipeline.designed(problem_of(**keys), Settings("direct", Clock(seconds)))
+def designed(seconds=None, only=None, **keys):
+    return pipeline.designed(problem_of(**keys), Settings("direct", Clock(seconds)), only=only)
 
 
 def least_widths(A, C, w, v):
@@ -117,8 +117,8 @@ def test_units_do_not_matter():
 
 @pytest.mark.parametrize("require", ["{rate: 0.3}", "{state_width: {x1: 0.1005}}"])
 def test_it_aims_at_the_requirements(require):
-    free = designed(A=[[0.95, -0.2], [0.2, 0.95]], C=[[1, 0]])
-    aimed = designed(A=[[0.95, -0.2], [0.2, 0.95]], C=[[1, 0]], require=require)
+    free = designed(only="window", A=[[0.95, -0.2], [0.2, 0.95]], C=[[1, 0]])
+    aimed = designed(only="window", A=[[0.95, -0.2], [0.2, 0.95]], C=[[1, 0]], require=require)
     assert free.bounds.rate > 0.3 and free.bounds.state_width[0] > 0.1005 and aimed.passes
 
 

@@ -1,4 +1,4 @@
-"""What makes one observer better than another: first the requirements, then the sum of the widths."""
+"""What a search aims at: the requirements, then the widths."""
 
 import math
 from dataclasses import dataclass
@@ -28,6 +28,7 @@ class Goal:
     offsets: Floats
     limits: Floats
     rate: float = 1.0
+    settles_after: float = math.inf
 
     @staticmethod
     def of(problem: Problem) -> "Goal":
@@ -40,16 +41,29 @@ class Goal:
                 inputs.size @ inputs.equations.noise[inputs.rows],
             ),
         }
-        widths = [r for r in problem.requirements if r.quantity != "rate"]
+        widths = [r for r in problem.requirements if r.quantity in maps]
+
+        def limit_on(quantity: str, otherwise: float) -> float:
+            given = (rational.nearest(r.limit) for r in problem.requirements if r.quantity == quantity)
+            return min([otherwise, *given])
+
         return Goal(
             np.array([maps[r.quantity][0][r.index] for r in widths]).reshape(-1, n),
             np.array([maps[r.quantity][1][r.index] for r in widths]),
             np.array([rational.nearest(r.limit) for r in widths]),
-            min([1.0, *(rational.nearest(r.limit) for r in problem.requirements if r.quantity == "rate")]),
+            limit_on("rate", 1.0),
+            limit_on("settles_after", math.inf),
         )
 
     def without_limits(self) -> "Goal":
         return Goal(self.rows[:0], self.offsets[:0], self.limits[:0])
+
+    def without_times(self) -> "Goal":
+        return Goal(self.rows, self.offsets, self.limits)
+
+    @property
+    def is_timed(self) -> bool:
+        return self.rate < 1 or self.settles_after < math.inf
 
     def miss(self, widths: Floats, rate: float) -> float:
         return shortfall(

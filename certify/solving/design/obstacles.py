@@ -21,9 +21,9 @@ from certify.solving.settings import Clock
 SENSOR_WORK = 100_000  # states² for each state that is tried
 
 
-def explain(model: Model, goal: Goal, longest: int, clock: Clock) -> tuple[Note, ...]:
+def explain(model: Model, goal: Goal, tried: list[str], longest: int, clock: Clock) -> tuple[Note, ...]:
     structural = _structural_cause(model)
-    causes = structural or _failed_search(model, longest, clock)
+    causes = structural or _failed_search(model, tried, longest, clock)
     if (state := _mending_sensor(model, goal.without_limits(), clock)) is not None:
         return Note("sensor-mends", state=state), *causes
     if structural:
@@ -43,12 +43,14 @@ def _structural_cause(model: Model) -> list[Note]:
     return causes
 
 
-def _failed_search(model: Model, longest: int, clock: Clock) -> list[Note]:
+def _failed_search(model: Model, tried: list[str], longest: int, clock: Clock) -> list[Note]:
     if clock.cut_short:
         return [Note("out-of-time")]
     if not longest and (slope := diagnosis.unbounded_slope(model)):
         return [slope]
-    failed = Note("search-failed", longest=longest)
+    failed = Note("search-failed", longest=longest, taps=", taps," if "taps" in tried else ",")
+    if len(tried) == 1:
+        return [Note("kind-failed", observer=tried[0])]
     if (zero := zeros.largest_unstable(model)) is not None:
         return [
             failed,

@@ -5,93 +5,124 @@ from dataclasses import replace
 
 import numpy as np
 
-from certify.arithmetic import rational
+from certify.arithmetic.exact import Floats
+from certify.model import channels
 from certify.observers import kinds
 from certify.observers.interface import Observer
 from certify.proof.certificate import Alternative, Certificate
+from certify.proof.floor import Floor
 from certify.proof.problem import Problem
 from certify.solving import diagnosis, prover
-from certify.solving.design import obstacles
-from certify.solving.design.goal import Goal, shortfall
-from certify.solving.design.window.exploration import Exploration, best_of
-from certify.solving.design.window.family import families
-from certify.solving.design.window.windows import Candidate
+from certify.solving.design import choice, obstacles
+from certify.solving.design.goal import Goal
+from certify.solving.design.taps import search as taps
+from certify.solving.design.window.search import WindowSearch
 from certify.solving.lmi import conditions
+from certify.solving.motions import floors, units
+from certify.solving.motions.program import Effort
 from certify.solving.settings import Clock, Settings
 
+SECONDS = 45.0  # the default time limit
 SEARCH_SHARE = 0.75  # of the time limit; the proof and the simulation get the rest
-ATTEMPTS = 3
-TIE = 1e-6  # the simpler observer wins if the widths are this close
+MOST_STATES_FOR_TAPS = 20  # unless taps are asked for
+TAPS_WORK = 4e8
 
 
-def _rank(certificate: Certificate) -> tuple[float, float]:
-    if certificate.bounds is None:
-        return np.inf, np.inf
-    missed = [c for c in certificate.requirements if not c.met]
-    bounds, limits = [c.bound for c in missed], [rational.down(c.requirement.limit) for c in missed]
-    return shortfall(np.array(bounds), np.array(limits)), float(certificate.bounds.state_width.sum())
+class Design:
+    """One search. `only` names the one kind of observer to seek, if not all."""
 
+    def __init__(
+        self, problem: Problem, only: str | None, clock: Clock, report: Callable[[str], None]
+    ) -> None:
+        self.problem, self.clock, self.report = problem, clock, report
+        self.model, self.goal = problem.model, Goal.of(problem)
+        self.kinds = [only] if only else list(kinds.KINDS)
+        if not only and self.model.n > MOST_STATES_FOR_TAPS:
+            self.kinds.remove("taps")
+        self.results: list[Certificate] = []
+        self.floor: Floor | None = None
+        self.negligible: Floats | None = None
+        self.longest = 0
 
-def _better(first: Certificate, second: Certificate) -> Certificate:
-    (miss, total), other = _rank(first), _rank(second)
-    return second if other < (miss, total * (1 - TIE)) else first
+    def tried(self, observer: Observer) -> Certificate:
+        self.results.append(prover.prove(replace(self.problem, observer=observer), Settings("direct")))
+        return self.results[-1]
+
+    def certified(self, *of_kinds: str) -> list[Certificate]:
+        return [c for c in self.results if c.bounds is not None and c.observer.kind in of_kinds]
+
+    def run(self) -> None:
+        self.report("SISIO")
+        self.tried(kinds.DEFAULT)
+        if self.problem.observer.is_designed and self.problem.observer.kind in self.kinds:
+            self.tried(self.problem.observer)
+        windows = WindowSearch(self.model, self.goal, self.clock, self.report, self.tried)
+        if "gain" in self.kinds or "window" in self.kinds:
+            windows.gains()
+        to_beat = self._taps() if "taps" in self.kinds else None
+        if "window" in self.kinds:
+            windows.windows(to_beat)
+            self.longest = windows.longest
+
+    def _taps(self) -> Floats | None:
+        """Try the best taps, and give their widths if they meet the requirements."""
+        form, effort = channels.form_of(self.model), Effort(TAPS_WORK, self.clock)
+        if not taps.is_possible(form):
+            return None
+        self.report("the floor")
+        self.floor = floors.thorough(self.model, self.clock)
+        floor = None if self.floor is None else self.floor.state_width
+        found = taps.tightest(form, self.goal, floor, effort, self.report)
+        if not found:
+            return None
+        self.negligible = 1e-6 * units.of_states(form)[: self.model.n]
+        least = np.min([candidate.widths for candidate in found], axis=0)
+        for candidate in found:
+            is_close = (candidate.widths <= least * (1 + choice.EQUALLY_TIGHT)).all()
+            if is_close or candidate is found[-1] or self.goal.is_timed:
+                self.tried(candidate.observer)
+        if self.goal.is_timed:
+            self.report("taps that settle in time")
+            for candidate in taps.quickest(form, self.goal, least, effort):
+                self.tried(candidate.observer)
+        return least if any(certificate.passes for certificate in self.certified("taps")) else None
+
+    def alternative(self, kind: str, winner: Certificate) -> Alternative:
+        if not (certified := self.certified(kind)):
+            verdicts = [c.verdict for c in self.results if c.observer.kind == kind]
+            return Alternative(kind, verdicts[0] if verdicts else "not_certified", None)
+        bounds = (winner if winner in certified else choice.best(certified, self.negligible)).bounds
+        assert bounds is not None
+        return Alternative(kind, "certified", float(bounds.state_width[: self.model.n].sum()))
+
+    def failure(self) -> Certificate:
+        """SISIO's record, with the reason why no observer was found."""
+        self.report("why there is none")
+        sisio = self.results[0]
+        if self.kinds == [kinds.DEFAULT.kind]:
+            return sisio
+        reasons = obstacles.explain(self.model, self.goal, self.kinds, self.longest, self.clock)
+        return prover.withdrawn(sisio, self.problem, reasons)
 
 
 @np.errstate(all="ignore")
 def design(
-    problem: Problem, settings: Settings, report: Callable[[str], None] = lambda note: None
+    problem: Problem, settings: Settings, report: Callable[[str], None], only: str | None = None
 ) -> Certificate:
     limit = settings.clock.seconds
     clock = Clock(limit and SEARCH_SHARE * limit, settings.clock.start)
-    given, model = problem.observer, problem.model
-    warnings = tuple(note for note in problem.warnings if note.kind != "gains-projected")
-    problem = replace(problem, observer=kinds.DEFAULT, warnings=warnings)
-    if diagnosis.undefined(model):
-        return prover.prove(problem, settings)
-    report("SISIO")
-    goal = Goal.of(problem)
-    best: dict[str, Certificate] = {}
-
-    def tried(observer: Observer) -> Certificate:
-        certificate = prover.prove(replace(problem, observer=observer), Settings("direct"))
-        best[observer.kind] = _better(best.get(observer.kind, certificate), certificate)
-        return certificate
-
-    def try_best(found: list[Candidate]) -> None:
-        for _ in range(ATTEMPTS):
-            if (choice := best_of(found, goal)) is None:
-                return
-            report(f"the exact check, with a window of {choice.steps}")
-            widths = choice.widths / choice.family.x_unit
-            certificate = tried(choice.family.observer(choice.theta, widths, choice.steps))
-            as_expected = _rank(certificate) <= (goal.miss(choice.widths, choice.rate) * 1.01, np.inf)
-            if as_expected or clock.is_up():
-                return
-            found = [candidate for candidate in found if candidate is not choice]
-
-    winner = tried(kinds.DEFAULT)
-    if given.is_designed:
-        tried(given)
-    searches = [Exploration(family, goal, clock, report) for family in families(model, model.jacobians)]
-    for search in searches:
-        try_best(search.gain_observers())
-    for search in searches:
-        try_best(search.window_observers())
-
-    for kind in kinds.KINDS:
-        winner = _better(winner, best.get(kind, winner))
-    if winner.constants is None or winner.bounds is None:
-        report("why there is none")
-        reasons = obstacles.explain(model, goal, max((s.longest for s in searches), default=0), clock)
-        evidence = replace(winner.evidence, divergence=None)
-        winner = replace(winner, verdict="not_certified", reasons=reasons, evidence=evidence)
+    warnings = tuple(note for note in problem.warnings if note.kind not in ("gains-projected", "taps-stale"))
+    if diagnosis.undefined(problem.model):
+        return prover.prove(replace(problem, observer=kinds.DEFAULT, warnings=warnings), settings)
+    search = Design(replace(problem, warnings=warnings), only, clock, report)
+    search.run()
+    if certified := search.certified(*search.kinds):
+        winner = choice.best(certified, search.negligible)
+        assert winner.constants is not None
+        witnesses = conditions.witnesses(winner.constants, Settings(settings.solver))
     else:
-        winner = replace(winner, conditions=conditions.witnesses(winner.constants, Settings(settings.solver)))
+        winner = search.failure()
+        witnesses = winner.conditions
     settings.clock.cut_short |= clock.cut_short
-    return replace(winner, alternatives=tuple(_alternative(kind, best.get(kind)) for kind in kinds.KINDS))
-
-
-def _alternative(kind: str, certificate: Certificate | None) -> Alternative:
-    if certificate is None:
-        return Alternative(kind, "not_certified", None)
-    return Alternative(kind, certificate.verdict, _rank(certificate)[1] if certificate.bounds else None)
+    alternatives = tuple(search.alternative(kind, winner) for kind in search.kinds)
+    return replace(winner, conditions=witnesses, alternatives=alternatives, floor=search.floor)

@@ -73,7 +73,7 @@ class Exploration:
         )
         return [best for theta in self.starts if (best := self._add(theta, self.longest))]
 
-    def window_observers(self) -> list[Candidate]:
+    def starting_windows(self) -> list[Candidate]:
         n = len(self.family.A)
         stable = self.kalman_windows(TRUSTS if n <= 60 else TRUSTS[:3])
         if not stable:  # the slowest mode may outlast the longest window, unless it is hurried
@@ -82,7 +82,11 @@ class Exploration:
                 *self._kalman([(1.0, 1 - c / self.longest) for c in (2, 6, 20) if c < self.longest]),
             ]
             stable = [best for theta in self.starts[-3:] if (best := self._add(theta, self.longest))]
+        return stable
+
+    def descend_from(self, stable: list[Candidate]) -> None:
         self.report("descent on the widths")
+        n = len(self.family.A)
         work = 20_000_000 * max(1, min(n / 10, 3)) ** 2  # values of Eʲ·drive
         plain = self.goal.without_limits()
         starts = [c.theta for c in sorted(stable, key=lambda c: c.widths.sum())[:2]] or self._least_unstable()
@@ -92,7 +96,6 @@ class Exploration:
             self._descend(best.theta, plain, work)
         if self.rates or len(self.goal.limits):
             self._aim(work / 4)
-        return [candidate for candidate in self.found if candidate.steps > 1]
 
     def _aim(self, work: float) -> None:
         """Descend with the requirements in the cost, and from more starts while one is still missed."""

@@ -14,6 +14,7 @@ from certify.observers.interface import Jacobians
 from certify.observers.window import decoupling
 from certify.observers.window.decoupling import Gains
 from certify.observers.window.observer import Gain, Window
+from certify.solving.motions import units
 
 NOISE_FLOOR = 1e-9
 NEGLIGIBLE = 1e-12
@@ -97,38 +98,18 @@ def _family(model: Model, linear: Floats, S: Exact, slopes: Enclosure) -> Family
     kept, lower, upper = exact.nearest(S[:, bounded]), slopes.lower[bounded], slopes.upper[bounded]
     middle, radius = linear + kept @ (lower / 2 + upper / 2), upper / 2 - lower / 2
     w, v = exact.nearest(model.process_noise.width), exact.nearest(model.measurement_noise.width)
-    x_unit, y_unit = _units(np.abs(middle) + np.abs(kept) @ radius, w, v)
-    units, theta_unit = np.hstack([x_unit, y_unit])[:, None], np.tile(y_unit, 2)
+    x_unit, y_unit = units.of_signals(np.abs(middle) + np.abs(kept) @ radius, w, v)
+    row_unit, theta_unit = np.hstack([x_unit, y_unit])[:, None], np.tile(y_unit, 2)
     scaled_Z = exact.nearest(Z) / theta_unit[:, None]
     scaled_Z /= np.maximum(np.abs(scaled_Z).max(axis=0), 1e-300)
-    if not all(np.isfinite(part).all() for part in (scaled_Z, middle * x_unit / units, radius * x_unit)):
+    if not all(np.isfinite(part).all() for part in (scaled_Z, middle * x_unit / row_unit, radius * x_unit)):
         return None
     free = np.linalg.svd(scaled_Z)[0][:, exact.rank(Z) :].T
     base = exact.nearest(solution) * theta_unit / x_unit[:, None]
-    A, Cg = np.vsplit(middle * x_unit / units, [n])
+    A, Cg = np.vsplit(middle * x_unit / row_unit, [n])
     C = model.g.doubles * x_unit / y_unit[:, None]
     C[list(model.g.remainder)] = 0
     floor = NOISE_FLOOR if w.any() or v.any() else 1.0
     w, v = np.maximum(w / x_unit, floor), np.maximum(v / y_unit, floor)
     base -= base @ free.T @ free
-    return Family(A, Cg, C, kept / units, radius * x_unit, w, v, base, free, x_unit, y_unit, (Z, target))
-
-
-def _units(size: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
-    """Powers of two, about as large as what noise does to each signal. They follow the user's units."""
-    A, C = np.vsplit(size, [len(w)])
-    A = A / max(1.0, float(np.abs(np.linalg.eigvals(np.nan_to_num(A, posinf=1e150))).max()))
-    seen = np.divide(v[:, None], C, out=np.full(C.shape, np.inf), where=(C > 0) & (v[:, None] > 0)).min(
-        axis=0
-    )
-    x = w if w.any() else np.where(np.isfinite(seen), seen, 0.0)
-    for _ in range(min(len(w), 20)):
-        x = np.maximum(x, (A * x).max(axis=1))
-    for _ in range(min(len(w), 20)):  # a state that no noise reaches takes its size from those it feeds
-        feeds = np.divide(x[:, None], A, out=np.full(A.shape, np.inf), where=(A > 0) & (x[:, None] > 0)).min(
-            axis=0
-        )
-        x = np.where(x > 0, x, np.nan_to_num(np.minimum(feeds, seen), posinf=0))
-    x = np.where(x > 0, x, 1.0)
-    y = np.maximum(C @ x, v)
-    return np.exp2(np.round(np.log2(x))), np.exp2(np.round(np.log2(np.where(y > 0, y, 1.0))))
+    return Family(A, Cg, C, kept / row_unit, radius * x_unit, w, v, base, free, x_unit, y_unit, (Z, target))

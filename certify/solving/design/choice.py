@@ -1,0 +1,55 @@
+"""Which of several certified observers a design returns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from certify.arithmetic import rational
+from certify.arithmetic.exact import Floats
+from certify.observers.kinds import KINDS
+from certify.proof.certificate import Certificate
+from certify.solving.design.goal import shortfall
+
+EQUALLY_TIGHT = 0.01
+SLOWER, SLOWER_STEPS = 2, 10  # a simpler kind may take this many times as long to settle, and this more
+
+
+def miss(certificate: Certificate) -> float:
+    missed = [c for c in certificate.requirements if not c.met]
+    limits = [rational.down(c.requirement.limit) for c in missed]
+    return shortfall(np.array([c.bound for c in missed]), np.array(limits))
+
+
+def _widths(certificate: Certificate) -> Floats:
+    assert certificate.bounds is not None
+    return certificate.bounds.state_width[: certificate.model.n]
+
+
+def _settling(certificate: Certificate) -> float:
+    assert certificate.bounds is not None
+    return np.inf if certificate.bounds.settles_after is None else certificate.bounds.settles_after
+
+
+def _tightest(found: Sequence[Certificate], negligible: Floats | None) -> list[Certificate]:
+    """Those that are within 1% of the best in every state, whatever the states' units.
+
+    Without taps there is often none, and then the least sum decides.
+    """
+    widths = np.array([_widths(certificate) for certificate in found])
+    widths += 1e-300 if negligible is None else negligible
+    excess = (widths / widths.min(axis=0)).max(axis=1)
+    if (is_close := excess <= 1 + EQUALLY_TIGHT).any():
+        return [certificate for certificate, close in zip(found, is_close, strict=True) if close]
+    return [found[int(np.argmin(widths.sum(axis=1) if negligible is None else excess))]]
+
+
+def best(certified: Sequence[Certificate], negligible: Floats | None) -> Certificate:
+    """Requirements come first, then the widths, then a simple kind and early settling.
+
+    `negligible` is a width too small to matter, for each state. It is None if no taps were sought.
+    """
+    least_miss = min(map(miss, certified))
+    close = _tightest([c for c in certified if miss(c) <= least_miss * (1 + 1e-9)], negligible)
+    soonest = min(map(_settling, close))
+    prompt = [c for c in close if _settling(c) <= SLOWER * soonest + SLOWER_STEPS]
+    return min(prompt, key=lambda c: (list(KINDS).index(c.observer.kind), _settling(c), _widths(c).sum()))

@@ -1,0 +1,154 @@
+"""The best taps, by policy iteration over ever more lags.
+
+At given widths s, the least row of M s + z is one linear program. Solving every row and putting
+s = (I − M)⁻¹ z makes all widths least at once.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from certify.arithmetic import exact
+from certify.arithmetic.exact import Floats
+from certify.base import limits
+from certify.model.channels import Form
+from certify.observers.taps import identity
+from certify.observers.taps.identity import Taps
+from certify.observers.taps.observer import TapsObserver
+from certify.solving import perron
+from certify.solving.design.goal import Goal
+from certify.solving.motions import units
+from certify.solving.motions.program import Effort, Program
+from certify.solving.motions.simplex import Simplex
+
+ROUNDS = 8
+PREMIUM = 1.002  # on earlier boxes, so that of two equal taps those that forget the start win
+NEAR_FLOOR, LEAST_GAIN = 0.004, 0.001
+FAR_OUT = 100  # times the noise: at such widths, the best taps are those with the least ρ(M)
+LONGEST_WITHOUT_SUCCESS, LONGEST_WITHOUT_FLOOR = 128, 512
+
+
+class Candidate(NamedTuple):
+    observer: TapsObserver
+    widths: Floats
+    rate: float
+
+
+def is_possible(form: Form) -> bool:
+    """Whether any taps cancel the unbounded channels."""
+    Z, target = identity.first_lags(form, exact.identity(form.n), form.curved_outputs)
+    return bool((exact.product(exact.project(exact.zeros(form.n, len(Z)), Z, target), Z) == target).all())
+
+
+@dataclass
+class Policy:
+    """The Vⱼ of each stage and state, and the widths at which the next ones are chosen."""
+
+    form: Form
+    effort: Effort
+    prices: Floats
+    rows: dict[tuple[int, int], Floats] = field(default_factory=dict)
+    bases: dict[tuple[int, int, int], Any] = field(default_factory=dict)
+
+    def observer(self, stages: int) -> TapsObserver:
+        n = self.form.n
+        steps = max(1, *(int(np.nonzero(V)[0].max(initial=0)) for V in self.rows.values()))
+        V = np.zeros((stages, steps + 1, n, n + self.form.l))
+        for (stage, i), row in self.rows.items():
+            if stage < stages:
+                V[stage, : len(row), i] = row[: steps + 1]
+        return TapsObserver(tuple(Taps(-taps[:, :, n:], taps[2:, :, :n]) for taps in V))
+
+    def choose(self, steps: int, states: list[int]) -> TapsObserver | None:
+        """The best rows at the present prices. None unless every state has one."""
+        form = self.form
+        widths = form.R @ self.prices + form.delta
+        program = Program(form, steps, self.prices, widths)
+        boxes = np.tile(self.prices, (steps + 1, 1))
+        boxes[0] = np.inf
+        if not self._solve(Simplex(program, program.bounds(boxes, widths), form.curved_outputs), 0, states):
+            return None
+        if not form.curved_outputs:
+            return self.observer(1)
+        first = self.observer(1).on_form(form)
+        present_widths = form.R @ (first.M @ self.prices + first.z) + form.delta
+        second = Simplex(program, program.bounds(boxes, present_widths), [])
+        return self.observer(2) if self._solve(second, 1, states) else None
+
+    def _solve(self, solver: Simplex, stage: int, states: list[int]) -> bool:
+        for i in states:
+            key = solver.program.steps, stage, i
+            if (solution := solver.solve(i, self.effort, self.bases.get(key))) is not None:
+                self.rows[stage, i], self.bases[key] = solution.V, solver.basis
+        return all((stage, i) in self.rows for i in range(self.form.n))
+
+    def improve(self, steps: int, states: list[int], premium: float | None) -> Candidate | None:
+        """Rounds at one length. With a `premium` p, it seeks ρ(M) < 1/p, and then the least (I − p M)⁻¹ z."""
+        best, last_radius, least = None, np.inf, 1e-9 * units.of_states(self.form)
+        for _ in range(ROUNDS):
+            if (observer := self.choose(steps, states)) is None:
+                break
+            recursion = observer.on_form(self.form)
+            M, z = recursion.M, np.maximum(recursion.z, least)
+            radius = perron.spectrum(M)[0]
+            p = premium or min(PREMIUM, (1 + 1 / max(radius, 0.5)) / 2 if radius < 1 else 1.0)
+            # Until ρ(p M) is below 1, a discount just above it makes the same step lower ρ(M).
+            is_stable = p * radius < 1
+            solve = perron.resolvent(p * M, 1.0 if is_stable else p * radius * (1 + 1 / FAR_OUT))
+            if solve is None or not np.isfinite(prices := p * solve(z)).all():
+                break
+            if radius < 1 and (steady := perron.resolvent(M, 1.0)) is not None:
+                best = Candidate(observer, steady(z), radius ** (1 / recursion.steps))
+            change, self.prices = np.abs(prices / self.prices - 1).max(), prices
+            if change < LEAST_GAIN if is_stable else radius > 0.99 * last_radius:
+                break
+            last_radius = radius
+        return best
+
+
+def _lengths(form: Form, most: float) -> Iterator[int]:
+    steps = 2
+    while steps <= min(most, limits.longest_taps(form.n)):
+        yield steps
+        steps *= 2
+
+
+def tightest(
+    form: Form, goal: Goal, floor: Floats | None, effort: Effort, report: Callable[[str], None]
+) -> list[Candidate]:
+    """The best taps of each length, until they reach the floor or stop gaining."""
+    found: list[Candidate] = []
+    scale = units.of_states(form) if floor is None else np.where(floor > 0, floor, units.of_states(form))
+    policy, states, idle = Policy(form, effort, FAR_OUT * scale), list(range(form.n)), 0
+    for steps in _lengths(form, LONGEST_WITHOUT_FLOOR if floor is None else limits.TAPS_STEPS):
+        if effort.is_spent or (not found and floor is None and steps > LONGEST_WITHOUT_SUCCESS):
+            break
+        report(f"taps of {steps} steps")
+        policy.prices = found[-1].widths * PREMIUM if found else FAR_OUT * scale
+        if (candidate := policy.improve(steps, states, None)) is None:
+            continue
+        has_gained = not found or (candidate.widths < found[-1].widths * (1 - LEAST_GAIN)).any()
+        found.append(candidate)
+        idle = 0 if has_gained else idle + 1
+        if floor is not None and goal.without_times().miss(candidate.widths, 0) == 0:
+            states = np.flatnonzero(candidate.widths > floor * (1 + NEAR_FLOOR)).tolist()
+        if not states or (idle >= 2 and steps >= 32):
+            break
+    return found
+
+
+def quickest(form: Form, goal: Goal, widths: Floats, effort: Effort) -> list[Candidate]:
+    """Taps that pay dearly for earlier boxes, and so forget the start. `widths` are the tightest known."""
+    found = []
+    lengths = [1, *_lengths(form, min(goal.settles_after, 256))]
+    if goal.settles_after < 256:
+        lengths += [max(1, int(goal.settles_after) - late) for late in (1, 0)]
+    for steps in sorted(set(lengths)):
+        for_rate = min(max(goal.rate, 1e-3) ** -min(steps, 100), 1e6) * 1.01
+        for premium in [for_rate] if goal.rate < 1 else [1.5, 10.0, 1e3]:
+            policy = Policy(form, effort, premium * widths)
+            if (candidate := policy.improve(steps, list(range(form.n)), premium)) is not None:
+                found.append(candidate)
+    return found

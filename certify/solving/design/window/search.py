@@ -1,0 +1,60 @@
+"""Gain and window observers that pass the checker."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from certify.arithmetic.exact import Floats
+from certify.model.system import Model
+from certify.observers.interface import Observer
+from certify.proof.certificate import Certificate
+from certify.solving.design import choice
+from certify.solving.design.goal import Goal
+from certify.solving.design.window.exploration import Exploration, best_of
+from certify.solving.design.window.family import families
+from certify.solving.design.window.windows import Candidate
+from certify.solving.settings import Clock
+
+ATTEMPTS = 3
+WORTH_A_DESCENT = 1.1  # times the widths to beat
+
+
+class WindowSearch:
+    """`tried` proves an observer, and keeps the result."""
+
+    def __init__(
+        self,
+        model: Model,
+        goal: Goal,
+        clock: Clock,
+        report: Callable[[str], None],
+        tried: Callable[[Observer], Certificate],
+    ) -> None:
+        self.goal, self.clock, self.report, self.tried = goal, clock, report, tried
+        self.explorations = [Exploration(f, goal, clock, report) for f in families(model, model.jacobians)]
+        self.longest = max((exploration.longest for exploration in self.explorations), default=0)
+
+    def gains(self) -> None:
+        for exploration in self.explorations:
+            self._try_best(exploration.gain_observers())
+
+    def windows(self, to_beat: Floats | None) -> None:
+        """The descent takes seconds, so it is left out where taps are far tighter than its start."""
+        for exploration in self.explorations:
+            starts = exploration.starting_windows()
+            if to_beat is None or any(np.all(c.widths <= WORTH_A_DESCENT * to_beat) for c in starts):
+                exploration.descend_from(starts)
+            self._try_best([candidate for candidate in exploration.found if candidate.steps > 1])
+
+    def _try_best(self, found: list[Candidate]) -> None:
+        for _ in range(ATTEMPTS):
+            if (best := best_of(found, self.goal)) is None:
+                return
+            self.report(f"the exact check, with a window of {best.steps}")
+            result = self.tried(
+                best.family.observer(best.theta, best.widths / best.family.x_unit, best.steps)
+            )
+            expected_miss = self.goal.miss(best.widths, best.rate) * 1.01
+            if (result.bounds is not None and choice.miss(result) <= expected_miss) or self.clock.is_up():
+                return
+            found = [candidate for candidate in found if candidate is not best]

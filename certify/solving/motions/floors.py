@@ -1,0 +1,85 @@
+"""The search for a floor: ever longer motions from rest, until they stop growing."""
+
+import numpy as np
+
+from certify.arithmetic import exact
+from certify.arithmetic.exact import Floats
+from certify.base import limits
+from certify.model import channels
+from certify.model.channels import Form
+from certify.model.system import Model
+from certify.proof import floor
+from certify.proof.floor import Floor
+from certify.solving.motions import units
+from certify.solving.motions.interior import Interior
+from certify.solving.motions.program import Effort, Program
+from certify.solving.motions.simplex import Simplex
+from certify.solving.settings import Clock
+
+FIRST_STEPS = 16
+QUICK_WORK, NEEDED_WORK, THOROUGH_WORK = 3e6, 1e8, 4e8
+MOST_STATES = 60
+MARGINS = (1e-7, 1e-3, 0.1)  # scaling a motion rounds it anew
+ROOM = 1e-9  # for another machine's rounding
+
+
+@np.errstate(all="ignore")
+def search(form: Form, effort: Effort, accuracy: float, ceiling: Floats | None = None) -> Floor:
+    """A state is done once little more can be gained. `ceiling` holds widths that some observer reaches."""
+    n, x_unit = form.n, units.of_states(form)
+    widths, motions = np.zeros(n), list[Floats | None]([None] * n)
+    ceiling = np.full(n, np.inf) if ceiling is None else ceiling
+    steps, growing = FIRST_STEPS if n <= FIRST_STEPS else 1, list(range(n))
+    while growing and steps <= limits.longest_taps(n) and not effort.is_spent:
+        before, program = widths.copy(), Program(form, steps, x_unit, form.delta)
+        boxes = np.full((steps + 1, n), np.inf)
+        boxes[-1] = 0
+        bounds, on_start = program.bounds(boxes, form.delta), np.full((n, n), np.inf)
+        interior, simplex = Interior(program, bounds), None
+        for i in growing:
+            width, motion, V = _longest(form, interior, i, effort)
+            if width < 0.99 * before[i] and not effort.is_spent:  # a longer motion cannot end nearer
+                simplex = simplex or Simplex(program, bounds, [])
+                width, motion, V = _longest(form, simplex, i, effort)
+            if width > widths[i]:
+                widths[i], motions[i] = width, motion
+                on_start[i] = np.abs(V @ exact.nearest(form.linear))
+        # The duals are taps, so an earlier start could add at most their weight on the oldest box.
+        reachable = np.fmin(ceiling, widths + on_start @ np.where(np.isfinite(ceiling), ceiling, 2 * widths))
+        has_grown = widths > before * (1 + accuracy / 4)
+        is_waiting = (widths == 0) & (steps <= n)  # noise may take n steps to reach a state
+        growing = np.flatnonzero((has_grown & (reachable > widths * (1 + accuracy))) | is_waiting).tolist()
+        x_unit = np.where(widths > 0, widths, x_unit)
+        steps *= 2
+    return Floor(widths, tuple(motions))
+
+
+def _longest(
+    form: Form, solver: Interior | Simplex, state: int, effort: Effort
+) -> tuple[float, Floats | None, Floats]:
+    """The floor, its motion forward in time and scaled until it just fits, and the oldest of the duals."""
+    if (solution := solver.solve(state, effort)) is not None:
+        motion = np.hstack([solution.x, solution.q[:, form.n + form.l :]])[::-1]
+        share = floor.reach(form, motion)[1]
+        for margin in MARGINS if 0 < share < np.inf else ():
+            scaled = motion * ((1 - margin) / share) + 0.0
+            last, scaled_share = floor.reach(form, scaled)
+            if scaled_share <= 1 - margin / 2:
+                return float(last[state] * (1 - ROOM)), scaled, solution.V[-1]
+    return 0.0, None, np.zeros(form.n + form.l)
+
+
+def thorough(model: Model, clock: Clock) -> Floor | None:
+    """With the effort that a design spends, and only for an affine plant."""
+    form = channels.free_form(model)
+    return None if form is None else search(form, Effort(THOROUGH_WORK, clock), 2e-3)
+
+
+def quick(model: Model, ceiling: Floats | None, is_needed: bool) -> Floor | None:
+    """With a small part of the time that a proof takes, or with some seconds if much depends on it."""
+    form = channels.free_form(model) if model.n <= MOST_STATES else None
+    return (
+        None
+        if form is None
+        else search(form, Effort(NEEDED_WORK if is_needed else QUICK_WORK), 5e-3, ceiling)
+    )

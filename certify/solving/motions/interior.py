@@ -1,0 +1,46 @@
+"""The program in Clarabel. Its time grows only in proportion to the steps, which long motions need."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from certify.arithmetic.exact import Floats
+from certify.solving.motions.program import Effort, Program, Solution
+
+GAP = 1e-4
+ITERATION_WORK = 5  # for each entry of the matrix, against one simplex iteration on one row
+
+
+class Interior:
+    def __init__(self, program: Program, bounds: Floats) -> None:
+        self.program, self.size = program, len(bounds)
+        self.moving = np.flatnonzero(bounds > 0)
+        sizes = bounds[self.moving]
+        limited = sparse.eye_array(len(sizes), format="csr")[np.flatnonzero(np.isfinite(sizes))]
+        self.matrix = sparse.csc_matrix(sparse.vstack([program.matrix[:, self.moving], limited, -limited]))
+        self.equations = program.matrix.shape[0]
+        self.sides = np.hstack([np.zeros(self.equations), np.tile(sizes[np.isfinite(sizes)], 2)])
+
+    def solve(self, state: int, effort: Effort) -> Solution | None:
+        """Its last point, whatever its status: only the checker decides."""
+        if effort.is_spent or not self.program.is_finite:
+            return None
+        settings: Any = clarabel.DefaultSettings()
+        settings.verbose, settings.max_iter, settings.max_threads = False, 60, 1
+        settings.tol_gap_abs = settings.tol_gap_rel = GAP
+        settings.static_regularization_constant = 1e-11
+        settings.direct_solve_method = "qdldl"
+        settings.time_limit = max(effort.clock.left or np.inf, 0.01)
+        cost = -(self.moving == state).astype(float)
+        cones = [
+            clarabel.ZeroConeT(self.equations),
+            clarabel.NonnegativeConeT(len(self.sides) - self.equations),
+        ]
+        no_squares = sparse.csc_matrix((len(cost), len(cost)))
+        found = clarabel.DefaultSolver(no_squares, cost, self.matrix, self.sides, cones, settings).solve()
+        effort.left -= (found.iterations + 1) * ITERATION_WORK * self.matrix.nnz
+        variables = np.zeros(self.size)
+        variables[self.moving] = found.x
+        return self.program.solution(state, variables, -np.array(found.z[: self.equations]))

@@ -1,0 +1,36 @@
+"""Sizes for the signals of a plant, by which programs are scaled."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from certify.arithmetic import exact
+from certify.arithmetic.exact import Floats
+from certify.model.channels import Form
+
+
+@lru_cache(maxsize=4)
+def of_states(form: Form) -> Floats:
+    S = np.abs(exact.nearest(form.S))
+    noise = S @ np.where(form.unbounded, 0.0, form.delta)
+    return of_signals(np.abs(exact.nearest(form.linear)) + S @ form.R, noise[: form.n], noise[form.n :])[0]
+
+
+def of_signals(size: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
+    """Powers of two, about as large as what noise does to each signal. They follow the user's units."""
+    A, C = np.vsplit(size, [len(w)])
+    A = A / max(1.0, float(np.abs(np.linalg.eigvals(np.nan_to_num(A, posinf=1e150))).max()))
+    seen = np.divide(v[:, None], C, out=np.full(C.shape, np.inf), where=(C > 0) & (v[:, None] > 0)).min(
+        axis=0
+    )
+    x = w if w.any() else np.where(np.isfinite(seen), seen, 0.0)
+    for _ in range(min(len(w), 20)):
+        x = np.maximum(x, (A * x).max(axis=1))
+    for _ in range(min(len(w), 20)):  # a state that no noise reaches takes its size from those it feeds
+        feeds = np.divide(x[:, None], A, out=np.full(A.shape, np.inf), where=(A > 0) & (x[:, None] > 0)).min(
+            axis=0
+        )
+        x = np.where(x > 0, x, np.nan_to_num(np.minimum(feeds, seen), posinf=0))
+    x = np.where(x > 0, x, 1.0)
+    y = np.maximum(C @ x, v)
+    return np.exp2(np.round(np.log2(x))), np.exp2(np.round(np.log2(np.where(y > 0, y, 1.0))))
