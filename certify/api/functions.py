@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from certify.api import verification
 from certify.api.result import Result, freeze, result_of
 from certify.api.system import PathLike, System
-from certify.base.errors import InputError
+from certify.base.errors import InputError, listed
+from certify.observers.kinds import KINDS
 from certify.proof.format import documents
 from certify.proof.problem import Problem
 
@@ -54,8 +55,8 @@ def certify(
     return result_of(pipeline.certified(problem_of(system), settings, simulation), system)
 
 
-def design(system: System, *, time_limit: float | None = 45.0) -> Result:
-    """Find the tightest certified observer. The result's `system` has it.
+def design(system: System, *, time_limit: float | None = 45.0, observer: str | None = None) -> Result:
+    """Find the tightest certified observer, of any kind or of the one named. The result's `system` has it.
 
     >>> result = design(System(A=1.2, C=1, initial=1, process_noise=0.01, measurement_noise=0.05))
     >>> result.observer, result.bounds.state_width.round(4)
@@ -64,7 +65,11 @@ def design(system: System, *, time_limit: float | None = 45.0) -> Result:
     from certify.api import pipeline
     from certify.solving.settings import Clock, Settings
 
-    certificate = pipeline.designed(problem_of(system), Settings(clock=Clock(_seconds(time_limit))))
+    if observer is not None and observer not in KINDS:
+        raise InputError(f"unknown observer {observer!r}; use one of {listed(KINDS)}", "usage")
+    certificate = pipeline.designed(
+        problem_of(system), Settings(clock=Clock(_seconds(time_limit))), only=observer
+    )
     return result_of(certificate, system._with_observer(certificate.observer))
 
 

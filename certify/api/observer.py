@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from certify.api import pipeline
 from certify.api.functions import problem_of
-from certify.api.result import freeze
+from certify.api.result import Result, freeze
 from certify.api.system import System
 from certify.arithmetic.exact import Flags, Floats
 from certify.base import limits
@@ -31,7 +31,7 @@ class Estimate:
 
 
 class Observer:
-    """The system's observer. With `runs`, it follows that many plants at once, one in each row.
+    """A system's observer, or a result's. With `runs`, it follows that many plants at once, one in each row.
 
     >>> observer = Observer(System(A=0.5, C=1, initial=1, process_noise=0.01, measurement_noise=0.05))
     >>> estimate = observer.step(y=0.3)
@@ -39,10 +39,12 @@ class Observer:
     (array([1.]), False, True)
     """
 
-    def __init__(self, system: System, *, runs: int | None = None) -> None:
+    def __init__(self, system: System | Result, *, runs: int | None = None) -> None:
         if runs is not None and not (isinstance(runs, int | np.integer) and runs > 0):
             raise InputError("runs must be a positive whole number, or None", "usage")
-        certificate = pipeline.proved(problem_of(system))
+        certificate = (
+            system._certificate if isinstance(system, Result) else pipeline.proved(problem_of(system))
+        )
         if certificate.running is None:
             raise InputError(f"the observer cannot run. {wording.why(certificate)}", "observer")
         self._model, self._runs = certificate.model, runs

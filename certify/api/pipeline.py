@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from certify.base.errors import InputError
 from certify.base.notes import Note
+from certify.proof import checker
 from certify.proof.certificate import Certificate
 from certify.proof.problem import Problem, Scenario
 from certify.simulation import campaign, trace
-from certify.solving import euler, prover
+from certify.solving import budget, euler, prover
 from certify.solving.settings import Settings
 
 
@@ -24,7 +25,16 @@ def _blaming_the_simulation(problem: Problem) -> Iterator[None]:
 
 def proved(problem: Problem) -> Certificate:
     """The quickest way to all that a running observer needs."""
-    return prover.prove(replace(problem, declarations=()), Settings("direct"))
+    return _proof(replace(problem, declarations=()), Settings("direct"))
+
+
+def _proof(problem: Problem, settings: Settings) -> Certificate:
+    if not problem.wants_best:
+        return prover.prove(problem, settings)
+    from certify.solving.design import search
+
+    settings.clock.seconds = settings.clock.seconds or search.SECONDS
+    return search.design(problem, settings, lambda note: None)
 
 
 def one_run(certificate: Certificate, problem: Problem) -> trace.Trace:
@@ -33,20 +43,41 @@ def one_run(certificate: Certificate, problem: Problem) -> trace.Trace:
 
 
 def certified(problem: Problem, settings: Settings, simulate: bool = True) -> Certificate:
-    return completed(prover.prove(problem, settings), problem, settings, simulate)
+    return completed(_proof(problem, settings), problem, settings, simulate)
 
 
 def designed(
-    problem: Problem, settings: Settings, report: Callable[[str], None] = lambda note: None
+    problem: Problem,
+    settings: Settings,
+    report: Callable[[str], None] = lambda note: None,
+    only: str | None = None,
 ) -> Certificate:
     from certify.solving.design import search
 
-    certificate = search.design(problem, settings, report)
+    certificate = search.design(problem, settings, report, only)
     report("the simulation")
     return completed(certificate, problem, settings, simulate=certificate.verdict == "certified")
 
 
+def _with_floor(certificate: Certificate) -> Certificate:
+    """A missed width earns a longer search, since the floor says whether any observer could meet it."""
+    from certify.solving.motions import floors
+
+    model, floor = certificate.model, certificate.floor
+    if floor is None:
+        is_missed = any(
+            c.requirement.quantity == "state_width" and not c.met for c in certificate.requirements
+        )
+        ceiling = None if certificate.bounds is None else certificate.bounds.state_width
+        floor = floors.quick(model, ceiling, is_missed)
+    if floor is None or not floor.state_width.any():
+        return replace(certificate, floor=None)
+    checker.check_floor(model, floor)
+    return replace(certificate, floor=floor)
+
+
 def completed(certificate: Certificate, problem: Problem, settings: Settings, simulate: bool) -> Certificate:
+    certificate = replace(_with_floor(certificate), budget=budget.shares(certificate))
     warnings = list(certificate.warnings)
     if warning := euler.instability(problem.model):
         warnings.append(warning)

@@ -37,6 +37,13 @@ class Condition:
     solver: str | None
 
 
+@dataclass(frozen=True, eq=False)
+class Floor:
+    """Widths that some log forces on every observer that does not lean on the domain."""
+
+    state_width: Floats
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A checked verdict. `passes` is true if it is certified and every requirement is met.
@@ -59,6 +66,18 @@ class Result:
     warnings: tuple[str, ...]
     system: System | None
     _certificate: Certificate = field(repr=False)
+
+    @property
+    def floor(self) -> Floor | None:
+        found = self._certificate.floor
+        freeze(found)
+        return None if found is None else Floor(found.state_width)
+
+    @property
+    def budget(self) -> Mapping[str, Floats] | None:
+        """For each source of width, its share in each state's. A verified result has none."""
+        shares = self._certificate.budget
+        return None if shares is None else {messages.source(key): part.copy() for key, part in shares.items()}
 
     @property
     def digest(self) -> str:

@@ -16,7 +16,7 @@ from certify.base.errors import InputError, suggestion
 from certify.loading.systems import python_values, system_file
 from certify.loading.tree import Node
 from certify.observers.interface import Observer
-from certify.output.systems import editing, saving
+from certify.output.systems import saving
 from certify.output.text import wording
 from certify.proof.problem import Problem
 
@@ -36,6 +36,7 @@ class System:
     _problem: Problem
     _source: bytes | Node  # what `save` writes: the file as it was typed, or the keywords
     _path: Path  # matrix files are relative to it
+    _is_designed = False  # then `_source` does not have the observer yet
 
     def __init__(self, **keys: Any) -> None:
         self._path = Path("system.yaml").absolute()
@@ -111,25 +112,23 @@ class System:
     def save(self, path: PathLike) -> None:
         """Write the system: as JSON if the name ends in .json, else as YAML.
 
-        One that was loaded keeps its comments, encoding and line ends, unless YAML becomes JSON.
+        One that was loaded keeps its comments, encoding and line ends, unless YAML becomes JSON. Newly
+        designed taps go in NAME.taps.npz beside it.
         """
         source = self._source
         if isinstance(source, Node):
             source = python_values.as_yaml(source).encode(errors="backslashreplace")
-        saving.save(source, self._path, Path(path), self._problem)
+        save = saving.save_designed if self._is_designed else saving.save
+        save(source, self._path, Path(path), self._problem)
 
     def _with_observer(self, observer: Observer) -> System:
         other = copy.copy(self)
-        other._problem = replace(self._problem, observer=observer)
-        if isinstance(self._source, bytes):
-            other._source = editing.with_observer(self._source, observer)
-        else:
-            keys = {key: node for key, node in self._source.value.items() if key.lower() != "observer"}
-            other._source = Node(keys | {"observer": python_values.tree(editing.observer_block(observer))})
+        other._problem = replace(self._problem, observer=observer, wants_best=False)
+        other._is_designed = True
         return other
 
     def __repr__(self) -> str:
-        title = self._problem.observer.description().title
+        title = "best observer" if self._problem.wants_best else self._problem.observer.description().title
         return f"<System {self.name!r}: {wording.sizes(self._problem.model)}; {title}>"
 
 

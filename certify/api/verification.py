@@ -15,7 +15,10 @@ def verified(document: dict[str, Any], problem: Problem | None = None) -> Certif
     The problem's requirements, if one is given, take the place of the stored ones.
     """
     certificate = reading.decode(document)
-    if problem is not None and (changed := model_format.differences(certificate, problem)):
+    changed = [] if problem is None else model_format.differences(certificate, problem)
+    if problem is not None and problem.wants_best:  # it names no observer, so the certificate's stands
+        changed = [key for key in changed if key != "observer"]
+    if changed:
         what = "the same plant with another observer" if changed == ["observer"] else "another model"
         raise ProofError("system", f"the certificate speaks of {what} (they differ in {listed(changed)})")
     checked = checker.check(certificate)

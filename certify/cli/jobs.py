@@ -20,6 +20,7 @@ from certify.output.document import dumps
 from certify.output.systems import saving
 from certify.output.text import terminal
 from certify.proof.certificate import Certificate
+from certify.proof.format import model_format
 from certify.proof.format.json_values import doubles
 from certify.proof.problem import Problem
 from certify.solving.settings import Clock, Settings
@@ -45,7 +46,7 @@ def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
         used.add(os.path.realpath(path))
 
 
-def load(path: Path, *outputs: Path | None, data: bytes | None = None) -> Problem:
+def load(path: Path, *outputs: Path | None, data: bytes | None = None, for_design: bool = False) -> Problem:
     """The problem, once it is clear that no output would replace one of its matrix files.
 
     `data` is the system file, if it has been read already.
@@ -58,7 +59,7 @@ def load(path: Path, *outputs: Path | None, data: bytes | None = None) -> Proble
             return data
         return text.read_bytes(file, limit)
 
-    return system_file.load(path, read)
+    return system_file.load(path, read, for_design)
 
 
 def _is_same(first: Path | None, second: Path | str | None) -> bool:
@@ -99,6 +100,15 @@ def check(job: Job) -> Outcome:
                 _delivered(job, problem, certificate, baseline=None), notes=("New: it has no baseline.",)
             )
         difference = comparison.compare(earlier[1], certificate, job.tolerance)
+        if difference.regressed and problem.wants_best and model_format.same_signals(earlier[1], problem):
+            # Another machine's search may end a little elsewhere. The baseline's observer competes too.
+            again = pipeline.certified(
+                replace(problem, observer=earlier[1].observer, wants_best=False),
+                Settings(job.solver),
+                job.simulate,
+            )
+            if again.passes and not (same := comparison.compare(earlier[1], again, job.tolerance)).regressed:
+                certificate, difference = again, same
         # Writing a regression over its own baseline would let a second try pass.
         kept = earlier[0] if difference.regressed else None
         saved, report = (None if _is_same(path, kept) else path for path in (job.certificate, job.report))
@@ -109,23 +119,22 @@ def check(job: Job) -> Outcome:
     return _guarded(job, work)
 
 
-def design(job: Job, output: Path | None, report: Callable[[str], None]) -> Outcome:
+def design(job: Job, output: Path | None, only: str | None, report: Callable[[str], None]) -> Outcome:
     def work() -> Outcome:
         settings = Settings(clock=Clock(job.time_limit))
         check_outputs(
             [None if _is_same(output, job.path) else output, job.certificate, job.report], [job.path]
         )
         source = text.read_bytes(job.path, limits.SYSTEM_FILE_BYTES)
-        problem = load(job.path, output, job.certificate, job.report, data=source)
+        problem = load(job.path, output, job.certificate, job.report, data=source, for_design=True)
         destination = None if output is None else saving.Destination(source, job.path, output)
-        certificate = pipeline.designed(problem, settings, report)
+        certificate = pipeline.designed(problem, settings, report, only)
         outcome = _delivered(job, problem, certificate)
         if destination is None:
             return outcome
         note = "Nothing: no observer was certified."
         if certificate.verdict == "certified" and not certificate.is_contradicted:
-            destination.write(problem, certificate.observer)
-            note = str(output)
+            note = ", ".join(map(str, destination.write(problem, certificate.observer)))
         return replace(outcome, text=(*outcome.text, *terminal.section("Written", [note])))
 
     return _guarded(job, work)

@@ -57,7 +57,7 @@ def _complete(ctx: click.Context, param: click.Parameter, start: str) -> list[Co
     show_default=True,
     help="Who proposes the witnesses. It never changes a verdict.",
 )
-@options.time_limit(None, "Give the solver this long for each system.")
+@options.time_limit(None, "Give the solver, or `observer: best`, this long for each system.")
 @click.option("--no-simulation", is_flag=True, help="Skip the simulation.")
 @click.option(
     "--baseline", metavar="CERTIFICATE|FOLDER|GIT-REF", help="Fail if a certificate is lost or a width grows."

@@ -17,7 +17,7 @@ from certify.proof.certificate import Certificate
 from certify.proof.format import documents, model_format, reading
 from certify.proof.problem import Problem
 from certify.solving import prover
-from certify.solving.settings import Settings
+from certify.solving.settings import Clock, Settings
 
 
 class Unusable(Exception):
@@ -32,13 +32,16 @@ class FromGit:
         if (old_path := self.snapshot.earlier_path(path) or self._namesake(problem.name)) is None:
             return None
         old = self._load(old_path)
-        same = not model_format.differences(old, problem)
-        before = (
-            checker.against(current, old.requirements)
-            if same and current.passes
-            else prover.prove(old, Settings("direct"))
-        )
-        return str(old_path), before
+        is_unchanged = old.wants_best == problem.wants_best and not model_format.differences(old, problem)
+        if is_unchanged and current.passes:
+            return str(old_path), checker.against(current, old.requirements)
+        if old.wants_best:
+            from certify.solving.design import search
+
+            return str(old_path), search.design(
+                old, Settings("direct", Clock(search.SECONDS)), lambda note: None
+            )
+        return str(old_path), prover.prove(old, Settings("direct"))
 
     def _load(self, path: Path) -> Problem:
         failures = []  # kept aside, since the loader rewords the errors that pass through it

@@ -11,6 +11,7 @@ class Finding(NamedTuple):
     code: str
     message: str
     line: int | None = None
+    advice: str = ""  # the end of the message, which a full result shows elsewhere
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,9 @@ class Allowance:
         model, constants, running = certificate.model, certificate.constants, certificate.running
         assert constants is not None and running is not None
         D_f, D_g = np.vsplit(running.recursion.equations.gain, [model.n])
-        self.share = SAFETY * upward.gamma(2 * (model.n + model.l + model.p + len(model.inputs)))
+        self.share = SAFETY * upward.gamma(
+            2 * (model.n + model.l + model.p + len(model.inputs)) + running.recursion.longest_sum
+        )
         self.f = _Equation(
             model.f, model.domain, D_f, np.hstack([model.B, model.G]), model.process_noise, self.share
         )

@@ -20,7 +20,7 @@ def designed_at_once(monkeypatch, meanwhile=lambda: None):
         **PLANT, initial=1, process_noise=0.01, measurement_noise=0.05, observer={"kind": "gain", "N": 1}
     )._problem.observer
 
-    def search(problem, settings, report=None):
+    def search(problem, settings, report=None, only=None):
         meanwhile()
         return pipeline.proved(replace(problem, observer=best))
 

@@ -12,11 +12,18 @@ from certify.cli import options, shell
 @click.option(
     "-o", "--output", type=options.PATH, metavar="FILE", help="Write the system with its observer block."
 )
+@click.option(
+    "--observer",
+    "only",
+    type=click.Choice(["sisio", "gain", "window", "taps"]),
+    help="Search only this kind.",
+)
 @options.results
 @options.time_limit(45.0, "Then return the best observer so far.")
 def design(
     file: Path,
     output: Path | None,
+    only: str | None,
     style: str,
     certificate: Path | None,
     report: Path | None,
@@ -28,7 +35,7 @@ def design(
 
     job = jobs.Job(file, style == "json", certificate, report, time_limit=time_limit)
     with shell.progress("Designing", None) as advance:
-        outcome = jobs.design(job, output, lambda note: advance(0, note))
+        outcome = jobs.design(job, output, only, lambda note: advance(0, note))
     printing.outcome(outcome, style, is_many=False)
     printing.ending(Summary([outcome]), style, is_many=False)
     return outcome.code

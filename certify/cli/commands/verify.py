@@ -33,4 +33,6 @@ def verify(certificate: Path, system: Path | None) -> int:
         shell.show(terminal.section("Why", [error.message]))
         return FAILED
     shell.show(terminal.verification(valid, document["digest"]))
+    if problem is not None and problem.wants_best:
+        shell.show(terminal.section("Note", [terminal.STORED_OBSERVER]))
     return PASSED if valid.passes else FAILED

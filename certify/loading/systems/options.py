@@ -1,11 +1,9 @@
 """The optional blocks of a system file: simulation, require, declared and observer."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from certify.arithmetic.exact import Exact
 from certify.base import limits
-from certify.base.errors import excerpt
-from certify.base.notes import Note
 from certify.formulas.expression import Expr
 from certify.loading.matrices import notation
 from certify.loading.matrices.notation import Size
@@ -15,17 +13,14 @@ from certify.loading.systems.plant import formula_nodes
 from certify.loading.tree import Node
 from certify.loading.yaml_tree import rejoined
 from certify.model.system import Box, Model
-from certify.observers.interface import Observer
-from certify.observers.kinds import BLOCK_KEYS, KINDS
 from certify.proof.problem import Declaration, Requirement, Scenario
 
 SIMULATION_KEYS = ("steps", "runs", "seed", "x0", "u", "d")
-REQUIRE_KEYS = ("state_width", "input_width", "rate")
+REQUIRE_KEYS = ("state_width", "input_width", "rate", "settles_after")
 DECLARED_KEYS = ("L_f", "L_g", "jacobian_f", "jacobian_g")
-OBSERVER_KEYS = ("kind", *BLOCK_KEYS)
 
 
-def _sizes(model: Model) -> tuple[Size, Size]:
+def sizes(model: Model) -> tuple[Size, Size]:
     return Size(model.n, "state", f"there are {model.n}"), Size(model.l, "output", f"there are {model.l}")
 
 
@@ -56,7 +51,7 @@ def _start(node: Node, model: Model, scope: Scope) -> Exact:
     scope = replace(scope)  # rounding x0 does not round the model
     written = notation.read(node, "x0", scope)
     flat = replace(written, readings=[r.ravel() for r in written.readings], numberings=())
-    x0 = flat.fit(_sizes(model)[0], None)[:, 0]
+    x0 = flat.fit(sizes(model)[0], None)[:, 0]
     for j, name in enumerate(model.states):
         side = model.domain[j]
         if not max(side.lo, model.initial.lower[j]) <= x0[j] <= min(side.hi, model.initial.upper[j]):
@@ -72,7 +67,7 @@ def requirements(node: Node, model: Model, scope: Scope) -> tuple[Requirement, .
             model.states if quantity == "state_width" else model.unknown_inputs,
         )
         nodes: dict[int, Node] | dict[None, Node]
-        if quantity == "rate":
+        if quantity in ("rate", "settles_after"):
             nodes = {None: given}
         elif not names:
             raise given.error(f"{what}: the system has no unknown inputs; remove it", "require")
@@ -92,7 +87,7 @@ def requirements(node: Node, model: Model, scope: Scope) -> tuple[Requirement, .
 
 def declarations(node: Node, model: Model, scope: Scope) -> tuple[Declaration, ...]:
     found = []
-    states, outputs = _sizes(model)
+    states, outputs = sizes(model)
     scope = replace(scope)
     for name, given in node.fields("declared", DECLARED_KEYS).items():
         if name.startswith("L_"):
@@ -110,44 +105,3 @@ def declarations(node: Node, model: Model, scope: Scope) -> tuple[Declaration, .
             raise given.error(f"{name}: an entry of lower is above that of upper; swap them", "box")
         found.append(Declaration(name, Box(lower, upper)))
     return tuple(found)
-
-
-@dataclass
-class _TypedBlock:
-    node: Node
-    kind: str
-    fields: dict[str, Node]
-    model: Model
-    scope: Scope
-    is_typed: bool = True
-
-    def has(self, key: str) -> bool:
-        return key in self.fields
-
-    def matrix(self, key: str) -> Exact:
-        return notation.read(self.fields.get(key, Node("0")), key, self.scope).fit(*_sizes(self.model))
-
-    def count(self, key: str, most: int) -> int:
-        return self.scope.integer(self.fields[key], key, 1, most)
-
-    def lacks(self, keys: str) -> Exception:
-        message = f"a {self.kind} observer needs {keys}; `certify design -o` writes them"
-        return self.node.error(message, "missing-key")
-
-    def warn(self, note: Note) -> None:
-        self.scope.warnings.append(note)
-
-
-def observer(node: Node, model: Model, scope: Scope) -> Observer:
-    fields = {"kind": node}
-    if isinstance(node.value, dict):
-        fields = node.fields("observer", OBSERVER_KEYS, ("kind",))
-    kind = fields["kind"].text("observer").lower()
-    if kind not in KINDS:
-        *others, last = KINDS
-        message = f"unknown observer {excerpt(kind)}; use {', '.join(others)} or {last}"
-        raise fields["kind"].error(message, "observer")
-    for key in fields.keys() - {"kind", *KINDS[kind].keys}:
-        raise fields[key].error(f"a {kind} observer has no {key}; remove it, or change the kind", "observer")
-    scope = replace(scope)  # rounding a gain does not round the model
-    return KINDS[kind].read(_TypedBlock(node, kind, fields, model, scope), model)

@@ -34,7 +34,7 @@ def schema() -> dict[str, Any]:
     names, end = _one_of(name, _list_of(name)), _one_of(value, {"type": "null"})
     jacobian = _mapping({"lower": matrix, "upper": matrix}, "lower", "upper")
     text, flag = {"type": "string"}, {"type": "boolean"}
-    shapes = {"matrix": matrix, "count": value}
+    shapes = {"matrix": matrix, "count": value, "path": {"type": "string"}}
     observer = {"kind": {"enum": list(KINDS)}} | {key: shapes[shape] for key, shape in BLOCK_KEYS.items()}
     keys: dict[str, tuple[dict[str, Any], str]] = {
         "$schema": ({"type": "string"}, "Where an editor finds this schema."),
@@ -68,7 +68,9 @@ def schema() -> dict[str, Any]:
             "The simulated runs. In u and d, k is the step.",
         ),
         "require": (
-            _mapping({"state_width": formulas, "input_width": formulas, "rate": value}),
+            _mapping(
+                {"state_width": formulas, "input_width": formulas, "rate": value, "settles_after": value}
+            ),
             "Limits on the proved bounds: one number, or one by name.",
         ),
         "declared": (
@@ -77,10 +79,10 @@ def schema() -> dict[str, Any]:
         ),
         "observer": (
             _one_of(
-                {"const": "sisio"},
+                {"enum": ["sisio", "best"]},
                 _mapping(observer, "kind"),
             ),
-            "SISIO by default. `certify design -o` writes the others.",
+            "SISIO by default. `best` designs on the spot, and `certify design -o` writes the others.",
         ),
     }
     side = _one_of(end, _list_of(end), _by_name(_one_of(end, name)))

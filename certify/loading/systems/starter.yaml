@@ -30,6 +30,9 @@ measurement_noise: 0.05
 # Where the true state is known to stay. Slopes that grow without bound need it.
 # domain: {position: [-10, 10]}
 
+# `best` designs the tightest observer on the spot. `certify design -o` stores one instead.
+observer: best
+
 # Limits that make certify exit with 1 when a proved bound misses them.
 require:
   state_width: 0.5

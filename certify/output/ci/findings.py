@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from certify.base.errors import InputError, listed
 from certify.gate.comparison import Change, Difference
 from certify.gate.outcome import BAD_INPUT, FAILED, OUR_FAULT, PASSED, Finding, Outcome
-from certify.output.text import messages, numbers, wording
+from certify.output.text import advice, messages, numbers, wording
 from certify.proof.certificate import Certificate
 from certify.proof.problem import Problem
 
@@ -59,7 +59,9 @@ def _findings(problem: Problem, certificate: Certificate, difference: Difference
     for comparison in certificate.requirements if certificate.bounds else ():
         if not comparison.met:
             message = wording.missed(comparison, certificate.model)
-            yield Finding("error", "require", message, comparison.requirement.line)
+            remedy = messages.remedy(advice.on_a_miss(certificate, comparison))
+            ending = remedy and f". {remedy}"
+            yield Finding("error", "require", message + ending, comparison.requirement.line, ending)
     if difference is not None:
         yield from _against_baseline(problem, difference)
     for note in certificate.warnings:
@@ -119,7 +121,7 @@ def of_result(
     )
     widest, changes, notes = "", [], []
     if certificate.bounds is not None:
-        j = int(certificate.bounds.state_width.argmax())
+        j = int(certificate.bounds.state_width[: certificate.model.n].argmax())
         widest = f"{certificate.model.states[j]} ≤ {numbers.upper(certificate.bounds.state_width[j])}"
     if difference is not None and (difference.changed_parts or regressed):
         changes = sorted(difference.changes, key=lambda change: not change.regressed)[:MOST_CHANGES]

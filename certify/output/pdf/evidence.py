@@ -90,7 +90,7 @@ def _formulas(symbol: str, matrix: str, h: Field, matrices: Matrices) -> Iterato
         start = f"{symbol}_({{}})(x) = "
     else:
         rows = {i: expr for i, expr in rows.items() if expr is not ex.ZERO}
-        whole = f"{symbol}(x) = {matrix} x" + f" + tilde({symbol})(x)" * bool(rows)
+        whole = f"{symbol}(x) = {matrix} x + tilde({symbol})(x)" if rows else f"{symbol}(x) = {matrix} x"
         yield {"row": [{"math": whole}, matrices.of_exact(matrix, h.matrix)]}
         start = f"tilde({symbol})_({{}})(x) = "
     fitting = [(i, expr) for i, expr in rows.items() if expr.size <= LONGEST_FORMULA][:LARGEST_TYPESET]
@@ -101,11 +101,12 @@ def _formulas(symbol: str, matrix: str, h: Field, matrices: Matrices) -> Iterato
 
 def _model(model: Model, matrices: Matrices) -> Iterator[Block]:
     yield {"heading": "The model"}
-    known, unknown = bool(model.inputs), bool(model.p)
-    yield _math(
-        "x^+ = f(x)" + " + B u" * known + " + G d" * unknown + " + w",
-        "y = g(x)" + " + D u" * known + " + H d" * unknown + " + v",
-    )
+    dynamics, sensors = ["f(x)"], ["g(x)"]
+    for names, in_dynamics, in_sensors in (model.inputs, "B u", "D u"), (model.unknown_inputs, "G d", "H d"):
+        if names:
+            dynamics.append(in_dynamics)
+            sensors.append(in_sensors)
+    yield _math(f"x^+ = {' + '.join(dynamics)} + w", f"y = {' + '.join(sensors)} + v")
     yield from _formulas("f", "A", model.f, matrices)
     yield from _formulas("g", "C", model.g, matrices)
     yield {"row": [matrices.of_exact(key, getattr(model, key)) for key in "BDGH" if getattr(model, key).size]}
@@ -187,6 +188,9 @@ def _observer(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
     yield {"row": [M, z, _upper("rho(M)", constants.spectral_radius)]}
     if certificate.bounds is not None:
         yield {"note": "The steady widths s on page 1 satisfy M s + z ≤ s exactly."}
+    if budget := wording.budget_rows(certificate, MOST_ROWS):
+        rows = [[drawable(name, 24), breakable(shares, 160)] for name, shares in budget]
+        yield _table(["state", "largest shares of its width"], rows, 1)
     if certificate.evidence.divergence is not None:
         yield {
             "text": "The widths also obey a recursion from below. "

@@ -56,13 +56,12 @@ def moved(data: bytes, source: Path, target: Path) -> bytes:
     return file.edited(set(_moved_paths(yaml_tree.read(file.text), file, source, target)))
 
 
-def with_observer(data: bytes, observer: Observer) -> bytes:
+def with_observer(data: bytes, entry: str | dict[str, Any]) -> bytes:
     file = _File(data)
     text, root = file.text, yaml_tree.read(file.text)
     old = next((node for key, node in root.value.items() if fold(key) == "observer"), None)
     start, end = root.span
     is_flow, indent = text[start] == "{", " " * (start - text.rfind("\n", 0, start) - 1)
-    entry = observer_block(observer)
     block = f'"observer": {json.dumps(entry)}' if is_flow else f"\n{indent}".join(_yaml_lines(entry))
     if old is not None:
         comments = re.findall(r"(?<=\s)#[^\r\n]*", file.as_typed(*old.span))
@@ -91,7 +90,10 @@ def _moved_paths(node: Node, file: _File, source: Path, target: Path) -> Iterato
         yield from _moved_paths(child, file, source, target)
 
 
-def observer_block(observer: Observer) -> str | dict[str, Any]:
+def observer_block(observer: Observer, file: str) -> str | dict[str, Any]:
+    """`file` names where its arrays go, if it has any."""
+    if observer.arrays():
+        return {"kind": observer.kind, "file": file}
     block = {key: value for key, value in observer.block().items() if key == "kind" or key in observer.keys}
     return block if observer.keys else observer.kind
 
@@ -99,5 +101,7 @@ def observer_block(observer: Observer) -> str | dict[str, Any]:
 def _yaml_lines(block: str | dict[str, Any]) -> Iterator[str]:
     yield f"observer: {block}" if isinstance(block, str) else "observer:"
     for key, value in () if isinstance(block, str) else block.items():
+        if key == "file" and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_.-]*", value):
+            value = json.dumps(value)
         yield f"  {key}:" if isinstance(value, list) else f"  {key}: {value}"
         yield from (f"    - [{', '.join(row)}]" for row in value) if isinstance(value, list) else ()

@@ -2,13 +2,14 @@
 
 import itertools
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from certify.base import limits, text
 from certify.base.errors import InputError
 from certify.loading import yaml_tree
-from certify.loading.systems import system_file
+from certify.loading.systems import array_file, system_file
 from certify.observers.interface import Observer
 from certify.output import files
 from certify.output.systems import as_json, editing
@@ -16,19 +17,49 @@ from certify.proof.format import model_format
 from certify.proof.problem import Problem
 
 
-def contents(data: bytes, source: Path, target: Path) -> bytes:
-    """The bytes of `source`, fit to be `target`. Only a change from YAML to JSON rewrites them all."""
-    data = editing.moved(data, source, target)
+def _in_its_format(data: bytes, source: Path, target: Path) -> bytes:
+    """Only a change from YAML to JSON rewrites the bytes."""
     is_in_place = os.path.realpath(source) == os.path.realpath(target)
     if target.suffix.lower() != ".json" or is_in_place or as_json.is_json(text.decode(data)):
         return data
     return as_json.render(yaml_tree.read(text.decode(data))).encode()
 
 
-def _reads_as(data: bytes, path: Path, problem: Problem) -> bool:
-    """Whether the bytes, stored at `path`, would give the problem's model and requirements."""
+class Designed:
+    """A system file with a new observer, and the file of arrays beside it that the observer may need."""
+
+    def __init__(self, data: bytes, source: Path, target: Path, problem: Problem) -> None:
+        observer, self.target, self.problem = problem.observer, target, problem
+        self.arrays_path = target.with_name(f"{target.stem}.{observer.kind}.npz")
+        self.arrays = array_file.render(observer.arrays(), problem.model) if observer.arrays() else None
+        # The paths are mended first, since the new block's is right for the target already.
+        block = editing.observer_block(observer, self.arrays_path.name)
+        self.data = _in_its_format(
+            editing.with_observer(editing.moved(data, source, target), block), source, target
+        )
+
+    def _read(self, path: Path, limit: int) -> bytes:
+        if self.arrays is not None and path == self.arrays_path:
+            return self.arrays
+        return text.read_bytes(path, limit)
+
+    def reads_back(self) -> bool:
+        return _reads_as(self.data, self.target, self.problem, self._read)
+
+    def write(self, how: Callable[[Path, bytes], None] = files.write) -> None:
+        if self.arrays is not None:
+            if self.arrays_path.is_file() and array_file.is_foreign(self.arrays_path):
+                message = "the taps would replace this file, which holds something else; move it"
+                raise InputError(message, "output", str(self.arrays_path))
+            files.write(self.arrays_path, self.arrays)
+        how(self.target, self.data)
+
+
+def _reads_as(data: bytes, path: Path, problem: Problem, read: system_file.Reader = text.read_bytes) -> bool:
+    """Whether the bytes, stored at `path`, would give the problem's model, observer and requirements."""
     try:
-        found = system_file.from_tree(yaml_tree.read(text.decode(data)), "", system_file.matrix_reader(path))
+        root = yaml_tree.read(text.decode(data))
+        found = system_file.from_tree(root, "", system_file.matrix_reader(path, read), for_design=True)
     except InputError:
         return False
     wanted, given = ([(r.quantity, r.index, r.limit) for r in p.requirements] for p in (problem, found))
@@ -36,11 +67,23 @@ def _reads_as(data: bytes, path: Path, problem: Problem) -> bool:
 
 
 def save(data: bytes, source: Path, target: Path, problem: Problem) -> None:
-    written = contents(data, source, target)
+    written = _in_its_format(editing.moved(data, source, target), source, target)
     if written != data and not _reads_as(written, target, problem) and _reads_as(data, source, problem):
         cause = "in this layout, the file would not read back as the same system"
         raise InputError(f"{cause}; save it as YAML, beside its matrix files", "output", str(target))
     files.write(target, written)
+
+
+def save_designed(data: bytes, source: Path, target: Path, problem: Problem) -> None:
+    designed = Designed(data, source, target, problem)
+    if not designed.reads_back():
+        raise _bad_layout()
+    designed.write()
+
+
+def _bad_layout() -> InputError:
+    cause = "the observer block cannot be written in this layout"
+    return InputError(f"{cause}; remove the old block, or write YAML, and run again", "output")
 
 
 def _stored(path: Path) -> bytes | None:
@@ -62,26 +105,26 @@ class Destination:
         self.is_in_place = os.path.realpath(source) == os.path.realpath(target)
         self.before = data if self.is_in_place else _stored(target)
 
-    def write(self, problem: Problem, observer: Observer) -> None:
-        data, expected = self.data, self.before
+    def write(self, problem: Problem, observer: Observer) -> list[Path]:
+        """The files that were written."""
+        data, expected, solved = self.data, self.before, replace(problem, observer=observer)
         now = _stored(self.target)
         if self.is_in_place and now is not None and now != data and _reads_as(now, self.source, problem):
             data = expected = now  # the design still fits, so it joins the edit
-        written = contents(editing.with_observer(data, observer), self.source, self.target)
-        designed = replace(problem, observer=observer)
-        if not _reads_as(written, self.target, designed):
+        designed = Designed(data, self.source, self.target, solved)
+        if not designed.reads_back():
             if not _reads_as(data, self.source, problem):
-                raise self._set_aside(written, "a matrix file changed during the search")
-            cause = "the observer block cannot be written in this layout"
-            raise InputError(f"{cause}; remove the old block, or write YAML, and run again", "output")
+                raise self._set_aside(data, solved, "a matrix file changed during the search")
+            raise _bad_layout()
         if _stored(self.target) != expected:
-            raise self._set_aside(written, "this file changed during the search")
-        files.write(self.target, written)
+            raise self._set_aside(data, solved, "this file changed during the search")
+        designed.write()
+        return [self.target] if designed.arrays is None else [self.target, designed.arrays_path]
 
-    def _set_aside(self, written: bytes, cause: str) -> InputError:
+    def _set_aside(self, data: bytes, solved: Problem, cause: str) -> InputError:
         stem, suffix = self.target.stem, self.target.suffix
         paths = (self.target.with_name(f"{stem}.designed-{number}{suffix}") for number in itertools.count(1))
         spare = next(path for path in paths if not os.path.lexists(path))
-        files.create(spare, written)
+        Designed(data, self.source, spare, solved).write(files.create)
         remedy = f"the design for the earlier system is in {spare}: copy its observer block, or design again"
         return InputError(f"{cause}, so nothing was written here; {remedy}", "output", str(self.target))

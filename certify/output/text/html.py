@@ -23,9 +23,9 @@ def render(certificate: Certificate) -> str:
     ]
     if certificate.bounds is not None:
         rows, left_out = wording.width_rows(certificate, MOST_ROWS)
-        titles = ("", "name", "proved bound", "limit", "")[: 5 if certificate.requirements else 3]
+        titles, cells = wording.width_table(rows)
         lines = ["".join(_tag("th", title) for title in titles)]
-        lines += ["".join(_tag("td", cell) for cell in row[: len(titles)]) for row in rows]
+        lines += ["".join(_tag("td", cell) for cell in row) for row in cells]
         parts.append(f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>")
         if left_out:
             parts.append(_tag("p", f"{left_out} more are in .bounds."))

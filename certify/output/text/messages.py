@@ -9,6 +9,8 @@ from certify.arithmetic.interval import Interval
 from certify.base.errors import listed
 from certify.base.notes import Note
 from certify.model.assumptions import assumptions as assumptions_of
+from certify.model.channels import Source
+from certify.output.text import advice
 from certify.output.text.numbers import end_text
 from certify.proof.certificate import Certificate
 from certify.proof.format.writing import Words
@@ -17,8 +19,9 @@ DESIGN = "Run `certify design`, which looks for an observer that corrects its st
 REDESIGN = "Run `certify design` again to find gains for this plant."
 LOOP = "ρ(M) ≈ {radius} is not below 1, and the loop {path} carries most of that gain."
 NO_SLOPE = "No bound was found on the slope of {function} for {row} in {state}"
-SEARCH = "The search failed: it tried SISIO, the gain observer, and windows of up to {longest:,} steps."
+SEARCH = "The search failed: it tried SISIO, the gain observer{taps} and windows of up to {longest:,} steps."
 OUTSIDE = "an invariant zero at {zero}, outside the unit circle"
+FLOOR = "The limit of {limit} on {name} is below its floor of {floor}, so no observer can meet it"
 LATE = "moves the state, but reaches the outputs {ways}, so no gains can remove it."
 
 # What is wrong or right, and what to change. Either may be empty.
@@ -43,6 +46,7 @@ REASONS: dict[str, tuple[str, str]] = {
         "N uses the output {names}, which is not affine.",
         f"Set that column of N to zero. {REDESIGN}",
     ),
+    "taps-leak": ("No taps can cancel every unknown input and unbounded term of this plant.", REDESIGN),
     "gains-overflow": ("The gains overflow.", REDESIGN),
     "slope-needs-domain": (f"{NO_SLOPE}: it needs a domain.", "Give {names} a bounded `domain`."),
     "slope-too-steep": (
@@ -67,6 +71,11 @@ REASONS: dict[str, tuple[str, str]] = {
     ),
     "affine-loop": ("", f"{DESIGN}; or weaken that loop."),
     "nonlinear-loop": ("", f"{DESIGN}; or narrow the domain, or weaken that loop."),
+    # On a missed requirement.
+    "below-floor": ("", f"{FLOOR}."),
+    "below-floor-but-for-domain": ("", f"{FLOOR} without leaning on the domain."),
+    "try-design": ("", "Run `certify design`, or set `observer: best`."),
+    "largest-share": ("", "{share:.0%} of {name}'s width is the {source}."),
     # From a design.
     "sensor-mends": ("", "Measure {state}: with that one extra sensor an observer is found."),
     "no-sensor-mends": ("", "No single extra sensor on a state was found to mend it."),
@@ -89,6 +98,10 @@ REASONS: dict[str, tuple[str, str]] = {
     "out-of-time": (
         "The search reached its time limit before it found an observer.",
         "Or raise --time-limit.",
+    ),
+    "kind-failed": (
+        "The search found no {observer} observer. Another kind may exist.",
+        "Or leave out --observer.",
     ),
     "search-failed": (SEARCH, ""),
     "mend-euler": ("Another observer may exist.", "First mend Euler's step, as the warning says."),
@@ -113,6 +126,9 @@ WARNINGS: dict[str, str] = {
     "it out, or `{label}: false` to keep it as entries.",
     "gains-projected": "The gains missed N H = 0 or T G = L H by rounding only, and were projected onto "
     "them. The result holds for the projected gains, which the certificate stores.",
+    "taps-stale": "The taps in {file} were designed for an earlier version of this plant. "
+    "The result holds, but `certify design` may find tighter ones, "
+    "and `observer: best` never goes stale.",
     "loose-enclosure": "The work budget ran out for {entries}: the enclosure is sound, but may be loose.",
     "declaration-refuted": "The declared {name} is refuted: {detail}.",
     "as-wide-as-domain": "The width bound of {names} reaches the domain's own width, so it adds nothing.",
@@ -138,9 +154,19 @@ ASSUMPTIONS: dict[str, str] = {
     "real-arithmetic": "The widths assume real arithmetic; a running observer adds its own rounding.",
 }
 
+SOURCES = {
+    "process noise": "process noise of {}",
+    "measurement noise": "noise of {}",
+    "unknown input": "unknown input {}",
+    "term": "term {}",
+    "rounding": "rounding",
+}
+
 
 def _spelled(detail: Any) -> Any:
     match detail:
+        case Source():
+            return source(detail)
         case list():
             return listed(detail)
         case dict():
@@ -170,10 +196,18 @@ def warning(note: Note) -> str:
     return _filled(WARNINGS[note.kind], note)
 
 
+def source(of: Source) -> str:
+    return SOURCES[of.kind].format(of.name)
+
+
 def words(certificate: Certificate) -> Words:
+    budget = certificate.budget
+    is_recorded = any(note.kind == "recorded" for note in certificate.reasons)
+    more = [] if is_recorded else advice.on_all_misses(certificate)
     return Words(
         reason(certificate.reasons),
-        remedy(certificate.reasons) or None,
+        remedy([*certificate.reasons, *more]) or None,
         [_filled(ASSUMPTIONS[note.kind], note) for note in assumptions_of(certificate.model)],
         [warning(note) for note in certificate.warnings],
+        None if budget is None else {source(key): shares.tolist() for key, shares in budget.items()},
     )

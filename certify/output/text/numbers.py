@@ -4,6 +4,7 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 import numpy as np
+from flint import fmpq
 
 from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
@@ -59,3 +60,9 @@ def end_text(end: End) -> str:
     """An end of a box: exact if that is short, else marked as approximate."""
     text = rational.spell(end) if is_finite(end) else str(round_up(end))
     return text if len(text) <= 12 else f"≈{rational.nearest(end):.6g}"
+
+
+def lower_above(value: float, limit: fmpq) -> str:
+    """`lower`, with enough digits to show that the value is over the limit."""
+    texts = (lower(value, digits) for digits in range(DIGITS, 18))
+    return next((text for text in texts if (rational.parse(text) or 0) > limit), lower(value, 17))

@@ -1,5 +1,7 @@
 """Outcomes on a terminal: one in full, or many at a line each."""
 
+from dataclasses import replace
+
 import click
 
 from certify.gate.outcome import BAD_INPUT, FAILED, OUR_FAULT, PASSED, Finding, Outcome, Summary
@@ -32,7 +34,10 @@ def _baseline(outcome: Outcome) -> list[str]:
 
 def in_full(outcome: Outcome) -> list[str]:
     verdict = verdict_line(outcome.status, outcome.name, outcome.code == PASSED)
-    located_findings = findings(outcome, ("require", "baseline", "assumptions"))
+    brief = [f._replace(message=f.message.removesuffix(f.advice)) for f in outcome.findings]
+    located_findings = findings(
+        replace(outcome, findings=tuple(brief)), ("require", "baseline", "assumptions")
+    )
     return [verdict, *outcome.text, *section("Baseline", _baseline(outcome)), *located_findings]
 
 

@@ -10,7 +10,11 @@ from certify.output.text.wording import one_line
 from certify.proof.certificate import Certificate, Condition
 
 WIDTH, LABEL = 100, 13
-MOST_ROWS, LARGEST_SHOWN = 10, 3
+MOST_ROWS, BUDGET_ROWS, LARGEST_SHOWN = 10, 4, 3
+STORED_OBSERVER = (
+    "The file says `observer: best`, so this holds for the observer stored in the certificate. "
+    "A new design may differ from it."
+)
 
 
 def section(label: str, lines: list[str]) -> list[str]:
@@ -35,7 +39,8 @@ def inert(line: str) -> str:
 def aligned(rows: list[tuple[str, ...]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
-        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows
+        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True) if width).rstrip()
+        for row in rows
     ]
 
 
@@ -58,6 +63,7 @@ def render(certificate: Certificate) -> list[str]:
         *section("As printed", _as_printed(certificate)),
         *section("Declared", [", ".join(f"{j.declaration.name} {j.status}" for j in certificate.declared)]),
         *section("Widths", _widths(certificate)),
+        *section("Budget", aligned(wording.budget_rows(certificate, BUDGET_ROWS))),
         *section("Compared", aligned(wording.alternatives(certificate))),
         *section("Assumes", words.assumptions),
         *section("Simulation", [wording.simulation(certificate)]),
@@ -138,6 +144,7 @@ def _widths(certificate: Certificate) -> list[str]:
                 row.kind,
                 row.name,
                 f"≤ {row.bound}".replace("≤ un", "un"),
+                row.floor and f"floor {row.floor}",
                 row.limit and f"limit {row.limit}",
                 row.status,
             )

@@ -9,13 +9,14 @@ from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
 from certify.model.system import Model
 from certify.observers.kinds import KINDS
-from certify.output.text import messages, numbers
+from certify.output.text import advice, messages, numbers
 from certify.output.text.numbers import end_text
 from certify.proof.certificate import Certificate, Comparison
 from certify.proof.format.writing import component_name
 
 PLOTTED_STATES, PLOTTED_INPUTS = 4, 2
 TESTS = {"i": "ℒ < 1", "ii": "‖M‖ < 1", "iii": "ρ(M) < 1"}
+TIMES = {"rate": "the rate", "settles_after": "the settling step"}
 CONTRADICTION = "The simulation contradicts the proof, so do not rely on it. This is a fault in certify"
 
 
@@ -25,6 +26,7 @@ class WidthRow(NamedTuple):
     bound: str
     limit: str
     status: str
+    floor: str = ""
 
 
 def one_line(text: str) -> str:
@@ -63,6 +65,8 @@ def sizes(model: Model) -> str:
 
 
 def bound_against(comparison: Comparison) -> str:
+    if comparison.requirement.quantity == "settles_after" and comparison.bound < np.inf:
+        return str(int(comparison.bound))
     if not comparison.met:
         return numbers.width(comparison.bound)
     return numbers.upper_below(comparison.bound, rational.nearest(comparison.requirement.limit))
@@ -70,7 +74,7 @@ def bound_against(comparison: Comparison) -> str:
 
 def missed(comparison: Comparison, model: Model) -> str:
     name = component_name(comparison.requirement, model)
-    what = "the rate" if name is None else f"the width of {name}"
+    what = TIMES[comparison.requirement.quantity] if name is None else f"the width of {name}"
     limit = end_text(comparison.requirement.limit)
     if comparison.bound == np.inf:
         return f"{what} has no bound, and misses its limit of {limit}"
@@ -95,22 +99,44 @@ def width_rows(certificate: Certificate, most: int) -> tuple[list[WidthRow], int
         ("state", "state_width", model.states, most - shown_inputs),
         ("unknown input", "input_width", model.unknown_inputs, shown_inputs),
     ):
-        widths = getattr(bounds, quantity)
+        widths = getattr(bounds, quantity)[: len(names)]
         standing = [limits[quantity, j].met if (quantity, j) in limits else 2 for j in range(len(names))]
-        order = np.lexsort((-widths, standing))[:count] if len(names) > count else range(len(names))
-        rows += [row(kind, names[j], numbers.width(widths[j]), limits.get((quantity, j))) for j in order]
+        for j in np.lexsort((-widths, standing))[:count] if len(names) > count else range(len(names)):
+            rows.append(row(kind, names[j], numbers.width(widths[j]), limits.get((quantity, j))))
+            if kind == "state" and certificate.floor is not None:
+                rows[-1] = rows[-1]._replace(floor=numbers.lower(certificate.floor.state_width[j]))
     left_out = model.n + model.p - len(rows)
-    return [
-        *rows,
-        row("rate", "per step", numbers.upper_below(bounds.rate), limits.get(("rate", None))),
-    ], left_out
+    rows.append(row("rate", "per step", numbers.upper_below(bounds.rate), limits.get(("rate", None))))
+    if bounds.settles_after is not None or ("settles_after", None) in limits:
+        rows.append(row("settles", "at step", str(bounds.settles_after), limits.get(("settles_after", None))))
+    return rows, left_out
+
+
+def width_table(rows: list[WidthRow]) -> tuple[list[str], list[list[str]]]:
+    """The titles and cells of the columns that are not empty."""
+    titles = {"kind": "", "name": "name", "bound": "proved bound", "floor": "floor"}
+    titles |= {"limit": "limit", "status": "requirement"}
+    used = [key for key in titles if any(getattr(row, key) for row in rows)]
+    return [titles[key] for key in used], [[getattr(row, key) for key in used] for row in rows]
+
+
+def budget_rows(certificate: Certificate, most: int) -> list[tuple[str, ...]]:
+    """The largest shares in the widths of the first states."""
+    budget = certificate.budget or {}
+    rows: list[tuple[str, ...]] = []
+    for j, name in enumerate(certificate.model.states[:most] if budget else ()):
+        shares = advice.largest_shares(budget, j, 2)
+        rows.append((name, ", ".join(f"{share:.0%} {messages.source(source)}" for source, share in shares)))
+    return rows
 
 
 def widest(certificate: Certificate) -> tuple[list[int], list[int]]:
     """The states and unknown inputs that a plot has room for: the widest, in their own order."""
     model, bounds = certificate.model, certificate.bounds
     states, inputs = (
-        (bounds.state_width, bounds.input_width) if bounds else (np.zeros(model.n), np.zeros(model.p))
+        (bounds.state_width[: model.n], bounds.input_width)
+        if bounds
+        else (np.zeros(model.n), np.zeros(model.p))
     )
 
     def top(widths: Floats, most: int) -> list[int]:

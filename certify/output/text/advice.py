@@ -1,0 +1,40 @@
+"""What to do about a missed requirement, from the floor and the budget."""
+
+import numpy as np
+
+from certify.arithmetic import rational
+from certify.arithmetic.exact import Floats
+from certify.base.notes import Note
+from certify.model.channels import Source
+from certify.output.text import numbers
+from certify.proof.certificate import Certificate, Comparison
+
+MOST_MISSES = 3
+
+
+def largest_shares(budget: dict[Source, Floats], state: int, most: int) -> list[tuple[Source, float]]:
+    shares = sorted(((source, float(part[state])) for source, part in budget.items()), key=lambda p: -p[1])
+    return [(source, share) for source, share in shares[:most] if share >= 0.005]
+
+
+def on_a_miss(certificate: Certificate, comparison: Comparison) -> list[Note]:
+    model, requirement, floor = certificate.model, comparison.requirement, certificate.floor
+    if requirement.quantity != "state_width" or requirement.index is None:
+        return []
+    j, notes = requirement.index, []
+    if floor is not None and rational.of_double(floor.state_width[j]) > requirement.limit:
+        kind = "below-floor-but-for-domain" if model.bounded_states else "below-floor"
+        width = numbers.lower_above(floor.state_width[j], requirement.limit)
+        notes.append(Note(kind, name=model.states[j], limit=requirement.limit, floor=width))
+    elif np.isfinite(comparison.bound) and not certificate.alternatives:
+        notes.append(Note("try-design"))
+    if certificate.budget is not None:
+        for source, share in largest_shares(certificate.budget, j, 1):
+            notes.append(Note("largest-share", share=share, name=model.states[j], source=source))
+    return notes
+
+
+def on_all_misses(certificate: Certificate) -> list[Note]:
+    missed = [comparison for comparison in certificate.requirements if not comparison.met][:MOST_MISSES]
+    notes = [note for comparison in missed for note in on_a_miss(certificate, comparison)]
+    return list({repr(note): note for note in notes}.values())
