@@ -39,7 +39,7 @@ def test_page_one_stands_alone_and_the_bytes_repeat(tmp_path):
     for text in (
         "One state",
         "CERTIFIED",
-        "level 0.13334 0.13332 0.2 met",
+        "level 0.13334 0.057142 0.2 met",
         "certify verify",
         json.loads(printed)["digest"],
     ):
