@@ -8,7 +8,10 @@ from pathlib import Path
 
 import independent
 import pytest
-from helpers import ROOT, SCALAR, at, certified, document_of, run
+from helpers import ROOT, SCALAR, at, certified, document_of, problem_of, run
+
+from certify.api import pipeline
+from certify.solving.settings import Settings
 
 RELEASED = sorted(ROOT.glob("tests/formats/*/*.json"))
 LATE = {"A": [[0.9, 0.2], [-0.1, 0.5]], "C": [[1, 0], [0, 1]], "G": [[1], [0]], "H": [[0], [0]]}
@@ -24,19 +27,35 @@ FRESH = {
     "curved window": CURVED | {"observer": "{kind: window, steps: 3, L: [1/30, 0]}"},
     "free input": SCALAR | {"G": [[1, 1]], "H": [[0, 0]], "observer": "{kind: gain, N: 1}"},
     "steep sensor": {"A": 0.5, "g": "x1^3", "G": 0, "H": 1},
+    "prompt": SCALAR | {"require": {"settles_after": 50}},
     "diverging": SCALAR | {"A": 0.9},
     "no observer": LATE,
+}
+TAPS = {
+    "taps": {"A": [[0.5, 0.4], [-0.4, 0.3]], "C": [[1, 0]], "initial": 100},
+    "late taps": LATE | {"G": [[0.3], [0.7]]},
+    "taps with feedthrough": LATE | {"H": [[0.3], [0.7]]},
+    "quiet taps": {"A": [[0.3, 0.7], [0, 0.4]], "C": [[1, 0]], "process_noise": "{x1: 0, x2: 0.01}"},
+    "curved taps": CURVED | {"domain": 5},
+}
+BEYOND = {
+    "curved sensor": {"A": 1.1, "g": "x1 + 0.1*sin(x1)"},
+    "steep term": {"f": "x1^2", "C": 1},
 }
 VERDICTS = {"diverging": "diverges", "no observer": "not_certified"}
 
 
 @cache
 def fresh(name):
-    return document_of(certified(**FRESH[name]))
+    if name in FRESH:
+        return document_of(certified(**FRESH[name]))
+    problem = problem_of(**(TAPS | BEYOND)[name])
+    return document_of(pipeline.designed(problem, Settings("direct"), only="taps"))
 
 
 def test_it_shares_no_code_with_certify():
-    tree = ast.parse(Path(independent.__file__).read_text(encoding="utf-8"))
+    files = Path(independent.__file__).parent.glob("*.py")
+    tree = ast.parse("".join(file.read_text(encoding="utf-8") for file in files))
     imports = [ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
     assert [line for line in imports if any(word in line for word in ("certify", "flint", "helpers"))] == []
 
@@ -46,10 +65,25 @@ def test_it_accepts_released_certificates(path):
     assert independent.check(json.loads(path.read_text(encoding="utf-8"))) is None
 
 
-@pytest.mark.parametrize("name", FRESH)
+@pytest.mark.parametrize("name", FRESH | TAPS)
 def test_it_accepts_fresh_certificates(name):
     assert fresh(name)["verdict"] == VERDICTS.get(name, "certified")
     independent.check(fresh(name))
+
+
+@pytest.mark.parametrize("name", BEYOND)
+def test_it_says_when_it_cannot_decide(name):
+    assert fresh(name)["verdict"] == "certified"
+    with pytest.raises(independent.OutOfReach):
+        independent.check(fresh(name))
+
+
+def more(value):
+    return value * (1 + 1e-5)
+
+
+def sooner(step):
+    return step - 1
 
 
 def less(value):
@@ -75,6 +109,13 @@ EDITS = [
     (4, "window", "constants.z.1", less),
     (4, "window", "system.observer.steps", 3),
     (4, "curved window", "constants.M.0.0", less),
+    (4, "taps", "constants.z.1", less),
+    (4, "taps", "system.observer.arrays.W.0.0.1", lambda tap: tap + 0.01),
+    (4, "late taps", "system.observer.arrays.Y.0.0.0", lambda tap: tap + 0.01),
+    (4, "late taps", "system.measurement_noise.upper.1", "0.051"),
+    (4, "taps with feedthrough", "constants.z.0", less),
+    (4, "curved taps", "constants.M.1.0", 0.0),
+    (4, "curved taps", "constants.z.0", less),
     (5, "sisio", "constants.spectral_radius", less),
     (5, "sisio", "evidence.spectrum.blocks", [0, 1]),
     (6, "sisio", "conditions.iii.lambda", 0.01),
@@ -90,6 +131,8 @@ EDITS = [
     (8, "gain", "evidence.J.0.0", "0.5"),
     (8, "free input", "bounds.input_width.0", 1e9),
     (8, "steep sensor", "bounds.input_width.0", 1e9),
+    (8, "late taps", "bounds.input_width.0", less),
+    (8, "curved taps", "bounds.input_width.0", less),
     (9, "diverging", "verdict", "certified"),
     (9, "diverging", "evidence.divergence.0", "0"),
     (9, "diverging", "system.domain.upper.0", "100"),
@@ -97,6 +140,21 @@ EDITS = [
     (10, "sisio", "declared.0.value", "0.1"),
     (10, "sisio", "declared.1.status", "proved"),
     (10, "sisio", "as_printed.L", less),
+    (10, "prompt", "requirements.0.limit", "1"),
+    (10, "prompt", "bounds.settles_after", None),
+    (11, "sisio", "bounds.settles_after", sooner),
+    (11, "gain", "bounds.settles_after", sooner),
+    (11, "window", "bounds.settles_after", sooner),
+    (11, "curved window", "bounds.settles_after", sooner),
+    (11, "taps", "bounds.settles_after", sooner),
+    (11, "late taps", "bounds.settles_after", sooner),
+    (11, "taps", "system.initial.upper", ["1e9", "1e9"]),
+    (12, "taps", "floor.state_width.0", more),
+    (12, "taps", "evidence.motions.1", None),
+    (12, "taps", "evidence.motions.1.-1.1", more),
+    (12, "late taps", "evidence.motions.0.-2.2", lambda d: d + 1),
+    (12, "quiet taps", "floor.state_width.0", more),
+    (12, "quiet taps", "evidence.motions.0.-2.1", lambda x: x + 1),
 ]
 
 

@@ -1,0 +1,279 @@
+"""The numbered claims of docs/certificate.md. To add one, append a function to CLAIMS."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from . import recursions
+from .document import digest_of
+from .exact import (
+    INF,
+    ends,
+    exact,
+    given,
+    identity,
+    is_finite,
+    is_semidefinite,
+    number,
+    positive_vector,
+    require,
+    times,
+)
+from .formulas import STEP, is_within, norm, real
+
+
+def claim_1_digest(c):
+    require(c.document["digest"] == digest_of(c.system), "digest")
+    require(c.document["observer"] == c.kind and c.kind in KINDS, "observer")
+
+
+def claim_2_jacobians(c):
+    for h, enclosure in (c.document["jacobian"] or {}).items():
+        if enclosure is None:
+            continue
+        a, b = ends(enclosure)
+        slope = c.linear_part(h)
+        require(c.is_nonlinear(h) | ((a <= slope) & (slope <= b)), f"a constant slope of {h}")
+        for point in c.points():
+            require(is_within(c.quotients(h, point), a, b), f"a difference quotient of {h}")
+
+
+def require_norm(X, bound, vector):
+    if bound < INF:
+        a = positive_vector(vector)
+        require(bound >= 0 and (times(X.T, times(X, a)) <= bound**2 * a).all(), "XᵀX a ≤ ν² a")
+
+
+def claim_3_sisio(c):
+    if c.kind != "sisio" or not c.has_constants:
+        return
+    K, M, z, L_fd, L_gd, L = map(c.constant, ("K", "M", "z", "L_fd", "L_gd", "L"))
+    D_f, D_g = c.D("f"), c.D("g")
+    require(abs(c.G) @ abs(given(c.H_dagger, "H†")) <= K, "K ≥ |G| |H†|")
+    require(D_f + times(K, D_g) <= M, "M ≥ D_f + K D_g")
+    require(c.w + times(K, c.v) <= z, "z ≥ Δw + K Δv")
+    norms = {name: given(c.evidence["norms"].get(name), name) for name in ("D_f", "D_g", "K")}
+    for name, X in ("D_f", D_f), ("D_g", D_g), ("K", K):
+        require_norm(X, number(norms[name]["bound"]), norms[name]["vector"])
+    require_norm(D_f, L_fd, norms["D_f"]["vector"])
+    require_norm(D_g, L_gd, norms["D_g"]["vector"])
+    norm_K = number(norms["K"]["bound"])
+    through_inputs = L_gd * norm_K if L_gd and norm_K else 0
+    require(L_fd + through_inputs <= L, "L ≥ L_fd + L_gd ‖K‖")
+
+
+def claim_4_designed(c):
+    if c.kind == "sisio" or not c.has_constants:
+        return
+    require([c.constants[key] is None for key in ("K", "L_fd", "L_gd", "L")], "SISIO's constants")
+    lags = recursions.taps(c) if c.kind == "taps" else recursions.window(c)
+    require(c.constant("M") >= sum(lags.gains), "the observer's M")
+    require(c.constant("z") >= lags.z, "the observer's z")
+
+
+def claim_5_spectrum(c):
+    if not c.has_constants or c.constant("spectral_radius") == INF:
+        return
+    M, spectrum = c.constant("M"), given(c.evidence["spectrum"], "spectrum")
+    blocks, a = np.array(spectrum["blocks"]), positive_vector(spectrum["vector"])
+    require(M[np.less.outer(blocks, blocks)] == 0, "M is block triangular")
+    diagonal_blocks = np.where(np.equal.outer(blocks, blocks), M, 0)
+    require(times(diagonal_blocks, a) <= c.constant("spectral_radius") * a, "M a ≤ ρ a")
+
+
+def lmi_holds(M, P, Gamma, decay):
+    if not (is_finite(M) and is_finite(P) and is_finite(Gamma)):
+        return False
+    lmi = np.block([[M.T @ P @ M - decay * P, M.T @ P], [P @ M, P - Gamma]])
+    return is_semidefinite(P, strictly=True) and is_semidefinite(-lmi)
+
+
+def diagonal_test_holds(M, condition):
+    if condition["test_vector"] is None or not all(isinstance(condition[k], dict) for k in ("P", "Gamma")):
+        return False
+    P, Gamma = exact(condition["P"]["diagonal"]), exact(condition["Gamma"]["diagonal"])
+    a = exact(condition["test_vector"])
+    if not (all(map(is_finite, (M, Gamma, a))) and np.all((Gamma > P) & (P > 0) & (a > 0))):
+        return False
+    W = P * Gamma / (Gamma - P)
+    return np.all(M.T @ (W * (M @ a)) <= number(condition["lambda"]) * P * a)
+
+
+def claim_6_conditions(c):
+    is_rounded = c.system["rounded"] or (c.system["discretized"] or {}).get("method") == "zoh"
+    for name, condition in c.document["conditions"].items():
+        if not condition["holds"]:
+            continue
+        M, decay = c.constant("M"), number(condition["lambda"])
+        P, Gamma = exact(condition["P"]), exact(condition["Gamma"])
+        require(0 <= decay < 1, "0 ≤ λ < 1")
+        require(diagonal_test_holds(M, condition) or (c.n <= 40 and lmi_holds(M, P, Gamma, decay)), "the LMI")
+        if name in ("i", "ii"):
+            require(identity(c.n) == P, "P = I")
+        if name == "i":
+            require(Gamma == Gamma[0, 0] * identity(c.n), "Γ = γI")
+            require(
+                lmi_holds(np.array([[c.constant("L")]]), identity(1), Gamma[:1, :1], decay), "the scalar LMI"
+            )
+        if is_rounded:
+            require(c.constant("spectral_radius") < 1 - Fraction("1e-10"), "the margin of a rounded model")
+
+
+def claim_7_state_widths(c):
+    if not c.has_bounds:
+        return
+    require(c.document["conditions"]["iii"]["holds"], "(iii)")
+    s, rate = exact(c.bounds["state_width"]), number(c.bounds["rate"])
+    require(is_finite(s) and (s >= 0).all(), "0 ≤ s < ∞")
+    require(times(c.constant("M"), s) + c.constant("z") <= s, "M s + z ≤ s")
+    steps = 1 if c.kind == "sisio" else c.m
+    require(0 <= rate < INF and rate**steps >= c.constant("spectral_radius"), "rateᵐ ≥ ρ")
+
+
+def claim_8_input_widths(c):
+    if not c.has_bounds:
+        return
+    s = exact(c.bounds["state_width"])
+
+    def spread(h):
+        if c.kind == "taps":
+            return recursions.least_gain(c)(c.weights(h), 0) @ s
+        return np.where((c.D(h) == INF).any(axis=1), INF, times(c.D(h), s))
+
+    if c.H_dagger is not None:
+        delay, needed = 0, times(abs(c.H_dagger), spread("g") + c.v)
+    else:
+        J = exact(given(c.evidence["J"], "J"))
+        is_solved = (J @ np.vstack([c.G, c.H]) == identity(c.p)).all(axis=1)
+        residual = np.hstack([s + spread("f") + c.w, spread("g") + c.v])
+        delay, needed = 1, np.where(is_solved, times(abs(J), residual), INF)
+    require(c.bounds["input_delay"] == delay, "input_delay")
+    require(exact(c.bounds["input_width"]) >= needed, "input_width")
+
+
+def least_gain(c, h):
+    """D_h^lo."""
+    a, b = c.jacobian(h)
+    from_bounds = np.maximum(np.maximum(a, -b), 0) + c.correction(h)
+    return np.where(c.is_nonlinear(h), from_bounds, abs(c.linear_part(h)))
+
+
+def claim_9_verdict(c):
+    if c.document["verdict"] == "certified":
+        require(c.has_bounds, "bounds are missing")
+        require(not (c.document["simulation"] or {}).get("violations"), "a violation is recorded")
+    if c.document["verdict"] == "diverges":
+        require(c.kind == "sisio" and c.H_dagger is not None, "it is not SISIO")
+        require((c.lower == -INF) & (c.upper == INF), "there is a domain")
+        K = abs(c.G) @ abs(c.H_dagger) if c.l == c.p else np.zeros((c.n, c.l), dtype=object)
+        M = least_gain(c, "f") + times(K, least_gain(c, "g"))
+        z = c.w + K @ c.v
+        q = exact(given(c.evidence["divergence"], "divergence"))
+        require((q >= 0) & (times(M.T, q) >= q), "q ≥ 0 and qᵀM ≥ qᵀ")
+        require(q @ z > 0, "qᵀz > 0")
+
+
+def check_requirement(c, requirement):
+    quantity, proved = requirement["quantity"], INF
+    if quantity in ("rate", "settles_after"):
+        proved = INF if c.bounds.get(quantity) is None else number(c.bounds[quantity])
+    elif c.has_bounds:
+        names = c.system["states" if quantity == "state_width" else "unknown_inputs"]
+        proved = number(c.bounds[quantity][names.index(requirement["name"])])
+    require(number(requirement["bound"]) >= proved, "a requirement's bound")
+    require(requirement["met"] == (proved <= number(requirement["limit"])), "met")
+
+
+def check_declaration(c, declaration):
+    def holds_at(point):
+        slopes = c.quotients(declaration["name"][-1], point)
+        if declaration["name"].startswith("L"):
+            return norm(slopes) <= real(number(declaration["value"])) + 1000 * STEP
+        return is_within(slopes, *ends(declaration["value"]))
+
+    if declaration["status"] == "proved":
+        require([holds_at(point) for point in c.points()], "a proved declaration")
+    if declaration["status"] == "refuted":
+        point = exact(given(declaration["point"], "point"))
+        require((c.lower <= point) & (point <= c.upper), "the point is outside the domain")
+        require(not holds_at(point), "a refuted declaration")
+
+
+def check_as_printed(c, printed):
+    declared = {item["name"]: item["value"] for item in c.document["declared"]}
+    least = {}
+    for h in "f", "g":
+        if f"L_{h}" in declared:
+            L_h = real(number(declared[f"L_{h}"]))
+        elif c.is_nonlinear(h).any():
+            L_h = norm(c.magnitude(h))
+        else:
+            L_h = norm(c.linear_part(h))
+        least[f"L_{h}d"] = L_h + 2 * norm(c.correction(h))
+    norm_K = norm(c.constant("K"))
+    least["L"] = least["L_fd"] + (least["L_gd"] * norm_K if least["L_gd"] and norm_K else 0)
+    for key, value in least.items():
+        require(real(number(printed[key])) >= value * (1 - 1e-9), f"as_printed.{key}")
+    require(not printed["ii"]["holds"] and not printed["iii"]["holds"], "as_printed (ii) or (iii)")
+    require(not printed["i"]["holds"] or number(printed["L"]) < 1, "as_printed (i)")
+
+
+def claim_10_requirements_and_declarations(c):
+    for requirement in c.document["requirements"]:
+        check_requirement(c, requirement)
+    for declaration in c.document["declared"]:
+        check_declaration(c, declaration)
+    if c.document["as_printed"] is not None:
+        check_as_printed(c, c.document["as_printed"])
+
+
+def claim_11_settling(c):
+    if c.bounds.get("settles_after") is None:
+        return
+    limit = exact(c.bounds["state_width"]) * Fraction(11, 10)
+    latest, in_a_row = c.bounds["settles_after"] - c.bounds["input_delay"], 0
+    for k, widths in enumerate(recursions.widths(c)):
+        in_a_row = in_a_row + 1 if (widths <= limit).all() else 0
+        require(k + 1 - in_a_row <= latest, "a width may be over 1.1 s too late")
+        if in_a_row == c.m:
+            return
+
+
+def unseen_end(c, motion):
+    """The last state of a motion that the noise can cause and hide."""
+    require(motion.ndim == 2 and motion.shape[1] == c.n + c.p, "a motion's shape")
+    x = 0 * c.w
+    for k, d in enumerate(motion[:, c.n :]):
+        require(abs(c.C @ x + c.H @ d) <= c.v, "the sensors see the motion")
+        if k + 1 < len(motion):
+            unforced = c.A @ x + c.G @ d
+            x = np.where(c.w == 0, unforced, motion[k + 1, : c.n])
+            require(abs(x - unforced) <= c.w, "the motion needs too much noise")
+    return x
+
+
+def claim_12_floor(c):
+    if c.document.get("floor") is None:
+        return
+    require(c.is_affine(), "the plant is not affine")
+    for i, floor in enumerate(exact(c.document["floor"]["state_width"])):
+        if floor > 0:
+            motion = exact(given(c.evidence["motions"][i], "a motion"))
+            require(floor <= abs(unseen_end(c, motion)[i]), "the motion ends short of the floor")
+
+
+KINDS = ("sisio", "gain", "window", "taps")
+CLAIMS = (
+    claim_1_digest,
+    claim_2_jacobians,
+    claim_3_sisio,
+    claim_4_designed,
+    claim_5_spectrum,
+    claim_6_conditions,
+    claim_7_state_widths,
+    claim_8_input_widths,
+    claim_9_verdict,
+    claim_10_requirements_and_declarations,
+    claim_11_settling,
+    claim_12_floor,
+)
