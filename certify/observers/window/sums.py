@@ -8,8 +8,10 @@ the residuals |Fⱼ E − Fⱼ₊₁| to M.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Floats
@@ -44,40 +46,86 @@ class Sums:
     terms: int  # in the longest sum
 
 
+class PlainSums(NamedTuple):
+    last_power: Floats
+    later_powers: Floats  # Σ |Fⱼ| for 0 < j < m
+    z: Floats
+    early: Floats
+
+
 def powers(E: Floats, m: int) -> Iterator[Floats]:
-    """F₀ … F_m."""
-    F = np.eye(len(E))
+    """F₀ … F_m, of one matrix or of a stack of them."""
+    F = np.broadcast_to(np.eye(E.shape[-1]), E.shape)
     for _ in range(m):
         yield F
         F = F @ E
     yield F
 
 
-def _plain_sums(E: Floats, m: int, drive: Drive, initial: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """|F_m|, the sum of |Fⱼ| for 0 < j < m, z, and the early bounds, with no allowance for rounding."""
-    n = len(E)
-    l = (len(drive.noise) - n) // 2
-    w, v = drive.noise[:n], drive.noise[n : n + l]
-    later_powers, early = np.zeros((n, n)), np.zeros((m, n))
-    closed = np.zeros(n)  # the terms of z that a longer window leaves as they are
-    last_FL = np.zeros((n, l))
+def _plain_sums(E: Floats, m: int, gains: Floats, w: Floats, v: Floats, initial: Floats) -> PlainSums:
+    """With no allowance for rounding. All but `v` may be stacks, with one layer for each part."""
+    n, l = E.shape[-1], len(v)
+    w, initial = w[..., None], initial[..., None]
+    later_powers, early = np.zeros(E.shape), np.zeros((m, *E.shape[:-1]))
+    closed = np.zeros(E.shape[:-1])  # the terms of z that a longer window leaves as they are
+    last_FL = np.zeros((*E.shape[:-1], l))
     for j, F in enumerate(powers(E, m)):
-        z = closed + np.abs(last_FL) @ v
+        size, z = np.abs(F), closed + np.abs(last_FL) @ v
         if j == m:
             break
-        early[j] = np.abs(F) @ initial + z
-        response = F @ drive.gains
-        FT, FN, FL = response[:, :n], response[:, n : n + l], response[:, n + l :]
-        closed += np.abs(FT) @ w + np.abs(FN + last_FL) @ v
+        early[j] = (size @ initial)[..., 0] + z
+        response = F @ gains
+        FT, FN, FL = response[..., :n], response[..., n : n + l], response[..., n + l :]
+        closed += (np.abs(FT) @ w)[..., 0] + np.abs(FN + last_FL) @ v
         last_FL = FL
         if j > 0:
-            later_powers += np.abs(F)
-    return np.abs(F), later_powers, z, early
+            later_powers += size
+    return PlainSums(size, later_powers, z, early)
+
+
+def parts(E: Floats, T: Floats) -> NDArray[np.intp]:
+    """A row for each set of states that E and T couple, filled up with n. One row, if that is less work."""
+    n, coupled = len(E), (E != 0) | (T != 0)
+    coupled |= coupled.T
+    found, is_placed = [], np.zeros(n, dtype=bool)
+    for first in range(n):
+        if not is_placed[first]:
+            part, is_placed[first] = [first], True
+            for state in part:  # which grows meanwhile
+                part += np.flatnonzero(coupled[state] & ~is_placed).tolist()
+                is_placed[part] = True
+            found.append(sorted(part))
+    size = max(map(len, found))
+    if len(found) * size**2 >= n**2:
+        return np.arange(n)[None]
+    return np.array([part + [n] * (size - len(part)) for part in found])
+
+
+def _plain_sums_by_parts(
+    E: Floats, m: int, gains: Floats, w: Floats, v: Floats, initial: Floats
+) -> PlainSums:
+    """The same sums, less only terms that are exactly zero. State n is a filler that touches no other."""
+    n = len(E)
+    T, NL = np.hsplit(gains, [n])
+    states = parts(E, T)
+    if len(states) == 1:
+        return _plain_sums(E, m, gains, w, v, initial)
+    blocks = states[:, :, None], states[:, None, :]
+    E, T, w, initial = (np.pad(array, (0, 1)) for array in (E, T, w, initial))
+    gains = np.concatenate([T[blocks], np.pad(NL, ((0, 1), (0, 0)))[states]], axis=2)
+    stacked = _plain_sums(E[blocks], m, gains, w[states], v, initial[states])
+    last_power, later_powers = np.zeros(E.shape), np.zeros(E.shape)
+    z, early = np.zeros(n + 1), np.zeros((m, n + 1))
+    last_power[blocks], later_powers[blocks], z[states], early[:, states] = stacked
+    return PlainSums(last_power[:n, :n], later_powers[:n, :n], z[:n], early[:, :n])
 
 
 @np.errstate(all="ignore")
 def sums(model: Model, E: Floats, m: int, drive: Drive) -> Sums:
-    plain = _plain_sums(E, m, drive, exact.up(model.initial.width))
+    w, v, _ = np.split(drive.noise, [model.n, model.n + model.l])
+    # A nonlinear plant's observer calls `powers` again, and must get the very same Fⱼ.
+    summed = _plain_sums_by_parts if model.is_affine and m > 1 else _plain_sums
+    plain = summed(E, m, drive.gains, w, v, exact.up(model.initial.width))
     last_power, later_powers, z, early = map(upward.nan_as_infinite, plain)
     n, terms = model.n, m + model.n + model.l
     later_powers = upward.inflated(later_powers, m)
