@@ -18,7 +18,7 @@ from certify.solving.settings import Clock
 
 FIRST_STEPS = 16
 QUICK_WORK, NEEDED_WORK, THOROUGH_WORK = 3e6, 1e8, 4e8
-MOST_STATES = 60
+MOST_STATES = 30  # beyond it, the motions that the work allows are too short to say much
 MARGINS = (1e-7, 1e-3, 0.1)  # scaling a motion rounds it anew
 ROOM = 1e-9  # for another machine's rounding
 
