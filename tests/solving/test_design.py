@@ -19,6 +19,7 @@ from scipy.optimize import linprog
 
 import certify
 from certify.api import pipeline, verification
+from certify.observers.window import sums
 from certify.solving.design import goal
 from certify.solving.design.window import family, kalman
 from certify.solving.design.window.cost import Cost
@@ -71,9 +72,20 @@ def test_policy_iteration_reaches_the_linear_programs_optimum(seed):
     )
 
 
-def test_a_window_bounds_the_spec_formula_in_exact_fractions():
-    gains = "{kind: window, steps: 9, N: [[0.3, 0], [0.1, 0], [0, 1/7]], L: [[0.1, 0], [-0.2, 0], [0, 0]]}"
-    result = certified(**SWING, observer=gains)
+@pytest.mark.parametrize(
+    ("A", "N", "parts"),
+    [
+        (SWING["A"], "[[0.3, 0], [0.1, 0], [0, 1/7]]", [[0, 1, 2]]),
+        ([[0.9, -0.4, 0], [0.4, 0.9, 0], [0, 0, 0.8]], "[[0.3, 0], [0.1, 0], [0, 1/7]]", [[0, 1], [2, 3]]),
+        ([[0.9, -0.4, 0], [0.4, 0.9, 0], [0, 0, 0]], "[[0.3, 0.5], [0.1, 0], [0, 1/7]]", [[0, 1, 2]]),
+    ],
+    ids=["coupled", "uncoupled", "coupled by T alone"],
+)
+def test_a_window_bounds_the_spec_formula_in_exact_fractions(A, N, parts):
+    gains = f"{{kind: window, steps: 9, N: {N}, L: [[0.1, 0], [-0.2, 0], [0, 0]]}}"
+    result = certified(A=A, C=SWING["C"], observer=gains)
+    recursion = result.running.recursion
+    assert sums.parts(recursion.E, recursion.drive.gains[:, :3]).tolist() == parts
     A, C, N, L = (
         fractions(x.astype(str))
         for x in (
@@ -89,6 +101,29 @@ def test_a_window_bounds_the_spec_formula_in_exact_fractions():
     z = sum(abs(F[j] @ T) for j in range(9)).sum(axis=1) / 50 + through_v.sum(axis=1) / 10
     for found, truth in (result.constants.M, abs(F[9])), (result.constants.z, z):
         assert (fractions(found) >= truth).all() and found == pytest.approx(truth.astype(float), abs=1e-10)
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 1000))
+def test_sums_by_parts_equal_those_of_the_whole(seed):
+    random = np.random.default_rng(seed)
+    labels = random.permutation([0, 0, 0, 1, 1, 2, 3, 3])
+    E, T = random.uniform(-1, 1, (2, 8, 8)) * (labels[:, None] == labels) * (random.random((2, 8, 8)) < 0.6)
+    gains = np.hstack([T, random.normal(size=(8, 4))])
+    arguments = E, 7, gains, random.random(8), random.random(2), random.random(8)
+    assert len(sums.parts(E, T)) >= 4
+    for found, whole in zip(sums._plain_sums_by_parts(*arguments), sums._plain_sums(*arguments), strict=True):
+        assert found == pytest.approx(whole, rel=1e-10, abs=1e-14)
+
+
+def test_an_unseen_mode_that_outlasts_the_search_gets_the_longest_window():
+    pole = (1 - 1e-5) * np.exp(1j * np.pi / 2 / 32768)  # a quarter turn in the longest window
+    A = [[float(pole.real), -float(pole.imag)], [float(pole.imag), float(pole.real)]]
+    result = designed(only="window", A=A, C=[[0, 0]])
+    responses = pole ** np.arange(32768)
+    width = 0.02 * (abs(responses.real) + abs(responses.imag)).sum() / (1 - abs(pole) ** 32768)
+    assert result.observer.steps == 32768 and not result.is_contradicted
+    assert result.bounds.state_width == pytest.approx([width, width], rel=1e-3)
 
 
 @pytest.mark.parametrize("slope", [0.02, 2])

@@ -15,6 +15,7 @@ from certify.solving.settings import Clock
 
 TRUSTS = (1.0, 0.3, 3.0, 0.03, 30.0, 1e3, 1e5)
 WINDOW_WORK = 12_000_000_000  # steps × states³; the checker repeats it
+WINDOW_STEPS = 16_384
 AIMING_STARTS = 6
 CLOSE_ENOUGH = 0.003  # a shorter window wins if its widths are within this share
 EVALUATION_OVERHEAD, MOST_EVALUATIONS = 25_000, 450
@@ -35,7 +36,7 @@ def best_of(found: list[Candidate], goal: Goal) -> Candidate | None:
 def longest_window(family: Family) -> int:
     n = len(family.A)
     most = min(limits.longest_window(n, affine=not family.is_nonlinear), max(1, WINDOW_WORK // n**3))
-    return 1 << most.bit_length() - 1
+    return 1 << min(most, WINDOW_STEPS).bit_length() - 1
 
 
 class Exploration:

@@ -10,8 +10,9 @@ from certify.observers.interface import Observer
 from certify.proof.certificate import Certificate
 from certify.solving.design import choice
 from certify.solving.design.goal import Goal
+from certify.solving.design.window import slow_modes
 from certify.solving.design.window.exploration import Exploration, best_of
-from certify.solving.design.window.family import families
+from certify.solving.design.window.family import Family, families
 from certify.solving.design.window.windows import Candidate
 from certify.solving.settings import Clock
 
@@ -45,6 +46,16 @@ class WindowSearch:
             if to_beat is None or any(np.all(c.widths <= WORTH_A_DESCENT * to_beat) for c in starts):
                 exploration.descend_from(starts)
             self._try_best([candidate for candidate in exploration.found if candidate.steps > 1])
+            if to_beat is None and not exploration.found and not exploration.family.is_nonlinear:
+                self._try_longest(exploration.family)
+
+    def _try_longest(self, family: Family) -> None:
+        for observer in slow_modes.observers(family, self.clock):
+            if self.clock.is_up():
+                return
+            self.report(f"the exact check, with a window of {observer.steps}")
+            if self.tried(observer).bounds is not None:
+                return
 
     def _try_best(self, found: list[Candidate]) -> None:
         for _ in range(ATTEMPTS):
