@@ -119,6 +119,8 @@ FUNCTIONS: dict[str, Callable[..., Interval]] = {
     "exp": _increasing(arb.exp, WHOLE, NONNEGATIVE),
     "log": _increasing(arb.log, NONNEGATIVE, WHOLE),
     "abs": abs,
+    "sign": lambda x: Interval(ONE if x.lo > 0 else -ONE, -ONE if x.hi < 0 else ONE),
+    "atan2": lambda y, x: Interval(-PI.hi, PI.hi),
     "min": lambda x, y: Interval(min(x.lo, y.lo), min(x.hi, y.hi)),
     "max": lambda x, y: Interval(max(x.lo, y.lo), max(x.hi, y.hi)),
 }

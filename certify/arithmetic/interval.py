@@ -132,6 +132,10 @@ class Interval:
     def __or__(self, other: Interval) -> Interval:
         return Interval(min(self.lo, other.lo), max(self.hi, other.hi))
 
+    def rounded_outward(self) -> Interval:
+        """The least interval around this one whose ends are doubles."""
+        return Interval(end_of(round_down(self.lo)), end_of(round_up(self.hi)))
+
     def clamp(self, value: End) -> End:
         return min(max(value, self.lo), self.hi)
 

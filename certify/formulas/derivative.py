@@ -1,7 +1,7 @@
 """Partial derivatives, valid almost everywhere.
 
 That is enough: a formula is continuous and piecewise analytic where it is defined, so bounds on
-its derivative off the kinks bound every difference quotient.
+its derivative off the kinks bound every difference quotient. Jumps are taken out first, in pieces.py.
 """
 
 from collections.abc import Callable
@@ -56,6 +56,10 @@ def derivative(expr: Expr, index: int) -> Expr:
             return _select(sub(*args), slopes[0], slopes[1])
         case "min":
             return _select(sub(*args), slopes[1], slopes[0])
+        case "table":
+            return _times(node("table_slope", args[0], value=expr.value), slopes[0])
+        case "table_slope":
+            return ZERO
         case "select":
             return _select(args[0], slopes[1], slopes[2])
     return _times(RULES[expr.op](args[0]), slopes[0])

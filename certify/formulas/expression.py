@@ -16,13 +16,15 @@ from flint import fmpq
 from certify.arithmetic import rational
 from certify.base import limits
 
-KINKS = ("abs", "min", "max", "select")
+KINKS = ("abs", "min", "max", "select", "table_slope")
+JUMPS = ("sign", "atan2")
 
 
 @dataclass(frozen=True, eq=False)
 class Expr:
     """`op` is const, var, pi, add, mul, pow (to the rational `value`), power (to a formula),
-    a function's name, or select(u, a, b), which is a where u > 0 and b where u < 0."""
+    table or table_slope (of the Table `value`), a function's name,
+    or select(u, a, b), which is a where u > 0 and b where u < 0."""
 
     op: str
     args: tuple[Expr, ...]
@@ -32,6 +34,7 @@ class Expr:
     size: int  # of the tree, written out
     is_partial: bool  # it has an operation that is not defined for every argument
     has_kink: bool
+    has_jump: bool
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(node, value=self.value), (self.op, *self.args)  # a copy is the same object
@@ -61,7 +64,9 @@ _known: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
 def node(op: str, *args: Expr, value: Any = None) -> Expr:
     key = (op, args, str(value))
     if (found := _known.get(key)) is None:
-        is_partial = op in ("log", "tan", "asin", "acos", "power") or (op == "pow" and not is_natural(value))
+        is_partial = op in ("log", "tan", "asin", "acos", "power", "table") or (
+            op == "pow" and not is_natural(value)
+        )
         found = _known[key] = Expr(
             op,
             args,
@@ -71,6 +76,7 @@ def node(op: str, *args: Expr, value: Any = None) -> Expr:
             1 + sum(a.size for a in args),
             is_partial or any(a.is_partial for a in args),
             op in KINKS or any(a.has_kink for a in args),
+            op in JUMPS or any(a.has_jump for a in args),
         )
     return found
 
@@ -169,6 +175,8 @@ _AT_ZERO = {"exp": ONE, "cos": ONE, "cosh": ONE} | dict.fromkeys(
 
 
 def call(name: str, *args: Expr) -> Expr:
+    if name == "clip":
+        return call("min", call("max", args[0], args[1]), args[2])
     if name == "sqrt":
         return raised(args[0], rational.HALF)
     if name in ("abs", "min", "max") and all(a.op == "const" for a in args):
@@ -186,6 +194,8 @@ def rebuilt(old: Expr, args: list[Expr]) -> Expr:
     builders: dict[str, Callable[..., Expr]] = {"add": add, "mul": mul, "power": power}
     if old.op == "pow":
         return raised(args[0], old.value)
+    if old.op in ("table", "table_slope"):
+        return node(old.op, *args, value=old.value)
     if old.op in builders:
         return builders[old.op](*args)
     return call(old.op, *args) if args else old

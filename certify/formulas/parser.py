@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 
 from certify.arithmetic import elementary, rational
@@ -10,9 +10,19 @@ from certify.base import limits
 from certify.base.errors import InputError, excerpt, suggestion
 from certify.formulas import expression as ex
 from certify.formulas.expression import Expr
+from certify.formulas.table import Table
 
-FUNCTIONS = (*elementary.FUNCTIONS, "sqrt")
-ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "√": "sqrt"}
+FUNCTIONS = (*elementary.FUNCTIONS, "sqrt", "clip")
+ARGUMENTS = {"atan2": (2, "two arguments"), "clip": (3, "three arguments")}
+ALIASES = {
+    "sgn": "sign",
+    "arctan2": "atan2",
+    "ln": "log",
+    "arcsin": "asin",
+    "arccos": "acos",
+    "arctan": "atan",
+    "√": "sqrt",
+}
 TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−–‐‑", "-") | dict.fromkeys("·×⋅∙∗", "*") | dict.fromkeys("÷∕⁄", "/")
 )
@@ -35,10 +45,12 @@ def plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(TYPOGRAPHY)
 
 
-def parse(text: str, names: Mapping[str, Expr], deepest: int = limits.FORMULA_DEPTH) -> Expr:
+def parse(
+    text: str, names: Mapping[str, Expr], deepest: int = limits.FORMULA_DEPTH, tables: Iterable[Table] = ()
+) -> Expr:
     """The formula in `text`. `names` gives the meaning of each name, and wins over `pi`."""
     limits.enforce(len(text), limits.FORMULA_CHARACTERS, "the formula's length", "move terms into a matrix")
-    parser = _Parser(text, names, deepest)
+    parser = _Parser(text, names, deepest, tables)
     result = parser.sum()
     if parser.next:
         raise parser.unexpected()
@@ -50,7 +62,8 @@ def parse(text: str, names: Mapping[str, Expr], deepest: int = limits.FORMULA_DE
 
 
 class _Parser:
-    def __init__(self, text: str, names: Mapping[str, Expr], deepest: int) -> None:
+    def __init__(self, text: str, names: Mapping[str, Expr], deepest: int, tables: Iterable[Table]) -> None:
+        self.tables = {table.name: table for table in tables}
         self.text, self.names, self.deepest = text, names, deepest
         self.tokens = ["", *(OPERATORS.get(token, token) for token in reversed(TOKEN.findall(plain(text))))]
         self.depth = 0
@@ -117,13 +130,17 @@ class _Parser:
         if not re.fullmatch(NAME, self.next):
             raise self.unexpected()
         name = self.tokens.pop()
-        if self.next == "(" and (name not in self.names or name in FUNCTIONS):
-            return self.call(ALIASES.get(name, name))
+        if self.next == "(" and (name not in self.names or name in FUNCTIONS or name in self.tables):
+            return self.call(name if name in self.tables else ALIASES.get(name, name))
         if name in self.names:
             return self.names[name]
         if name in ("pi", "π"):
             return ex.PI
-        remedy = f"write {name}(…)" if name in FUNCTIONS else suggestion(name, [*self.names, "pi"])
+        remedy = (
+            f"write {name}(…)"
+            if name in (*FUNCTIONS, *self.tables)
+            else suggestion(name, [*self.names, "pi"])
+        )
         raise self.error(f"unknown name {excerpt(name)}", remedy, "unknown-name")
 
     def closed(self, inside: Expr) -> Expr:
@@ -132,16 +149,20 @@ class _Parser:
         return inside
 
     def call(self, name: str) -> Expr:
-        if name not in FUNCTIONS:
-            raise self.error(f"unknown function {excerpt(name)}", suggestion(name, FUNCTIONS), "unknown-name")
+        if name not in (known := (*FUNCTIONS, *self.tables)):
+            raise self.error(f"unknown function {excerpt(name)}", suggestion(name, known), "unknown-name")
         self.accept("(")
         args = [self.nested(self.sum)]
         while self.accept(","):
             args.append(self.nested(self.sum))
-        if (name in ("min", "max")) != (len(args) > 1):
-            wanted = "two or more arguments" if len(args) == 1 else "one argument"
+        if name in ("min", "max"):
+            if len(args) == 1:
+                raise self.error(f"{name} has 1", "give it two or more arguments")
+            limits.enforce(len(args), self.deepest, f"the number of arguments of {name}", "use fewer")
+            return self.closed(reduce(lambda first, second: ex.call(name, first, second), args))
+        count, wanted = ARGUMENTS.get(name, (1, "one argument"))
+        if len(args) != count:
             raise self.error(f"{name} has {len(args)}", f"give it {wanted}")
-        if len(args) == 1:
-            return self.closed(ex.call(name, args[0]))
-        limits.enforce(len(args), self.deepest, f"the number of arguments of {name}", "use fewer")
-        return self.closed(reduce(lambda first, second: ex.call(name, first, second), args))
+        if name in self.tables:
+            return self.closed(ex.node("table", args[0], value=self.tables[name]))
+        return self.closed(ex.call(name, *args))

@@ -6,7 +6,7 @@ from functools import reduce
 
 from flint import arb, ctx, fmpq
 
-from certify.arithmetic import rational
+from certify.arithmetic import elementary, rational
 from certify.formulas import expression as ex
 from certify.formulas.expression import Expr
 
@@ -50,6 +50,11 @@ def _apply(part: Expr, args: list[arb]) -> arb:
             return args[0] ** arb(part.value)
         case "power":
             return args[0] ** args[1]
+        case "sign":
+            return args[0].sgn() if not args[0].contains(0) else arb(0, 1)
+        case "table":
+            values = part.value.values_on(elementary.interval_of(args[0]))
+            return arb(values.lo).union(arb(values.hi))
         case "abs":
             return abs(args[0])
         case "select":

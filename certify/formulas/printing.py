@@ -1,13 +1,13 @@
 """Formulas to text that the parser reads back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from certify.arithmetic import rational
 from certify.formulas import expression as ex
 from certify.formulas.expression import Expr
 
 
-def spell(expr: Expr, names: Sequence[str]) -> str:
+def spell(expr: Expr, names: Sequence[str] | Mapping[int, str]) -> str:
     def operand(part: Expr) -> str:
         text = spell(part, names)
         bare = part.op not in ("add", "mul", "pow", "power", "const") or text.replace(".", "").isdigit()
@@ -25,7 +25,7 @@ def spell(expr: Expr, names: Sequence[str]) -> str:
         case "var":
             return names[int(expr.value)]
         case "pi":
-            return "acos(-1)" if "pi" in names else "pi"
+            return "acos(-1)" if "pi" in (names.values() if isinstance(names, Mapping) else names) else "pi"
         case "add":
             first, *rest = (spell(term, names) for term in expr.args)
             return first + "".join(f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text in rest)
@@ -41,6 +41,8 @@ def spell(expr: Expr, names: Sequence[str]) -> str:
             return "1" + factor(expr)
         case "pow":
             return f"{operand(expr.args[0])}^{operand(ex.const(expr.value))}"
+        case "table":
+            return f"{expr.value.name}({spell(expr.args[0], names)})"
         case "power":
             return "^".join(map(operand, expr.args))
     return f"{expr.op}({', '.join(spell(part, names) for part in expr.args)})"

@@ -35,9 +35,18 @@ def approximate(expr: Expr, x: Mapping[int, Any] | Floats) -> Any:
             values[part] = rational.nearest(part.value)
         elif part.op == "pow":
             values[part] = np.power(values[part.args[0]], rational.nearest(part.value))
+        elif part.op in ("table", "table_slope"):
+            values[part] = _from_table(part, values[part.args[0]])
         else:
             values[part] = NUMPY[part.op](*(values[a] for a in part.args))
     return values[expr]
+
+
+def _from_table(part: Expr, argument: Any) -> Any:
+    x, y, slopes = part.value.doubles
+    if part.op == "table":
+        return np.interp(argument, x, y)
+    return slopes[np.clip(np.searchsorted(x, argument) - 1, 0, len(slopes) - 1)]
 
 
 def _ends(side: Interval) -> tuple[float, float]:

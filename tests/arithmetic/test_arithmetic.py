@@ -48,7 +48,9 @@ def test_zero_times_infinity_is_zero():
     assert Interval(fmpq(0), fmpq(1)) * Interval(fmpq(2), INF) == Interval(0, INF)
 
 
-@pytest.mark.parametrize("name", [name for name in elementary.FUNCTIONS if name not in ("abs", "min", "max")])
+@pytest.mark.parametrize(
+    "name", [name for name in elementary.FUNCTIONS if name not in ("abs", "min", "max", "atan2")]
+)
 @given(st.floats(-8, 8), st.floats(0, 4), st.floats(0, 1))
 def test_elementary_functions_enclose_mpmath(name, start, width, share):
     lo, hi = rational.of_double(start), rational.of_double(start + width)

@@ -51,6 +51,9 @@ def _needs(operation: Expr) -> Iterator[tuple[Expr, Need]]:
         yield u, "nonnegative" if operation.value > 0 else "positive"
     elif operation.op == "pow" and operation.value < 0:
         yield from ((factor, "nonzero") for factor in _vanishing_factors(u))
+    elif operation.op == "table":
+        yield ex.sub(u, ex.const(operation.value.x[0])), "nonnegative"
+        yield ex.sub(ex.const(operation.value.x[-1]), u), "nonnegative"
     elif operation.op == "tan":
         yield ex.call("cos", u), "nonzero"
     elif operation.op in ("asin", "acos"):

@@ -4,7 +4,7 @@ NumPy's elementary functions are taken to err by less than `LIBRARY_ERROR` of th
 running observers use this; no certificate rests on it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -17,6 +17,7 @@ from certify.formulas import precise
 from certify.formulas.enclosures.evaluation import Region, evaluate
 from certify.formulas.expression import Expr
 from certify.formulas.sampling import NUMPY
+from certify.formulas.table import Table
 
 LIBRARY_ERROR = 2.0**-49  # at least eight units in the last place
 THIN, SMALL = 2.0**-30, 1e-250  # a result this narrow, relatively or absolutely, has lost nothing
@@ -79,6 +80,29 @@ def _raise(x: Ends, exponent: Any) -> Ends:
     return _padded(lo, hi)
 
 
+def _table(table: Table, x: Ends) -> Ends:
+    """Rounding moves each point of the table by a share of its x and y, and so the value by `error`."""
+    knots, heights, slopes = table.doubles
+    error = (
+        np.abs(heights).max() + np.abs(slopes).max() * np.abs(knots).max()
+    ) * LIBRARY_ERROR + upward.FLOOR
+    first, second = np.interp(x[0], knots, heights), np.interp(x[1], knots, heights)
+    is_inside = (np.asarray(x[0])[..., None] <= knots) & (knots <= np.asarray(x[1])[..., None])
+    lo = np.minimum(np.minimum(first, second), np.where(is_inside, heights, np.inf).min(axis=-1))
+    hi = np.maximum(np.maximum(first, second), np.where(is_inside, heights, -np.inf).max(axis=-1))
+    return _outward(lo - error, hi + error)
+
+
+def _table_slope(table: Table, x: Ends) -> Ends:
+    """Of every segment that may meet the interval."""
+    knots, _, slopes = table.doubles
+    starts, ends = _outward(np.append(-np.inf, knots[1:-1]), np.append(knots[1:-1], np.inf))
+    is_missed = (np.asarray(x[1])[..., None] < starts) | (ends < np.asarray(x[0])[..., None])
+    return _outward(
+        np.where(is_missed, np.inf, slopes).min(axis=-1), np.where(is_missed, -np.inf, slopes).max(axis=-1)
+    )
+
+
 def _apply(part: Expr, args: list[Ends]) -> Ends:
     match part.op:
         case "add" | "mul":
@@ -87,6 +111,17 @@ def _apply(part: Expr, args: list[Ends]) -> Ends:
             return _raise(args[0], part.value)
         case "power":
             return _function("exp", _multiply(args[1], _function("log", args[0])))
+        case "table":
+            return _table(part.value, args[0])
+        case "table_slope":
+            return _table_slope(part.value, args[0])
+        case "select":
+            condition, positive, negative = args
+            either = np.minimum(positive[0], negative[0]), np.maximum(positive[1], negative[1])
+            sides = [condition[0] > 0, condition[1] < 0]
+            return np.select(sides, [positive[0], negative[0]], either[0]), np.select(
+                sides, [positive[1], negative[1]], either[1]
+            )
         case "abs":
             return _absolute(args[0])
         case "min" | "max":
@@ -103,15 +138,21 @@ class Formula:
         constants = {part: evaluate(part, {}) for part in expr.nodes if not part.variables}
         self.constants = {part: (round_down(x.lo), round_up(x.hi)) for part, x in constants.items()}
 
-    def __call__(self, point: Callable[[int], Floats]) -> Ends:
-        """Encloses the formula at point(j), moved into the domain if rounding left it just outside."""
+    def _values(self, box: Mapping[int, Ends]) -> dict[Expr, Ends]:
         values: dict[Expr, Ends] = dict(self.constants)
         for part in self.steps:
-            if part.op == "var":
-                coordinate = point(part.value)
-                values[part] = _outward(coordinate, coordinate)
-            else:
-                values[part] = _apply(part, [values[a] for a in part.args])
+            values[part] = (
+                box[part.value] if part.op == "var" else _apply(part, [values[a] for a in part.args])
+            )
+        return values
+
+    def on_box(self, box: Mapping[int, Ends]) -> Ends:
+        """Encloses the formula where it is defined in the box. An end that is not known is NaN."""
+        return self._values(box)[self.expr]
+
+    def __call__(self, point: Callable[[int], Floats]) -> Ends:
+        """Encloses the formula at point(j), moved into the domain if rounding left it just outside."""
+        values = self._values({j: _outward(point(j), point(j)) for j in self.expr.variables})
         lo, hi = values[self.expr]
         is_thin = hi - lo < THIN * np.abs(lo) + SMALL
         if np.all(is_thin) or not self.steps:

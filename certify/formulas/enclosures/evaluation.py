@@ -34,6 +34,10 @@ def apply(expr: Expr, args: list[Interval]) -> Interval:
             if condition.hi < 0:
                 return negative
             return positive | negative
+        case "table":
+            result = expr.value.values_on(args[0])
+        case "table_slope":
+            result = expr.value.slopes_on(args[0])
         case name:
             return elementary.FUNCTIONS[name](*args)
     return elementary.shorten(result)
@@ -57,6 +61,8 @@ def is_regular_step(part: Expr, argument: Interval, result: Interval) -> bool:
             return bool(real and (part.value >= 0 or not argument.has_zero))
         case "log" | "power":
             return bool(argument.lo > 0)
+        case "table":
+            return bool(argument & part.value.span == argument)
         case "tan":
             return result.is_bounded
         case "asin" | "acos":
@@ -77,6 +83,10 @@ def resolve_kinks(expr: Expr, region: Region) -> Expr:
         args = [new[a] for a in part.args]
         new[part] = ex.rebuilt(part, args) if part.has_kink else part
         if part.op not in ex.KINKS:
+            continue
+        if part.op == "table_slope":
+            slopes = evaluate(new[part], region, values)
+            new[part] = ex.const(slopes.lo) if slopes.lo == slopes.hi else new[part]
             continue
         if part.op == "abs":
             condition, positive, negative = args[0], args[0], ex.neg(args[0])
