@@ -9,7 +9,12 @@ class CertifyError(Exception):
 
 
 class InputError(CertifyError):
-    """Bad input. `message` says what is wrong and how to mend it; `code` names its kind."""
+    """Bad input. `message` says what is wrong and how to mend it; `code` names its kind.
+
+    `others` holds any further errors in the same file.
+    """
+
+    others: tuple["InputError", ...] = ()
 
     def __init__(self, message: str, code: str, file: str | None = None, line: int | None = None) -> None:
         super().__init__(message, code)
@@ -17,7 +22,8 @@ class InputError(CertifyError):
 
     def __str__(self) -> str:
         place = "".join(f"{part}:" for part in (self.file, self.line) if part is not None)
-        return f"{place} error: {self.message} [{self.code}]".lstrip()
+        first = f"{place} error: {self.message} [{self.code}]".lstrip()
+        return "\n".join([first, *map(str, self.others)])
 
 
 class ProofError(CertifyError):

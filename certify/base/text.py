@@ -24,8 +24,9 @@ def in_file(file: str | Path | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if error.file is None and file is not None:
-            error.file = str(file)
+        for each in error, *error.others:
+            if each.file is None and file is not None:
+                each.file = str(file)
         raise
 
 

@@ -6,45 +6,93 @@ From a box for x of width Δ, an observer can bound each channel q_c to a width 
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
+from flint import fmpq
 
-from certify.arithmetic import exact, rational
+from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Flags, Floats
-from certify.arithmetic.interval import WHOLE, Interval, round_up
-from certify.formulas import printing
-from certify.model import terms
-from certify.model.system import Box, Model
-from certify.model.terms import Term
+from certify.arithmetic.interval import Interval, round_up
+from certify.formulas.enclosures.evaluation import Region
+from certify.formulas.expression import Expr
+from certify.formulas.pieces import Piece
+from certify.model import variables
+from certify.model.system import Box
 
 
 class Source(NamedTuple):
-    kind: Literal["process noise", "measurement noise", "unknown input", "term", "rounding"]
+    kind: Literal[
+        "process noise", "measurement noise", "input noise", "slew", "unknown input", "term", "rounding"
+    ]
     name: str
 
 
 @dataclass(frozen=True, eq=False)
+class Term:
+    """γ = linear·x + curved(x, u) + rest, with |∂curved/∂x − middle| ≤ R, and the rest within `span`.
+
+    Its channel is q = curved − middle·x + rest.
+    """
+
+    curved: Expr
+    linear: Exact
+    middle: Floats
+    R: Floats
+    rest: Expr
+    span: Interval
+    nominal: dict[int, fmpq]  # the values of the uncertain variables at which the rest is zero
+
+    def drift(self, travel: Floats) -> float:
+        """At least how far curved − middle·x moves while x moves by `travel`."""
+        return float(upward.product(self.R[None], travel)[0])
+
+
+@dataclass(frozen=True, eq=False)
 class Channel:
-    """q lies in `span`, or for a term in `span` + γ(x) − middle·x."""
+    """q lies in `span`; for a term, in `span` + curved − middle·x, unless it is the term's tilt.
+
+    A term of a differential equation has a channel for its value at the sample, one for its mean over
+    the step, and one for its tilt. `uses` holds a term's variables.
+    """
 
     source: Source
     column: Exact
     span: Interval
     term: Term | None = None
+    role: Literal["sample", "mean", "tilt"] = "sample"
+    uses: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """`linear` is [A; C], and `known` is [B; D]. The first n + l channels are w and v."""
+    """`linear` is [A; C], and `known` is [B; D]. The first n + l channels are w and v.
+
+    `travel` is for a differential equation: how far each state can move within a step. The states' rows
+    are then each within a rounding of the true ones.
+    """
 
     linear: Exact
     known: Exact
     offset: Exact
     channels: tuple[Channel, ...]
     initial: Box
-    domain: tuple[Interval, ...]
+    region: Region  # of every variable
+    pieces: dict[int, Piece]
+    names: dict[int, str]
+    own_states: int
+    slewed: dict[int, int]  # the state of each unknown input that has a slew limit
+    output_delays: dict[int, int]
+    travel: Floats | None
+    knee: int
+
+    @property
+    def domain(self) -> list[Interval]:
+        return [self.region[j] for j in range(self.n)]
+
+    def ranges(self, kind: int) -> list[Interval]:
+        return [self.region[j] for j in variables.of_kind(self.region, kind)]
 
     @property
     def n(self) -> int:
@@ -60,7 +108,8 @@ class Form:
 
     @cached_property
     def R(self) -> Floats:
-        return np.array([np.zeros(self.n) if c.term is None else c.term.R for c in self.channels])
+        rows = (np.zeros(self.n) if c.term is None or c.role == "tilt" else c.term.R for c in self.channels)
+        return np.array(list(rows))
 
     @cached_property
     def delta(self) -> Floats:
@@ -88,85 +137,11 @@ class Form:
         ]
 
     @cached_property
-    def constant_middles(self) -> Exact:
-        return np.array([self.channels[c].span.middle for c in self.constant])
-
-    @cached_property
-    def constant_radii(self) -> Exact:
-        return np.array([self.channels[c].span.width / 2 for c in self.constant])
-
-    @cached_property
     def curved_outputs(self) -> list[int]:
         """Those with a channel that needs the present box."""
         return exact.used_rows(self.S[self.n :, self.R.any(axis=1)])
 
     @cached_property
-    def rows_with_unbounded_terms(self) -> Flags:
-        return np.asarray(self.S[:, self.unbounded & ~self.unknown_inputs].astype(bool).any(axis=1))
-
-    @cached_property
     def inner_point(self) -> Exact:
         """Some point of the domain."""
         return np.array([side.clamp(x) for side, x in zip(self.domain, self.initial.middle, strict=True)])
-
-
-def _noise(model: Model) -> list[Channel]:
-    def sides(box: Box) -> list[Interval]:
-        return list(map(Interval, box.lower, box.upper))
-
-    sources = [Source("process noise", name) for name in model.states]
-    sources += [Source("measurement noise", name) for name in model.outputs]
-    spans = sides(model.process_noise) + sides(model.measurement_noise)
-    return list(map(Channel, sources, exact.identity(model.n + model.l), spans))
-
-
-def _unknown_inputs(model: Model) -> list[Channel]:
-    columns = np.vstack([model.G, model.H]).T
-    sources = [Source("unknown input", name) for name in model.unknown_inputs]
-    return [Channel(source, column, WHOLE) for source, column in zip(sources, columns, strict=True)]
-
-
-def _terms(model: Model) -> list[Channel]:
-    """A term whose slope has no bound is as good as an unknown input."""
-    channels = []
-    columns = terms.columns(model.both)
-    for formula, column in columns.items():
-        source, term = (
-            Source("term", printing.spell(formula, model.states)),
-            terms.linearized(formula, model, len(columns)),
-        )
-        span = WHOLE if term is None else Interval.point(rational.ZERO)
-        channels.append(Channel(source, column, span, term))
-    return channels
-
-
-@lru_cache(maxsize=4)
-def form_of(model: Model) -> Form:
-    channels = (*_noise(model), *_unknown_inputs(model), *_terms(model))
-    linear = model.both.matrix.copy()
-    for channel in channels:
-        if channel.term is not None:  # the middle of its slopes joins A and C
-            linear += np.outer(channel.column, exact.of_doubles(channel.term.middle))
-    return Form(
-        linear,
-        np.vstack([model.B, model.D]),
-        model.both.offset,
-        channels,
-        model.initial,
-        tuple(model.domain.values()),
-    )
-
-
-def size_of(model: Model) -> int:
-    """The number of states in the form."""
-    return model.n
-
-
-@lru_cache(maxsize=4)
-def free_form(model: Model) -> Form | None:
-    """Of an affine plant: the form with only the channels that may take any value in their interval."""
-    if not model.is_affine:
-        return None
-    channels = (*_noise(model), *_unknown_inputs(model))
-    known, sides = np.vstack([model.B, model.D]), tuple(model.domain.values())
-    return Form(model.both.matrix, known, model.both.offset, channels, model.initial, sides)

@@ -1,4 +1,4 @@
-"""A vector function h(x) = matrix·x + offset + remainder(x)."""
+"""A vector function h = matrix·x + offset + remainder. Only the remainder has other variables than x."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Field:
             for weight, term in ex.terms(formula):
                 if term is ex.ONE:
                     offset[row] += weight
-                elif term.op == "var":
+                elif term.op == "var" and term.value < matrix.shape[1]:
                     matrix[row, term.value] += weight
                 else:
                     others[term] = others.get(term, rational.ZERO) + weight
@@ -47,7 +47,8 @@ class Field:
     @property
     def nonlinear_entries(self) -> list[tuple[int, int]]:
         """The entries of the Jacobian to which the remainder adds."""
-        return [(i, j) for i, formula in self.remainder.items() for j in sorted(formula.variables)]
+        n = self.matrix.shape[1]
+        return [(i, j) for i, formula in self.remainder.items() for j in sorted(formula.variables) if j < n]
 
     @cached_property
     def matrix_bounds(self) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ x⁺ = f(x) + B u + G d + w
 y  = g(x) + D u + H d + v
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +13,14 @@ from flint import fmpq
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact
 from certify.arithmetic.interval import WHOLE
+from certify.formulas import expression as ex
 from certify.formulas.enclosures.evaluation import Region
-from certify.model import jacobian
+from certify.formulas.expression import Expr
+from certify.formulas.pieces import is_root
+from certify.model import jacobian, variables
+from certify.model.extras import Extras
 from certify.model.field import Field
+from certify.model.variables import INPUTS, TOLERANCES, UNKNOWN_INPUTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +63,7 @@ class Model:
     measurement_noise: Box
     discretization: Discretization | None = None
     rounded: bool = False  # some entries are the doubles nearest to irrational numbers
+    extras: Extras = field(default_factory=Extras)
 
     @property
     def n(self) -> int:
@@ -81,6 +87,65 @@ class Model:
         return not any(r.variables for h in (self.f, self.g) for r in h.remainder.values())
 
     @cached_property
+    def is_general(self) -> bool:
+        """Whether it is more than x⁺ = f(x) + B u + G d + w with a continuous f, and likewise for y."""
+        formulas = self.both.remainder.values()
+        has_more = any(
+            formula.has_jump or max(formula.variables, default=0) >= self.n for formula in formulas
+        )
+        return has_more or not self.extras.is_empty
+
+    @property
+    def is_rounded_by_sampling(self) -> bool:
+        """`zoh` rounds a stored model. A differential equation's is enclosed, but no enclosure can cancel
+        an unknown input without a range, so its columns are taken as they round."""
+        if self.discretization is None or self.discretization.method != "zoh":
+            return False
+        bounded = [i for i, side in self.extras.unknown_ranges.items() if side.is_bounded]
+        arbitrary = [i for i in range(self.p) if i not in bounded]
+        in_terms = {j for formula in self.f.remainder.values() for j in formula.variables}
+        return not self.extras.is_continuous or any(
+            self.G[:, i].astype(bool).any() or UNKNOWN_INPUTS + i in in_terms for i in arbitrary
+        )
+
+    @property
+    def has_roots(self) -> bool:
+        return any(is_root(part) for formula in self.both.remainder.values() for part in formula.nodes)
+
+    @property
+    def size(self) -> int:
+        """The states, with those that slew limits and delays add."""
+        return self.n + self.extras.added_states
+
+    @property
+    def region(self) -> Region:
+        """The range of every variable of the formulas."""
+        extras = self.extras
+        inputs = {INPUTS + j: extras.input_ranges.get(j, WHOLE) for j in range(len(self.inputs))}
+        unknown = {UNKNOWN_INPUTS + i: extras.unknown_ranges.get(i, WHOLE) for i in range(self.p)}
+        return self.domain | inputs | unknown | dict(enumerate(extras.tolerances.values(), TOLERANCES))
+
+    @property
+    def variable_names(self) -> dict[int, str]:
+        groups = {0: self.states, INPUTS: self.inputs, UNKNOWN_INPUTS: self.unknown_inputs}
+        groups[TOLERANCES] = tuple(self.extras.tolerances)
+        return {start + j: name for start, names in groups.items() for j, name in enumerate(names)}
+
+    def equation(self, row: int) -> Expr:
+        """One row of [f; g] + [B; D] u + [G; H] d, as a formula."""
+        known, unknown = np.vstack([self.B, self.D]), np.vstack([self.G, self.H])
+        parts = [self.both.remainder.get(row, ex.ZERO), ex.const(self.both.offset[row])]
+        for start, matrix in (0, self.both.matrix), (INPUTS, known), (UNKNOWN_INPUTS, unknown):
+            parts += [ex.mul(ex.const(weight), ex.var(j)) for j, weight in enumerate(matrix[row], start)]
+        return ex.add(*parts)
+
+    def with_linear_inputs(self) -> "Model":
+        """The same plant, with the formulas' linear terms in u and d moved to B, D, G and H."""
+        f, B, G = _inputs_apart(self.f, self.B, self.G)
+        g, D, H = _inputs_apart(self.g, self.D, self.H)
+        return replace(self, f=f, g=g, B=B, D=D, G=G, H=H)
+
+    @cached_property
     def both(self) -> Field:
         """[f; g]."""
         return self.f.stacked(self.g)
@@ -93,3 +158,17 @@ class Model:
     def H_inverse(self) -> Exact | None:
         """H†, or None if H lacks full column rank."""
         return exact.left_inverse(self.H)
+
+
+def _inputs_apart(h: Field, known: Exact, unknown: Exact) -> tuple[Field, Exact, Exact]:
+    matrices, remainder = {INPUTS: known.copy(), UNKNOWN_INPUTS: unknown.copy()}, {}
+    for row, formula in h.remainder.items():
+        others = []
+        for weight, term in ex.terms(formula):
+            if term.op == "var" and variables.kind(term.value) in matrices:
+                matrices[variables.kind(term.value)][row, term.value % variables.APART] += weight
+            else:
+                others.append(ex.mul(ex.const(weight), term))
+        if others:
+            remainder[row] = ex.add(*others)
+    return Field(h.matrix, h.offset, remainder), matrices[INPUTS], matrices[UNKNOWN_INPUTS]

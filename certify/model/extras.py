@@ -1,0 +1,42 @@
+"""What a plant may have beyond x⁺ = f(x) + B u + G d + w. Such a plant is proved by its channel form."""
+
+from dataclasses import dataclass, field
+
+from flint import fmpq
+
+from certify.arithmetic.interval import WHOLE, Interval
+from certify.formulas.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Extras:
+    """Each mapping is by the index of a signal, and leaves out those that have nothing.
+
+    With `is_continuous`, f, B and G describe dx/dt, and the certificate speaks of that equation.
+    """
+
+    tolerances: dict[str, Interval] = field(default_factory=dict)
+    tables: tuple[Table, ...] = ()
+    input_ranges: dict[int, Interval] = field(default_factory=dict)
+    unknown_ranges: dict[int, Interval] = field(default_factory=dict)
+    slew: dict[int, fmpq] = field(default_factory=dict)
+    input_noise: dict[int, Interval] = field(default_factory=dict)
+    relative_noise: dict[int, Interval] = field(default_factory=dict)  # a share of the true reading
+    input_delays: dict[int, int] = field(default_factory=dict)
+    output_delays: dict[int, int] = field(default_factory=dict)
+    is_continuous: bool = False
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(vars(self).values())
+
+    @property
+    def lacks_a_start(self) -> bool:
+        """A slewed or a late input starts anywhere in its range, so it needs a bounded one."""
+        starts = [self.unknown_ranges.get(i, WHOLE) for i in self.slew]
+        starts += [self.input_ranges.get(j, WHOLE) for j in self.input_delays]
+        return not all(side.is_bounded for side in starts)
+
+    @property
+    def added_states(self) -> int:
+        return len(self.slew) + sum(self.input_delays.values()) + sum(self.output_delays.values())

@@ -1,0 +1,1 @@
+"""From a plant as it is written to its channel form."""

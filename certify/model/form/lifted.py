@@ -1,0 +1,146 @@
+"""A plant with its slew limits and delays as states, its noises as variables, and no jumps.
+
+Its states are x, then each unknown input with a slew limit, then each late input's last values, newest
+first. Late outputs' states come after those, once the equations are discrete.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from certify.arithmetic import exact, rational
+from certify.arithmetic.exact import Exact
+from certify.arithmetic.interval import WHOLE, Interval
+from certify.formulas import expression as ex
+from certify.formulas import printing
+from certify.formulas.enclosures.definedness import Doubt
+from certify.formulas.enclosures.evaluation import Region
+from certify.formulas.expression import Expr
+from certify.formulas.pieces import Pieces
+from certify.model.field import Field
+from certify.model.system import Model
+from certify.model.variables import INPUT_NOISE, INPUTS, PIECES, RELATIVE_NOISE, UNKNOWN_INPUTS
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where the added states stand, by the index of their signal."""
+
+    slewed: dict[int, int]
+    late_inputs: dict[int, range]
+    late_outputs: dict[int, range]
+    size: int
+
+    @staticmethod
+    def of(model: Model) -> "Layout":
+        size = model.n
+
+        def chains(lengths: dict[int, int]) -> dict[int, range]:
+            nonlocal size
+            found = {}
+            for signal, length in sorted(lengths.items()):
+                found[signal], size = range(size, size + length), size + length
+            return found
+
+        slewed = {i: chain[0] for i, chain in chains(dict.fromkeys(model.extras.slew, 1)).items()}
+        return Layout(slewed, chains(model.extras.input_delays), chains(model.extras.output_delays), size)
+
+
+@dataclass(frozen=True, eq=False)
+class Lifted:
+    """[f; g] = field + known·u + input_noise·η + unknown·d, with a row for each of the plant's own."""
+
+    layout: Layout
+    field: Field
+    known: Exact
+    input_noise: Exact
+    unknown: Exact
+    pieces: Pieces  # its region has every variable
+    names: dict[int, str]
+
+    @property
+    def region(self) -> Region:
+        return self.pieces.region
+
+
+def _region_and_names(model: Model, layout: Layout) -> tuple[Region, dict[int, str]]:
+    extras, region, names = model.extras, model.region, model.variable_names
+    region |= dict.fromkeys(range(model.n, layout.size), WHOLE)
+    for i, state in layout.slewed.items():
+        region[state], names[state] = region[UNKNOWN_INPUTS + i], model.unknown_inputs[i]
+    for j, chain in layout.late_inputs.items():
+        region |= dict.fromkeys(chain, region[INPUTS + j])
+        names |= dict.fromkeys(chain, model.inputs[j])
+    for k, chain in layout.late_outputs.items():
+        names |= dict.fromkeys(chain, model.outputs[k])
+    for start, noise, signals in (
+        (INPUT_NOISE, extras.input_noise, model.inputs),
+        (RELATIVE_NOISE, extras.relative_noise, model.outputs),
+    ):
+        for j, side in noise.items():
+            region[start + j], names[start + j] = side, f"noise({signals[j]})"
+    return region, names
+
+
+def _replacements(model: Model, layout: Layout) -> dict[Expr, Expr]:
+    found = {ex.var(UNKNOWN_INPUTS + i): ex.var(state) for i, state in layout.slewed.items()}
+    for j in sorted({*layout.late_inputs, *model.extras.input_noise}):
+        logged = ex.var(layout.late_inputs[j][-1] if j in layout.late_inputs else INPUTS + j)
+        noise = ex.var(INPUT_NOISE + j) if j in model.extras.input_noise else ex.ZERO
+        found[ex.var(INPUTS + j)] = ex.add(logged, noise)
+    return found
+
+
+def lift(model: Model, knee: int) -> Lifted:
+    layout, n = Layout.of(model), model.n
+    region, names = _region_and_names(model, layout)
+    known, unknown = np.vstack([model.B, model.D]), np.vstack([model.G, model.H])
+    formulas = model.both.formulas
+    for k in model.extras.relative_noise:
+        formulas[n + k] = ex.add(formulas[n + k], ex.mul(ex.var(RELATIVE_NOISE + k), model.equation(n + k)))
+
+    matrix = np.hstack([model.both.matrix, exact.zeros(n + model.l, layout.size - n)])
+    input_noise = known.copy()
+    for i, state in layout.slewed.items():
+        matrix[:, state], unknown[:, i] = unknown[:, i], rational.ZERO
+    for j, chain in layout.late_inputs.items():
+        matrix[:, chain[-1]], known[:, j] = known[:, j], rational.ZERO
+
+    pieces, replacements = Pieces(region, PIECES, knee), _replacements(model, layout)
+    if replacements:
+        formulas = [ex.substitute(formula, replacements) for formula in formulas]
+    field = Field.of(matrix, [pieces.without_jumps(formula) for formula in formulas])
+    return Lifted(layout, field, known, input_noise, unknown, pieces, names)
+
+
+def added_initial(model: Model, lifted: Lifted) -> list[Interval]:
+    """A late output's states start at 0, and an observer puts 0 for its first samples."""
+    outputs = {state for chain in lifted.layout.late_outputs.values() for state in chain}
+    added = range(model.n, lifted.layout.size)
+    return [Interval.point(rational.ZERO) if j in outputs else lifted.region[j] for j in added]
+
+
+def doubt_about(model: Model, formula: Expr) -> Doubt | None:
+    """None if the formula is proved to be defined for all the values of its variables."""
+    if not formula.is_partial:
+        return None
+    layout = Layout.of(model)
+    pieces, replacements = Pieces(_region_and_names(model, layout)[0], PIECES), _replacements(model, layout)
+    return pieces.doubt(ex.substitute(formula, replacements) if replacements else formula)
+
+
+def first_doubt(model: Model) -> tuple[int, Doubt] | None:
+    """With its row of [f; g]."""
+    for row, formula in model.both.remainder.items():
+        if found := doubt_about(model, formula):
+            return row, found
+    return None
+
+
+def names_of(model: Model) -> dict[int, str]:
+    return _region_and_names(model, Layout.of(model))[1]
+
+
+def spelled(model: Model, formula: Expr) -> str:
+    """A formula of the lifted plant, in the user's names."""
+    return printing.spell(formula, dict.fromkeys(formula.variables, "jump") | names_of(model))

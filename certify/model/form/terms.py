@@ -1,0 +1,143 @@
+"""The terms of a plant that are not linear. One term is one channel, however many rows it stands in.
+
+A term γ is its nominal part, with every tolerance at its middle, plus a bounded rest. No floating
+point guides these enclosures, so every machine finds the same.
+"""
+
+import operator
+from collections.abc import Iterator
+from functools import lru_cache, reduce
+
+import numpy as np
+from flint import fmpq
+
+from certify.arithmetic import exact, rational
+from certify.arithmetic.exact import Exact
+from certify.arithmetic.interval import WHOLE, End, Interval
+from certify.formulas import expression as ex
+from certify.formulas import printing
+from certify.formulas.enclosures import ranges
+from certify.formulas.enclosures.definedness import doubt
+from certify.formulas.enclosures.evaluation import Region
+from certify.formulas.expression import Expr
+from certify.formulas.pieces import Pieces, is_root
+from certify.model import jacobian, variables
+from certify.model.channels import Term
+from certify.model.field import Field
+
+BUDGET = jacobian.FIELD_BUDGET // 5  # for all the terms
+
+
+def columns(h: Field) -> dict[Expr, Exact]:
+    """Each term of the remainder, with its factor in every row."""
+    found: dict[Expr, Exact] = {}
+    spellings: dict[Expr, tuple[fmpq, Expr]] = {}  # the first of those that differ only by a factor
+    for row, remainder in h.remainder.items():
+        for weight, term in _summands(remainder):
+            scale, standard = _standard(term)
+            first_scale, first = spellings.setdefault(standard, (scale, term))
+            found.setdefault(first, exact.zeros(len(h.offset)))[row] += weight * scale / first_scale
+    return _merged(found)
+
+
+def _summands(formula: Expr) -> Iterator[tuple[fmpq, Expr]]:
+    """Numbers are multiplied out, irrational ones too. Nothing else is: k·(a − b) stays one term."""
+    for weight, term in ex.terms(formula):
+        varying = [factor for factor in term.args if factor.variables] if term.op == "mul" else []
+        if len(varying) == 1 and varying[0].op == "add":
+            number = ex.mul(*(factor for factor in term.args if not factor.variables))
+            for inner_weight, inner in _summands(varying[0]):
+                yield weight * inner_weight, ex.mul(number, inner)
+        else:
+            yield weight, term
+
+
+@lru_cache(maxsize=5000)
+def _standard(expr: Expr) -> tuple[fmpq, Expr]:
+    """(c, e) with expr = c·e, and the same e for formulas that differ only in order and by a factor."""
+
+    def spelled(part: Expr) -> str:
+        return printing.spell(part, {j: f"v{j}" for j in part.variables})
+
+    if expr.op == "const" and expr is not ex.ZERO:
+        return expr.value, ex.ONE
+    parts = [_standard(argument) for argument in expr.args]
+    if expr.op == "mul":
+        scale = reduce(operator.mul, (c for c, _ in parts))
+        return scale, ex.mul(*sorted((e for _, e in parts), key=spelled))
+    if expr.op == "add":
+        parts.sort(key=lambda pair: spelled(pair[1]))
+        return parts[0][0], ex.add(*(ex.mul(ex.const(c / parts[0][0]), e) for c, e in parts))
+    if expr.op == "pow" and expr.value in (-1, 2):
+        return parts[0][0] ** int(expr.value.p), ex.raised(parts[0][1], expr.value)
+    return rational.ONE, expr
+
+
+def _merged(found: dict[Expr, Exact]) -> dict[Expr, Exact]:
+    """Terms that act in one direction and share a variable become one, so that their slopes can cancel."""
+    groups: list[tuple[Expr, Exact]] = []
+    for formula, column in found.items():
+        for other, other_column in list(groups):
+            if formula.variables & other.variables and (ratio := _ratio(other_column, column)) is not None:
+                groups = [group for group in groups if group[0] is not other]
+                formula = ex.add(ex.mul(ex.const(ratio), other), formula)
+        if column.astype(bool).any():
+            groups.append((formula, column))
+    return dict(groups)
+
+
+def _ratio(first: Exact, second: Exact) -> fmpq | None:
+    """The r with first = r·second, if there is one."""
+    rows = np.flatnonzero(second)
+    if not len(rows) or not (first * second[rows[0]] == second * first[rows[0]]).all():
+        return None
+    return fmpq(first[rows[0]] / second[rows[0]])
+
+
+def enclose(formula: Expr, region: Region, budget: int) -> Interval:
+    """With ends that are doubles, so that they stay short."""
+    if any(abs(part.value) > rational.LARGEST for part in formula.nodes if part.op == "const"):
+        return WHOLE
+    return ranges.find(formula, region, budget, sample=False)[0].rounded_outward()
+
+
+def _nominal_value(index: int, region: Region) -> fmpq:
+    """A jump counts for nothing, since its variable is not continuous in x."""
+    side = region[index]
+    if variables.kind(index) == variables.PIECES:
+        return rational.ZERO
+    return fmpq(side.middle if side.is_bounded else side.clamp(rational.ZERO))
+
+
+def _split(formula: Expr, size: int, region: Region, budget: int) -> Term | None:
+    sides = tuple((j, region[j].lo, region[j].hi) for j in sorted(formula.variables))
+    return _split_once(formula, size, sides, budget)
+
+
+@lru_cache(maxsize=1000)
+def _split_once(
+    formula: Expr, size: int, sides: tuple[tuple[int, End, End], ...], budget: int
+) -> Term | None:
+    """A design derives several forms of one plant, and most of their terms are the same."""
+    region = {j: Interval(lo, hi) for j, lo, hi in sides}
+    uncertain = [j for j in formula.variables if j >= variables.UNKNOWN_INPUTS]
+    values = {j: _nominal_value(j, region) for j in sorted(uncertain)}
+    nominal = ex.substitute(formula, {ex.var(j): ex.const(value) for j, value in values.items()})
+    parts = Field.of(exact.zeros(1, size), [nominal])
+    curved = Field(exact.zeros(1, size), parts.offset, parts.remainder)
+    slopes = jacobian.enclose(curved, region, budget=budget, sample=False)
+    if not np.isfinite(slopes.magnitude).all():
+        return None
+    rest = ex.sub(formula, nominal) if uncertain else ex.ZERO
+    span = enclose(rest, region, budget // 2)
+    return Term(curved.formulas[0], parts.matrix[0], slopes.middle[0], slopes.radius[0], rest, span, values)
+
+
+def split(formula: Expr, size: int, pieces: Pieces, among: int) -> Term | None:
+    """None if a slope or the rest has no bound. `size` counts the states."""
+    term = _split(formula, size, pieces.region, BUDGET // among)
+    if term is None and any(map(is_root, formula.nodes)):
+        with_knees = pieces.without_steep_roots(formula)
+        if doubt(with_knees, pieces.region) is None:
+            term = _split(with_knees, size, pieces.region, BUDGET // among)
+    return term if term is not None and term.span.is_bounded else None

@@ -1,0 +1,17 @@
+"""How formulas number their variables: states from 0, and each other kind from its own start."""
+
+from collections.abc import Iterable
+
+INPUTS, UNKNOWN_INPUTS, TOLERANCES = 10_000, 20_000, 30_000
+# These stand only in the channel form.
+INPUT_NOISE, RELATIVE_NOISE, PIECES = 40_000, 50_000, 60_000
+APART = 10_000
+
+
+def kind(index: int) -> int:
+    """The start of the variable's kind, which is 0 for a state."""
+    return index // APART * APART
+
+
+def of_kind(indices: Iterable[int], *starts: int) -> list[int]:
+    return sorted(index for index in indices if kind(index) in starts)
