@@ -4,7 +4,6 @@ H d = y − g(x) − D u − v                    at once, if H has full column 
 [G; H] d = [x⁺ − f(x) − B u − w; y − …]     or else one step late
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,51 +11,7 @@ import numpy as np
 
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Flags, Floats
-from certify.model.channels import Form
-from certify.model.jacobian import Enclosure
-from certify.model.system import Model
-
-
-@dataclass(frozen=True, eq=False)
-class Equations:
-    """Without d, the box of [x⁺; y] is at most gain·Δx + noise wide. `inputs` is [G; H]."""
-
-    gain: Floats
-    noise: Floats
-    inputs: Exact
-
-    @staticmethod
-    def of(model: Model, jacobians: Mapping[str, Enclosure]) -> "Equations":
-        gain = np.vstack([jacobians["f"].gain, jacobians["g"].gain])
-        noise = exact.up(np.hstack([model.process_noise.width, model.measurement_noise.width]))
-        return Equations(gain, noise, np.vstack([model.G, model.H]))
-
-    @staticmethod
-    def of_form(form: Form) -> "Equations":
-        """gain = |[A; C]| + |S| R, and noise = |S| δ over the other channels."""
-        S = exact.up(exact.absolute(form.S))
-        gain = upward.add(exact.up(exact.absolute(form.linear)), upward.product(S, form.R))
-        noise = upward.product(S, np.where(form.unknown_inputs, 0.0, form.delta))
-        return Equations(gain, noise, form.S[:, form.unknown_inputs])
-
-
-def identified(J: Exact, S: Exact) -> Flags:
-    """For each component of d, whether its row of J satisfies J S = I exactly."""
-    return np.asarray((exact.product(J, S) == exact.identity(S.shape[1])).all(axis=1))
-
-
-def any_inverse(S: Exact) -> Exact:
-    """Its rows for the components that S leaves free are zero."""
-    J = exact.project(exact.zeros(*S.T.shape), S, exact.identity(S.shape[1]))
-    J[~identified(J, S)] = exact.zeros(len(S))
-    return J
-
-
-def default_inverse(model: Model) -> Exact:
-    """H†, or one step late some J for [G; H], where no steady widths say which is best."""
-    if model.H_inverse is not None:
-        return model.H_inverse
-    return any_inverse(np.vstack([model.G, model.H]))
+from certify.observers.equations import Equations, identified
 
 
 @dataclass(frozen=True, eq=False)

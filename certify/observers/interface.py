@@ -16,10 +16,11 @@ from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.base.notes import Note
 from certify.model.channels import Form
 from certify.model.field import Field
+from certify.model.form.build import form_of
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 from certify.observers.claims import Constants, Evidence, Norm, require, require_at_least
-from certify.observers.inputs import Equations
+from certify.observers.equations import Equations
 from certify.observers.running.boxes import Boxes
 
 Jacobians = Mapping[str, Enclosure]  # by the function's name: f, g and any of the observer's own
@@ -148,7 +149,6 @@ class Observer(ABC):
     kind: ClassVar[str]
     keys: ClassVar[dict[str, Literal["matrix", "count", "path"]]] = {}  # of its block, beside `kind`
     is_designed: ClassVar[bool] = True
-    format: ClassVar[int] = 1  # the first format of certificates that has it
 
     @classmethod
     @abstractmethod
@@ -163,11 +163,18 @@ class Observer(ABC):
         return {}
 
     @abstractmethod
-    def description(self) -> Description: ...
+    def description(self, on_form: bool = False) -> Description: ...
 
     @abstractmethod
     def obstacle(self, model: Model) -> Note | None:
         """What stops it from running on this plant at all."""
+
+    def uses_form(self, model: Model) -> bool:
+        """Whether it runs on the channel form, and not on Jacobian bounds."""
+        return True
+
+    def form(self, model: Model) -> Form:
+        return form_of(model)
 
     def functions(self, model: Model) -> dict[str, Field]:
         """Those whose Jacobian bounds shape the observer."""
@@ -178,5 +185,5 @@ class Observer(ABC):
         return model.jacobians
 
     @abstractmethod
-    def recursion(self, model: Model, jacobians: Jacobians) -> Recursion:
-        """It raises a ProofError if there is an obstacle."""
+    def recursion(self, model: Model, jacobians: Jacobians | None) -> Recursion:
+        """On the channel form if there are no `jacobians`. It raises a ProofError if there is an obstacle."""

@@ -176,7 +176,7 @@ def test_a_zero_that_rounding_hides_is_a_suspicion():
     ("keys", "advice"),
     [
         ({"A": -30, "observer": "{kind: gain, N: 1}"}, "`method: zoh`, or a dt below 0.063"),
-        ({"f": "-30*tanh(x1)"}, "Use a dt below 0.063"),
+        ({"f": "-30*tanh(x1)"}, "`method: zoh`, or a dt below 0.063"),
         ({"A": [[0, 1], [-1, 0]], "C": [1, 0]}, "`method: zoh`"),
         ({"A": 30}, None),
         ({"A": -15}, None),

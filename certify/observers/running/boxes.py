@@ -52,6 +52,10 @@ class Boxes:
         return Boxes(np.where(np.isfinite(ends), ends, np.inf))
 
     @staticmethod
+    def radius(size: Floats) -> Boxes:
+        return Boxes(np.concatenate([size, size]))
+
+    @staticmethod
     def whole(size: int, runs: int) -> Boxes:
         return Boxes(np.full((2 * size, runs), np.inf))
 
@@ -93,7 +97,7 @@ class Boxes:
         centre, half = lower / 2 + upper / 2, upper / 2 - lower / 2
         return Ball(centre, half + (half + np.abs(centre)) * upward.gamma(2) + upward.FLOOR)
 
-    def components(self, rows: slice) -> Boxes:
+    def components(self, rows: slice | list[int]) -> Boxes:
         return Boxes.of(self.lower[rows], self.upper[rows])
 
     def in_runs(self, columns: slice) -> Boxes:

@@ -7,9 +7,11 @@ import numpy as np
 from certify.arithmetic import exact
 from certify.base.errors import ProofError
 from certify.base.notes import Note
+from certify.model.form.build import form_of
 from certify.model.system import Model
 from certify.observers.interface import Block, Description, Jacobians, Observer, Recursion
-from certify.observers.sisio.recursion import SisioRecursion
+from certify.observers.sisio import on_form
+from certify.observers.sisio.on_jacobians import JacobianRecursion
 
 
 class Sisio(Observer):
@@ -23,7 +25,12 @@ class Sisio(Observer):
     def block(self) -> dict[str, Any]:
         return {"kind": self.kind}
 
-    def description(self) -> Description:
+    def description(self, on_form: bool = False) -> Description:
+        if on_form:
+            widths = "SISIO runs on the plant's channel form, whose channels are known to R Δ + δ, so"
+            gains = "D_f = abs(A) + abs(S_f) R", "D_g = abs(C) + abs(S_g) R", "K = abs(G) abs(H^dagger)"
+            recursion = "Delta x^+ <= M Delta x + z", "M = D_f + K D_g", "z = (abs(S_f) + K abs(S_g)) delta"
+            return Description("SISIO", widths, (recursion, gains))
         return Description(
             title="SISIO",
             widths="SISIO reads the unknown inputs from the outputs. With a and b the Jacobian bounds, "
@@ -38,14 +45,30 @@ class Sisio(Observer):
             ),
         )
 
-    def obstacle(self, model: Model) -> Note | None:
-        if model.H_inverse is not None:
-            return None
-        hidden = exact.kernel(model.H)
-        names = [model.unknown_inputs[j] for j in np.flatnonzero(hidden.astype(bool).any(axis=0))]
-        return Note("rank-of-H", rank=model.p - len(hidden), needed=model.p, names=names)
-
-    def recursion(self, model: Model, jacobians: Jacobians) -> Recursion:
+    def uses_form(self, model: Model) -> bool:
+        """A root that reaches zero leaves no finite M, but the channel form can bound it."""
+        if model.is_general or not model.has_roots:
+            return model.is_general
         if model.H_inverse is None:
-            raise ProofError("system.H", "SISIO needs it to have full column rank")
-        return SisioRecursion(model, jacobians, model.H_inverse)
+            return False
+        return not np.isfinite(self.recursion(model, model.jacobians).M).all()
+
+    def obstacle(self, model: Model) -> Note | None:
+        H, names = model.H, list(model.unknown_inputs)
+        if model.is_general:
+            form = form_of(model)
+            read = on_form.must_read(form)
+            H, names = form.S[form.n :, read], [form.channels[c].source.name for c in read]
+        elif model.H_inverse is not None:
+            return None
+        if not len(hidden := exact.kernel(H)):
+            return None
+        unseen = [names[j] for j in np.flatnonzero(hidden.astype(bool).any(axis=0))]
+        return Note("rank-of-H", rank=len(names) - len(hidden), needed=len(names), names=unseen)
+
+    def recursion(self, model: Model, jacobians: Jacobians | None) -> Recursion:
+        if jacobians is not None and model.H_inverse is not None:
+            return JacobianRecursion(model, jacobians, model.H_inverse)
+        if jacobians is None and (found := on_form.recursion(form_of(model))) is not None:
+            return found
+        raise ProofError("system.H", "SISIO needs it to have full column rank")

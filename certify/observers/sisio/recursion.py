@@ -9,29 +9,24 @@ from functools import cached_property
 
 import numpy as np
 
-from certify.arithmetic import exact, rational, upward
+from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Floats
 from certify.model.channels import Form
-from certify.model.field import Field
-from certify.model.jacobian import Enclosure
-from certify.model.system import Model
+from certify.model.system import Box
 from certify.observers.claims import Constants, Evidence, Norm, given, require, require_at_least, require_none
-from certify.observers.inputs import Equations
-from certify.observers.interface import Jacobians, Recursion, Responses, Runner
+from certify.observers.equations import Equations
+from certify.observers.interface import Recursion, Responses
 from certify.observers.running.maps import one_step_widths
-from certify.observers.sisio.runner import SisioRunner
 
 
 class SisioRecursion(Recursion):
     steps = 1
 
-    def __init__(self, model: Model, jacobians: Jacobians, J: Exact) -> None:
-        self.model, self.jacobians = model, jacobians
-        self.equations = Equations.of(model, jacobians)
-        self.D_f, self.D_g = np.vsplit(self.equations.gain, [model.n])
-        self.w, self.v = np.split(self.equations.noise, [model.n])
-        self.exact_K = exact.product(exact.absolute(model.G), exact.absolute(J))
-        self.K = exact.up(self.exact_K)
+    def __init__(self, equations: Equations, noise: Floats, K: Exact, initial: Box) -> None:
+        n, l = K.shape
+        self.equations, self.initial, self.exact_K, self.K = equations, initial, K, exact.up(K)
+        self.D_f, self.D_g = equations.gain[:n], equations.gain[n : n + l]
+        self.w, self.v = noise[:n], noise[n:]
 
     @cached_property
     def M(self) -> Floats:
@@ -63,42 +58,18 @@ class SisioRecursion(Recursion):
         excess = upward.first_excess(np.array([[L_gd]]), np.array([norm_K]), np.array([L_fd]), np.array([L]))
         require(excess is None, "constants.L", "it is less than L_fd + L_gd ‖K‖")
 
-    def from_below(self) -> tuple[Exact, Exact] | None:
-        model = self.model
-        if model.bounded_states:  # a domain clips the box
-            return None
-        M, z = _least_gain(model.f, self.jacobians["f"]), model.process_noise.width
-        if model.l != model.p:  # the linear programs may shrink d's box to a point
-            return M, z
-        through_M = exact.product(self.exact_K, _least_gain(model.g, self.jacobians["g"]))
-        through_z = exact.product(self.exact_K, model.measurement_noise.width)
-        return M + through_M, z + through_z
-
     def widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
-        return one_step_widths(exact.up(self.model.initial.width), M, z)
+        return one_step_widths(exact.up(self.initial.width), M, z)
 
     def responses(self, form: Form) -> Responses:
         gains = self.noise_gains()
         return Responses(gains @ np.abs(exact.nearest(form.linear)), gains @ np.abs(exact.nearest(form.S)))
 
     def noise_gains(self) -> Floats:
-        return np.hstack([np.eye(self.model.n), self.K])
-
-    def start(self, J: Exact, runs: int) -> Runner:
-        return SisioRunner(self.model, self.jacobians, J, runs)
+        return np.hstack([np.eye(len(self.K)), self.K])
 
 
 def _check_norm(name: str, matrix: Floats, bound: float, claim: str, evidence: Evidence) -> None:
     norm = given(evidence.norms.get(name), f"evidence.norms.{name}")
     for path, value in (claim, bound), (f"evidence.norms.{name}", norm.bound):
         require(upward.norm_at_most(matrix, value, norm.vector), path, f"it does not bound ‖{name}‖")
-
-
-def _least_gain(h: Field, slopes: Enclosure) -> Exact:
-    """D_h^lo = max(a, −b, 0) + C_h, with the exact slope where it is constant."""
-    least = exact.absolute(h.matrix)
-    for entry in h.nonlinear_entries:
-        a, b = slopes.lower[entry], slopes.upper[entry]
-        # At most one of the two terms is not zero, and a smaller value is still a lower bound.
-        least[entry] = rational.of_double(min(max(a, -b, slopes.correction[entry]), 1e300))
-    return least

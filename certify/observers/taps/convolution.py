@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic import exact, upward
+from certify.arithmetic import exact, rational, upward
 from certify.arithmetic.exact import Floats
 from certify.model.channels import Form
 from certify.observers.running.boxes import Ball, Boxes
@@ -64,9 +64,11 @@ class Weights(NamedTuple):
 def _by_lag(form: Form, V: Rounded) -> tuple[Weights, Floats]:
     """The weights of each lag's signals, and a bound on their errors."""
     minus_y = -exact.identity(form.n + form.l)[:, form.n :]
-    constant = form.offset + exact.product(form.S[:, form.constant], form.constant_middles)
+    # The offset and the middles are multiplied one by one, since each column may be a rounding off.
+    columns = np.column_stack([form.offset, form.S[:, form.constant]])
+    middles = np.array([rational.ONE, *(form.channels[c].span.middle for c in form.constant)])
     parts = [V.times(minus_y), V.times(form.known), identity.rho(form, V)]
-    parts += [V.times(form.S[:, form.terms]), V.times(constant[:, None])]
+    parts += [V.times(form.S[:, form.terms]), V.times(columns).times(middles[:, None])]
     weights = Rounded(*(np.concatenate(part, axis=2) for part in zip(*parts, strict=True)))
     size = weights.size
     Lambda = identity.size_of_Lambda(form, V)[:, :, form.constant]

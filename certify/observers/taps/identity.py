@@ -43,6 +43,10 @@ class Rounded(NamedTuple):
         return Rounded(difference, upward.add(upward.add(self.error, other.error), rounding))
 
 
+def rounded(matrices: Exact) -> Rounded:
+    return Rounded(exact.nearest(matrices), upward.allowance(exact.up(exact.absolute(matrices)), 1))
+
+
 @dataclass(frozen=True, eq=False)
 class Taps:
     """As stored: Y for the lags 0 … m, and W for 2 … m. Each is lags × rows × columns."""
@@ -80,14 +84,13 @@ def cancelling(form: Form, targets: Exact, taps: Taps, silent: list[int]) -> Rou
         return None
     Y_0, Y_1 = np.hsplit(solved, 2)
     W_1 = targets - exact.product(Y_0, form.linear[form.n :])
-    first = np.array([np.hstack([exact.zeros(*W_1.shape), -Y_0]), np.hstack([W_1, -Y_1])])
-    first_error = upward.allowance(exact.up(exact.absolute(first)), 1)
+    first = rounded(np.array([np.hstack([exact.zeros(*W_1.shape), -Y_0]), np.hstack([W_1, -Y_1])]))
 
     unbounded = form.S[:, form.unbounded]
     projector = exact.project(exact.identity(len(unbounded)), unbounded, exact.zeros(*unbounded.shape))
     stored = np.concatenate([taps.W, -taps.Y[2:]], axis=2)
     later = Rounded(stored, np.zeros_like(stored)).times(projector)
-    return Rounded(np.vstack([exact.nearest(first), later.value]), np.vstack([first_error, later.error]))
+    return Rounded(np.vstack([first.value, later.value]), np.vstack([first.error, later.error]))
 
 
 def next_W(V: Rounded, n: int) -> Rounded:

@@ -10,15 +10,22 @@ from certify.arithmetic.exact import Floats
 from certify.base import limits
 from certify.base.errors import ProofError
 from certify.base.notes import Note
-from certify.model import channels
+from certify.formulas.pieces import KNEE
 from certify.model.channels import Form
+from certify.model.form.build import form_of
 from certify.model.system import Model
 from certify.observers.interface import Block, Description, Jacobians, Observer, Recursion
 from certify.observers.taps import identity
 from certify.observers.taps.identity import Rounded, Taps
 from certify.observers.taps.recursion import TapsRecursion
 
+DEEPEST_KNEE = 40
 ARRAYS = (("Y", "W"), ("Y_second", "W_second"))
+RECURSION = (
+    "Delta_k <= sum_j (abs(rho_j) + abs(Lambda_j) R) Delta_(k-j) + z",
+    "M = sum_j (abs(rho_j) + abs(Lambda_j) R)",
+    "z = sum_j abs(Lambda_j) delta",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,20 +33,22 @@ class TapsObserver(Observer):
     """`stages` holds the first taps, and any second ones, which correct from nonlinear sensors."""
 
     stages: tuple[Taps, ...]
+    knee: int = KNEE
 
     kind = "taps"
-    keys = {"file": "path"}  # noqa: RUF012
-    format = 2
+    keys = {"file": "path", "knee": "count"}  # noqa: RUF012
 
     @classmethod
     def read(cls, block: Block, model: Model) -> Self:
-        arrays, n, l = block.arrays(), channels.size_of(model), model.l
+        arrays, n, l = block.arrays(), model.size, model.l
         if set(arrays) not in ({*ARRAYS[0]}, {*ARRAYS[0], *ARRAYS[1]}):
             raise block.misfit("they are not the arrays of a taps observer")
         m = len(arrays["Y"]) - 1
         if not 1 <= m <= limits.longest_taps(n):
-            raise block.misfit(f"they have {m:,} lags, and the limit is {limits.longest_taps(n):,}")
+            raise block.misfit(f"their lags must number from 1 to the limit of {limits.longest_taps(n):,}")
         stages = [Taps(arrays[Y], arrays[W]) for Y, W in ARRAYS if Y in arrays]
+        if any(np.abs(array).max(initial=0) > limits.SAMPLE for array in arrays.values()):
+            raise block.misfit(f"an entry is over the limit of {limits.SAMPLE:g}")
         for taps in stages:
             if (
                 taps.Y.shape != (m + 1, n, l)
@@ -47,7 +56,8 @@ class TapsObserver(Observer):
                 or (m > 1 and taps.W.shape[1:] != (n, n))
             ):
                 raise block.misfit(f"they are for another plant, as this one has {n} states and {l} outputs")
-        return cls(tuple(Taps(taps.Y, taps.W.reshape(m - 1, n, n)) for taps in stages))
+        knee = block.count("knee", DEEPEST_KNEE) if block.has("knee") else KNEE
+        return cls(tuple(Taps(taps.Y, taps.W.reshape(m - 1, n, n)) for taps in stages), knee)
 
     def arrays(self) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
@@ -56,9 +66,11 @@ class TapsObserver(Observer):
         return found
 
     def block(self) -> dict[str, Any]:
-        return {"kind": self.kind, "arrays": {name: array.tolist() for name, array in self.arrays().items()}}
+        arrays = {name: array.tolist() for name, array in self.arrays().items()}
+        knee = {} if self.knee == KNEE else {"knee": self.knee}
+        return {"kind": self.kind, **knee, "arrays": arrays}
 
-    def description(self) -> Description:
+    def description(self, on_form: bool = False) -> Description:
         m = self.stages[0].steps
         second = (
             " Second taps correct the box from nonlinear sensors, which adds |Λ₀| R times the first taps' "
@@ -75,13 +87,7 @@ class TapsObserver(Observer):
             ),
             widths="Λ is exactly zero on every unbounded channel. Each other channel is known to a width of "
             "R Δ + δ, so the widths obey",
-            recursion=(
-                (
-                    "Delta_k <= sum_j (abs(rho_j) + abs(Lambda_j) R) Delta_(k-j) + z",
-                    "M = sum_j (abs(rho_j) + abs(Lambda_j) R)",
-                    "z = sum_j abs(Lambda_j) delta",
-                ),
-            ),
+            recursion=(RECURSION,),
         )
 
     def _exact_stages(self, form: Form) -> list[Rounded] | None:
@@ -93,11 +99,14 @@ class TapsObserver(Observer):
         complete = [V for V in found if V is not None and np.isfinite(V.size).all()]
         return complete if len(complete) == len(found) else None
 
-    def obstacle(self, model: Model) -> Note | None:
-        return Note("taps-leak") if self._exact_stages(channels.form_of(model)) is None else None
+    def form(self, model: Model) -> Form:
+        return form_of(model, self.knee)
 
-    def recursion(self, model: Model, jacobians: Jacobians) -> Recursion:
-        return self.on_form(channels.form_of(model))
+    def obstacle(self, model: Model) -> Note | None:
+        return Note("taps-leak") if self._exact_stages(self.form(model)) is None else None
+
+    def recursion(self, model: Model, jacobians: Jacobians | None) -> Recursion:
+        return self.on_form(self.form(model))
 
     def on_form(self, form: Form) -> TapsRecursion:
         if (stages := self._exact_stages(form)) is None:

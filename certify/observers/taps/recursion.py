@@ -16,7 +16,8 @@ import numpy as np
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Floats
 from certify.model.channels import Form
-from certify.observers.inputs import Equations, InputWidths
+from certify.observers.equations import Equations
+from certify.observers.inputs import InputWidths
 from certify.observers.interface import Recursion, Responses, Runner
 from certify.observers.taps import identity
 from certify.observers.taps.identity import Rounded
@@ -70,6 +71,13 @@ def _total(by_lag: Floats) -> Floats:
     return upward.inflated(by_lag.sum(axis=0), len(by_lag))
 
 
+def least_noise(form: Form) -> Floats:
+    """A z too small to matter. An added state without any would never come within a tenth of its bound."""
+    least = np.full(form.n, 1e-280)
+    least[form.own_states :] += 1e-12 * exact.nearest(form.initial.width[form.own_states :])
+    return least
+
+
 class TapsRecursion(Recursion):
     """`stages` holds the Vⱼ of the first taps, and of the second if there are any."""
 
@@ -94,7 +102,9 @@ class TapsRecursion(Recursion):
         ]
         sizes = _combined(self.form, rough)
         M, z = _total(_gains(self.form, sizes)), _total(_noises(self.form, sizes))
-        return upward.inflated(M, self.longest_sum), upward.inflated(z, self.longest_sum) + 4 * upward.FLOOR
+        return upward.inflated(M, self.longest_sum), upward.inflated(z, self.longest_sum) + least_noise(
+            self.form
+        )
 
     def _own_error(self, V: Rounded) -> Floats:
         return upward.allowance(np.abs(V.value), self.form.n + self.form.l + 2)

@@ -10,7 +10,9 @@ import numpy as np
 
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact
+from certify.model.form.build import form_of
 from certify.model.system import Model
+from certify.observers.taps import identity
 
 TYPING_ERROR, DOUBLE_ERROR = 1e-4, 1e-12
 
@@ -30,6 +32,9 @@ class Gains:
 
 def equalities(model: Model, G: Exact | None = None, H: Exact | None = None) -> tuple[Exact, Exact]:
     """Z and the target, for the model's G and H unless others are given."""
+    if model.is_general:
+        form = form_of(model)
+        return identity.first_lags(form, exact.identity(form.n), form.curved_outputs)
     G, H = model.G if G is None else G, model.H if H is None else H
     not_affine = exact.identity(model.l)[:, sorted(model.g.remainder)]
     Z = np.block(
@@ -48,9 +53,14 @@ def _residual(model: Model, gains: Gains) -> Exact:
 
 def leaks(model: Model, gains: Gains) -> tuple[list[str], list[str]]:
     """The unknown inputs that the gains do not remove, and the non-affine outputs that N uses."""
-    missed, p = np.count_nonzero(_residual(model, gains), axis=0) > 0, model.p
-    inputs = [model.unknown_inputs[j] for j in np.flatnonzero(missed[:p] | missed[p : 2 * p])]
-    return inputs, [model.outputs[sorted(model.g.remainder)[k]] for k in np.flatnonzero(missed[2 * p :])]
+    unbounded, curved = list(model.unknown_inputs), sorted(model.g.remainder)
+    if model.is_general:
+        form = form_of(model)
+        unbounded = [form.channels[c].source.name for c in np.flatnonzero(form.unbounded)]
+        curved = form.curved_outputs
+    missed, p = np.count_nonzero(_residual(model, gains), axis=0) > 0, len(unbounded)
+    inputs = [unbounded[j] for j in np.flatnonzero(missed[:p] | missed[p : 2 * p])]
+    return inputs, [model.outputs[curved[k]] for k in np.flatnonzero(missed[2 * p :])]
 
 
 def repaired(model: Model, gains: Gains) -> Gains | None:

@@ -11,15 +11,18 @@ from certify.base.errors import listed
 from certify.base.notes import Note
 from certify.model import jacobian
 from certify.model.field import Field
+from certify.model.form.build import form_of
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 from certify.observers.claims import given, require
 from certify.observers.interface import Block, Description, Jacobians, Observer, Recursion
-from certify.observers.window import decoupling
+from certify.observers.taps import observer as taps
+from certify.observers.window import as_taps, decoupling
 from certify.observers.window.decoupling import Gains
 from certify.observers.window.recursion import WindowRecursion
 
 PHI_BUDGET = jacobian.FIELD_BUDGET // 10
+AS_TAPS = "On the plant's channel form it runs as the taps W = Eʲ T and Y = Eʲ N + Eʲ⁻¹ L, whose widths obey"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,19 +38,27 @@ class Window(Observer):
         if not (block.has("L") or block.has("N")) or not block.has("steps"):
             raise block.lacks("L, N and steps")
         gains = _read_gains(block, model)
-        return cls(gains, block.count("steps", limits.longest_window(model.n, model.is_affine)))
+        return cls(
+            gains,
+            block.count(
+                "steps",
+                limits.longest_taps(model.size)
+                if model.is_general
+                else limits.longest_window(model.n, model.is_affine),
+            ),
+        )
 
     def block(self) -> dict[str, Any]:
         L, N = (exact.map_nonzero(rational.spell, X, "0").tolist() for X in (self.gains.L, self.gains.N))
         return {"kind": self.kind, "L": L, "N": N, "steps": self.steps}
 
-    def description(self) -> Description:
+    def description(self, on_form: bool = False) -> Description:
         recursion = (
             "Delta_k <= abs(E^m) Delta_(k-m) + sum_(j<m) abs(E^j) R Delta_(k-1-j) + z",
             "M = abs(E^m) + sum_(j<m) abs(E^j) R",
             f"m = {self.steps}",
         )
-        return Description(
+        described = Description(
             title=f"window observer of {self.steps:,} {'step' if self.steps == 1 else 'steps'}",
             widths="They were checked in rational arithmetic. With E ± R around the Jacobian of φ, "
             "and z the noise that enters a window, the widths obey",
@@ -56,12 +67,20 @@ class Window(Observer):
             equalities=("T = I - N C", "N H = 0", "T G = L H", "phi = T f - L g"),
             gains={"L": self.gains.L, "N": self.gains.N},
         )
+        return replace(described, widths=AS_TAPS, recursion=(taps.RECURSION,)) if on_form else described
 
     def obstacle(self, model: Model) -> Note | None:
         inputs, outputs = decoupling.leaks(model, self.gains)
         if inputs:
             return Note("gains-leak", names=inputs)
         return Note("gains-use-curved-output", names=outputs) if outputs else None
+
+    def uses_form(self, model: Model) -> bool:
+        """A root that reaches zero leaves φ no bounded slope, but the channel form can bound it."""
+        if model.is_general or not model.has_roots:
+            return model.is_general
+        is_short = self.steps <= limits.longest_taps(model.n)
+        return is_short and not np.isfinite(self.jacobians(model)["phi"].magnitude).all()
 
     def functions(self, model: Model) -> dict[str, Field]:
         return super().functions(model) | {"phi": model.both.combined(self.gains.mixing(model))}
@@ -73,10 +92,12 @@ class Window(Observer):
         known = jacobian.combination(self.gains.mixing(model), model.both, both, phi.nonlinear_entries)
         return {"f": f, "g": g, "phi": jacobian.enclose(phi, model.domain, known, PHI_BUDGET)}
 
-    def recursion(self, model: Model, jacobians: Jacobians) -> Recursion:
+    def recursion(self, model: Model, jacobians: Jacobians | None) -> Recursion:
         inputs, outputs = decoupling.leaks(model, self.gains)
         require(not inputs, "system.observer", f"N H = 0 or T G = L H fails, so {listed(inputs)} leaks")
         require(not outputs, "system.observer", f"N uses {listed(outputs)}, which is not affine")
+        if jacobians is None:
+            return as_taps.observer(form_of(model), self.gains, self.steps).recursion(model, None)
         phi = given(jacobians.get("phi"), "jacobian.phi")
         require(np.isfinite(phi.magnitude).all(), "jacobian.phi", "it is not finite")
         return WindowRecursion(model, jacobians, self.gains, self.steps)
@@ -94,14 +115,15 @@ class Gain(Window):
             block.count("steps", 1)
         return cls(_read_gains(block, model))
 
-    def description(self) -> Description:
+    def description(self, on_form: bool = False) -> Description:
         recursion = (
             "Delta x^+ <= M Delta x + z",
             "M = max abs(partial phi \\/ partial x)",
             "z = abs(T) Delta w + (abs(L) + abs(N)) Delta v",
         )
         widths = "They were checked in rational arithmetic. The widths then obey"
-        return replace(super().description(), title="gain observer", widths=widths, recursion=(recursion,))
+        described = replace(super().description(on_form), title="gain observer")
+        return described if on_form else replace(described, widths=widths, recursion=(recursion,))
 
 
 def _read_gains(block: Block, model: Model) -> Gains:

@@ -15,7 +15,8 @@ from certify.arithmetic.exact import Exact, Floats
 from certify.model.channels import Form
 from certify.model.system import Model
 from certify.observers.claims import Constants, Evidence, Norm, given, require
-from certify.observers.inputs import Equations, InputWidths
+from certify.observers.equations import Equations
+from certify.observers.inputs import InputWidths
 from certify.observers.interface import Jacobians, Recursion, Responses, Runner
 from certify.observers.running.maps import one_step_widths
 from certify.observers.window import sums
@@ -66,26 +67,33 @@ class WindowRecursion(Recursion):
     def widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
         if self.steps == 1:
             return one_step_widths(self.sums.early[0], M, z)
-        return self._window_widths(z)
+        return self._window_widths(z, self._left_out())
 
-    def _window_widths(self, z: Floats) -> Iterator[Floats]:
-        """The formula above, rounded up, but without the matrices of rounding size in `_left_out`."""
+    def _window_widths(self, z: Floats, small: Floats | None) -> Iterator[Floats]:
+        """The formula above, rounded up. The matrices of rounding size act as one, `small`, on the largest
+        width of this block of m steps and the last. A runner leaves them to its drift."""
         m, n = self.sums.early.shape
         lags = np.zeros((n, 0))  # [|F_{m−1}| R, …, |F₀| R]
         if not self.model.is_affine:
             sizes = [upward.nan_as_infinite(np.abs(F)) for F in sums.powers(self.E, m - 1)]
             lags = np.hstack([upward.product(size, self.R) for size in reversed(sizes)])
-        inflation = 1 + upward.gamma(lags.shape[1] + n)
+        inflation = 1 + upward.gamma(lags.shape[1] + 2 * n)
         history = np.zeros((2 * m, n))  # each row twice, so that the last m rows are always one slice
+        this_block, last_block = np.zeros(n), np.zeros(n)
         k = unchanged = 0
-        while unchanged < m:
+        while unchanged < 2 * m:
             past = history[k % m : k % m + m]
-            start = self.sums.early[k] if k < m else self.sums.last_power @ past[0] + z
-            widths = (start + lags @ past.ravel()[: lags.shape[1]]) * inflation + upward.FLOOR
+            widths = self.sums.early[k] if k < m else self.sums.last_power @ past[0] + z
+            widths = widths + lags @ past.ravel()[: lags.shape[1]]
+            if small is not None:
+                widths += small @ np.maximum(this_block, last_block)
+            widths = widths * inflation + upward.FLOOR
             is_steady = k >= m and (widths == past[0]).all() and (widths == past[-1]).all()
             unchanged = unchanged + 1 if is_steady else 0
             history[k % m] = history[k % m + m] = widths
-            k += 1
+            this_block, k = np.maximum(this_block, widths), k + 1
+            if k % m == 0:
+                this_block, last_block = np.zeros(n), this_block
             yield widths
         while True:
             yield widths
@@ -97,13 +105,15 @@ class WindowRecursion(Recursion):
     def responses(self, form: Form) -> Responses:
         """As taps, the window has Wⱼ = Fⱼ₋₁ T and Yⱼ = Fⱼ N + Fⱼ₋₁ L."""
         n, l = self.model.n, self.model.l
-        F = np.array(list(sums.powers(self.E, self.steps - 1)))
-        FT, FN, FL = np.split(F @ self.drive.gains, [n, n + l], axis=2)
-        V = np.zeros((self.steps + 1, n, n + l))
-        V[1:, :, :n] = FT
-        V[:-1, :, n:] -= FN
-        V[1:, :, n:] -= FL
-        return Responses(self.sums.last_power, np.abs(V @ exact.nearest(form.S)).sum(axis=0))
+        T, N, L = np.hsplit(self.drive.gains, [n, n + l])
+        S_f, S_g = np.vsplit(exact.nearest(form.S), [n])
+        now = -N @ S_g
+        later, oldest = T @ S_f - L @ S_g, np.zeros_like(now)
+        Lambda = np.zeros_like(now)
+        for F in sums.powers(self.E, self.steps - 1):
+            Lambda += np.abs(F @ now + oldest)
+            oldest = F @ later
+        return Responses(self.sums.last_power, Lambda + np.abs(oldest))
 
     def noise_gains(self) -> Floats:
         n, l = self.model.n, self.model.l
@@ -114,4 +124,6 @@ class WindowRecursion(Recursion):
         centre = Centre(self.model, self.gains, self.E, runs)
         drift = Drift(self.M, self.sums.power_sum, self._left_out(), self.steps, centre.point)
         inputs = InputWidths(self.equations, J)
-        return WindowRunner(self.model, self.jacobians, centre, drift, self._window_widths(self.z), inputs)
+        return WindowRunner(
+            self.model, self.jacobians, centre, drift, self._window_widths(self.z, None), inputs
+        )

@@ -1,0 +1,67 @@
+"""SISIO on a plant's channel form: D_f = |A| + |S_f| R and D_g = |C| + |S_g| R, and |S| δ for the noise.
+
+It runs as the taps W₁ = I and Y₁ = G J. Their widths are within SISIO's, since |A − G J C| ≤ |A| + K |C|.
+"""
+
+import numpy as np
+
+from certify.arithmetic import exact, upward
+from certify.arithmetic.exact import Exact
+from certify.model.channels import Form
+from certify.observers.equations import Equations
+from certify.observers.inputs import InputWidths
+from certify.observers.interface import Runner
+from certify.observers.sisio.recursion import SisioRecursion
+from certify.observers.taps import identity
+from certify.observers.taps.recursion import least_noise
+from certify.observers.taps.runner import TapsRunner
+
+CLEARLY = 1e-6
+
+
+def must_read(form: Form) -> list[int]:
+    """The unknown inputs without a range. SISIO can have them only from the outputs."""
+    return [int(c) for c in np.flatnonzero(form.unknown_inputs & form.unbounded)]
+
+
+class FormRecursion(SisioRecursion):
+    """`read` lists the unknown inputs that are read from the outputs, through J. The others are noise."""
+
+    def __init__(self, form: Form, read: list[int], J: Exact) -> None:
+        equations = Equations.of_form(form)
+        G = form.S[: form.n, read]
+        as_noise = np.where(form.unknown_inputs, form.delta, 0.0)
+        as_noise[read] = 0
+        size = upward.inflated(exact.up(exact.absolute(form.S)), 1)
+        noise = upward.add(equations.noise[: len(size)], upward.product(size, as_noise))
+        noise[: form.n] = np.maximum(noise[: form.n], least_noise(form))
+        K = exact.product(exact.absolute(G), exact.absolute(J))
+        super().__init__(equations, noise, K, form.initial)
+        self.K = upward.inflated(self.K, 1)  # G may be a rounding off
+        self.form, self.Y_1 = form, exact.product(G, J)
+
+    def start(self, J: Exact, runs: int) -> Runner:
+        n, l = self.Y_1.shape
+        V = identity.rounded(np.array([exact.zeros(n, n + l), np.hstack([exact.identity(n), -self.Y_1])]))
+        return TapsRunner(self.form, [V], InputWidths(self.equations, J), runs)
+
+
+@np.errstate(all="ignore")
+def _steady_size(recursion: FormRecursion) -> float:
+    """In plain floating point. It only chooses between two sound observers."""
+    try:
+        s = np.linalg.solve(np.eye(len(recursion.z)) - recursion.M, recursion.z)
+    except np.linalg.LinAlgError:
+        return np.inf
+    return float(np.log(s).mean()) if (s > 0).all() else np.inf
+
+
+def recursion(form: Form) -> FormRecursion | None:
+    """Inputs with a range are read too if H allows it, and if that gives narrower widths."""
+    found = []
+    for read in dict.fromkeys([tuple(must_read(form)), tuple(np.flatnonzero(form.unknown_inputs).tolist())]):
+        if (J := exact.left_inverse(form.S[form.n :, list(read)])) is not None:
+            found.append(FormRecursion(form, list(read), J))
+    if len(found) == 2 and _steady_size(found[1]) < _steady_size(found[0]) - CLEARLY:
+        return found[1]
+    return found[0] if found else None
