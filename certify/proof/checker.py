@@ -10,12 +10,13 @@ import numpy as np
 
 from certify.arithmetic import rational, upward
 from certify.base.errors import ProofError
-from certify.formulas.enclosures.definedness import doubt
-from certify.model import channels, jacobian
+from certify.model import jacobian
+from certify.model.form.lifted import first_doubt
+from certify.model.form.nominal import free_form
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 from certify.observers.claims import Constants, given, require, require_at_least, require_none
-from certify.observers.inputs import InputWidths, default_inverse
+from certify.observers.inputs import InputWidths
 from certify.observers.interface import Jacobians, Recursion
 from certify.proof import as_printed, declared, floor, inequalities, settling
 from certify.proof.certificate import Bounds, Certificate, Comparison, Running
@@ -29,7 +30,7 @@ SAME_BUT_FOR_ROUNDING = 2.0**-50  # less than a running observer allows for its 
 def check(certificate: Certificate) -> Certificate:
     """The certificate with its running observer, or a ProofError that names the first claim that fails."""
     if certificate.jacobian is None:
-        checked = check_consequences(certificate, None)
+        checked = check_consequences(certificate, _recursion_on_form(certificate))
     else:
         running = _check_jacobians(certificate, certificate.jacobian)
         checked = check_consequences(certificate, _recursion(certificate, certificate.jacobian))
@@ -50,13 +51,27 @@ def _recursion(certificate: Certificate, jacobians: Jacobians) -> Recursion | No
     return certificate.observer.recursion(certificate.model, jacobians)
 
 
+def _recursion_on_form(certificate: Certificate) -> Recursion | None:
+    """Without stored Jacobian bounds, all is derived from the plant as it is written."""
+    model, observer = certificate.model, certificate.observer
+    if certificate.constants is None:
+        return None
+    _check_defined(model)
+    require(observer.uses_form(model), "jacobian", "it is missing, and this observer runs with it")
+    return observer.recursion(model, None)
+
+
+def _check_defined(model: Model) -> None:
+    if (found := first_doubt(model)) is not None:
+        name, row = ("f", found[0]) if found[0] < model.n else ("g", found[0] - model.n)
+        raise ProofError(f"system.{name}[{row}]", "it may be undefined on the domain")
+
+
 def _check_jacobians(certificate: Certificate, stored: Jacobians) -> Jacobians:
     """Claim 2. The result is the bounds with which the observer runs."""
     model, observer = certificate.model, certificate.observer
-    for name, field in ("f", model.f), ("g", model.g):
-        for row, formula in field.remainder.items():
-            is_defined = doubt(formula, model.domain) is None
-            require(is_defined, f"system.{name}[{row}]", "it may be undefined on the domain")
+    require(not model.is_general, "jacobian", "this plant is proved by its channel form, and has none")
+    _check_defined(model)
     functions, found, running = observer.functions(model), observer.jacobians(model), {}
     for name, bounds in stored.items():
         require(name in functions, f"jacobian.{name}", "this observer has no such function")
@@ -112,13 +127,15 @@ def check_consequences(certificate: Certificate, recursion: Recursion | None) ->
 
 def _check_constants(certificate: Certificate, constants: Constants, recursion: Recursion) -> Running:
     """Claims 3 to 5."""
-    model, evidence = certificate.model, certificate.evidence
+    evidence = certificate.evidence
     recursion.check(constants, evidence)
     spectrum = given(evidence.spectrum, "evidence.spectrum")
     holds = inequalities.radius_holds(constants.M, spectrum, constants.spectral_radius)
     require(holds, "constants.spectral_radius", "its evidence does not show that it bounds ρ(M)")
-    is_late_and_bounded = model.H_inverse is None and certificate.bounds is not None
-    J = given(evidence.J, "evidence.J") if is_late_and_bounded else default_inverse(model)
+    J = recursion.equations.inverse
+    if recursion.equations.has_choice and certificate.bounds is not None:
+        require(given(evidence.J, "evidence.J").shape == J.shape, "evidence.J", "it has the wrong size")
+        J = given(evidence.J, "evidence.J")
     return Running(recursion, InputWidths(recursion.equations, J))
 
 
@@ -181,7 +198,7 @@ def check_extras(certificate: Certificate) -> None:
 
 
 def check_floor(model: Model, claim: floor.Floor) -> None:
-    if (form := channels.free_form(model)) is None:
+    if (form := free_form(model)) is None:
         raise ProofError("floor", "a floor is proved only for an affine plant")
     state = floor.first_unproved(form, claim)
     require(state is None, f"floor.state_width[{state}]", "its motion does not reach it unseen")

@@ -21,7 +21,18 @@ from certify.proof.problem import Declaration
 MOST_CELLS, LARGEST_EXACT = 300, 40
 
 
+def _is_in_scope(model: Model, declaration: Declaration) -> bool:
+    """The claim must be about a continuous, discrete-time function of x alone."""
+    h = _field(model, declaration)
+    is_plain = not any(e.has_jump or max(e.variables, default=0) >= model.n for e in h.remainder.values())
+    return is_plain and not (model.extras.is_continuous and h is model.f)
+
+
 def judge(model: Model, declaration: Declaration) -> Judgement:
+    if not _is_in_scope(model, declaration):
+        return Judgement(
+            declaration, "open", "it is judged only for a continuous, discrete-time function of x"
+        )
     h, claim = _field(model, declaration), declaration.value
     if isinstance(claim, Box):
         is_proved, suspect = _entries(h, model.domain, claim)
@@ -38,11 +49,11 @@ def judge(model: Model, declaration: Declaration) -> Judgement:
 
 
 def confirms(model: Model, judgement: Judgement) -> bool:
-    if judgement.status == "refuted":
+    if judgement.status == "refuted" and _is_in_scope(model, judgement.declaration):
         if judgement.point is None:
             return False
         return _refutation(model, judgement.declaration, judgement.point) is not None
-    return judgement.status == "open" or judge(model, judgement.declaration).status == "proved"
+    return judgement.status == "open" or judge(model, judgement.declaration).status == judgement.status
 
 
 def _field(model: Model, declaration: Declaration) -> Field:

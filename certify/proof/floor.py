@@ -8,6 +8,7 @@ Two true runs that differ by it give the same log, so both ends of x̃ at its la
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from flint import arb, arb_mat, ctx
@@ -32,10 +33,17 @@ class Floor:
     motions: tuple[Floats | None, ...]
 
 
+@lru_cache(maxsize=1)
+def _rounded(form: Form) -> tuple[Floats, Floats]:
+    """What multiplies a row of a motion: nearest, and at least its size."""
+    matrix = np.hstack([form.linear, form.S[:, form.n + form.l :]]).T
+    return exact.nearest(matrix), exact.up(exact.absolute(matrix))
+
+
 @np.errstate(all="ignore")
 def reach(form: Form, motion: Floats) -> tuple[Floats, float]:
     """At most |x̃| at the last step, and at least the largest |q̃|/δ. It is a witness if that is ≤ 1."""
-    n, rows = form.n, form.n + form.l
+    n = form.n
     delta = np.array([round_down(channel.span.width) for channel in form.channels])
     centre, radius = motion.copy(), np.zeros_like(motion)
     centre[0, :n] = 0
@@ -46,15 +54,14 @@ def reach(form: Form, motion: Floats) -> tuple[Floats, float]:
         return np.zeros(n), np.inf
 
     # [w; v] = [x̃⁺; 0] − [A; C] x̃ − S q̃. No step follows the last.
-    matrix = np.hstack([form.linear, form.S[:, rows:]])
-    size = exact.up(exact.absolute(matrix)).T
+    matrix, size = _rounded(form)
     following = np.pad(centre[1:, :n], ((0, 1), (0, form.l)))
     rounding = upward.allowance(upward.product(np.abs(centre), size) + np.abs(following), len(size) + 2)
-    noise = np.abs(following - centre @ exact.nearest(matrix).T)
+    noise = np.abs(following - centre @ matrix)
     noise = upward.add(noise, upward.add(rounding, upward.product(radius, size)))
     noise[-1, :n] = noise[:, np.flatnonzero(is_quiet)] = 0
 
-    used = np.hstack([noise, np.abs(centre[:, n:])]).max(axis=0)
+    used = upward.nan_as_infinite(np.hstack([noise, np.abs(centre[:, n:])])).max(axis=0)
     share = np.where(used > 0, np.nextafter(used / delta, np.inf), 0.0)
     last = np.maximum(np.nextafter(np.abs(centre[-1, :n]) - radius[-1, :n], -np.inf), 0)
     return last, float(upward.nan_as_infinite(share).max())
@@ -69,6 +76,8 @@ def _without_noise(form: Form, motion: Floats, is_quiet: Flags) -> tuple[Floats,
     centre, radius = np.zeros((2, len(motion), len(quiet)))
     with ctx.workprec(SPARE_BITS + int(bits_a_step * len(motion))):
         step, balls = arb_mat(exact.to_flint(equations)), [arb(0)] * len(quiet)
+        if form.travel is not None:  # the rows of a differential equation are a rounding off
+            step = step * arb(1, 2.0**-52)
         for k, stored in enumerate(motion[:-1].tolist(), 1):
             for j, ball in zip(quiet, balls, strict=True):
                 stored[j] = ball

@@ -2,24 +2,24 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 from certify.arithmetic import rational
 from certify.arithmetic.exact import Exact, Floats
-from certify.arithmetic.interval import INF, End, Interval, is_finite
 from certify.base import limits
 from certify.base.errors import InputError
 from certify.base.notes import Note
 from certify.formulas import expression as ex
-from certify.formulas import parser, printing
-from certify.model import channels
+from certify.formulas import parser
+from certify.model.extras import Extras
 from certify.model.field import Field
 from certify.model.system import Box, Discretization, Model
 from certify.observers.interface import Observer
 from certify.observers.kinds import KINDS
 from certify.proof.certificate import Certificate
+from certify.proof.format import extras_format
 from certify.proof.format.json_values import Json, rationals
 from certify.proof.problem import Problem
 
@@ -29,36 +29,28 @@ BOXES = ("initial", "process_noise", "measurement_noise")
 Subject = Problem | Certificate
 
 
-def _variables(count: int) -> list[str]:
-    """Stored formulas call the states x1 … xn, since a state's name may be any text."""
-    return [f"x{j + 1}" for j in range(count)]
-
-
-def _end(end: End) -> str:
-    return rational.spell(end) if is_finite(end) else "inf" if end is INF else "-inf"
-
-
 def encode_box(box: Box) -> dict[str, Any]:
     return {"lower": rationals(box.lower), "upper": rationals(box.upper)}
 
 
 @lru_cache(maxsize=2)
 def encode_plant(model: Model) -> dict[str, Any]:
-    variables, sampling = _variables(model.n), model.discretization
+    sampling = model.discretization
     return {
         **{key: list(getattr(model, key)) for key in NAMES},
         "A": rationals(model.f.matrix),
-        "f": [printing.spell(formula, variables) for formula in model.f.formulas],
+        "f": [extras_format.spell(formula) for formula in model.f.formulas],
         "C": rationals(model.g.matrix),
-        "g": [printing.spell(formula, variables) for formula in model.g.formulas],
+        "g": [extras_format.spell(formula) for formula in model.g.formulas],
         **{key: rationals(getattr(model, key)) for key in "BDGH"},
         "domain": {
-            "lower": [_end(side.lo) for side in model.domain.values()],
-            "upper": [_end(side.hi) for side in model.domain.values()],
+            "lower": [extras_format.end_text(side.lo) for side in model.domain.values()],
+            "upper": [extras_format.end_text(side.hi) for side in model.domain.values()],
         },
         **{key: encode_box(getattr(model, key)) for key in BOXES},
         "discretized": sampling and {"method": sampling.method, "dt": rational.spell(sampling.dt)},
         "rounded": model.rounded,
+        **extras_format.encode(model),
     }
 
 
@@ -74,16 +66,16 @@ def digest(encoded: dict[str, Any]) -> str:
 def differences(first: Subject, second: Subject) -> list[str]:
     """The keys of the stored system at which the two differ."""
     before, after = encode(first), encode(second)
-    changed = [key for key in before if before[key] != after[key]]
+    changed = [key for key in before | after if before.get(key) != after.get(key)]
     if {"f", "g"} & set(changed):  # another release may spell the same formula otherwise
         before, after = (encoded | encode_plant(decode(Json(encoded))) for encoded in (before, after))
-        changed = [key for key in changed if before[key] != after[key]]
+        changed = [key for key in changed if before.get(key) != after.get(key)]
     return changed
 
 
 def same_signals(first: Subject, second: Subject) -> bool:
     """Whether an observer of one has the right sizes for the other."""
-    return (channels.size_of(first.model), first.model.l) == (channels.size_of(second.model), second.model.l)
+    return (first.model.size, first.model.l) == (second.model.size, second.model.l)
 
 
 def decode_box(data: Json, *shape: int) -> Box:
@@ -93,22 +85,20 @@ def decode_box(data: Json, *shape: int) -> Box:
     return box
 
 
-def _field(matrix: Json, formulas: Json, rows: int, n: int) -> Field:
-    names = {name: ex.var(j) for j, name in enumerate(_variables(n))}
+def _field(matrix: Json, formulas: Json, rows: int, sizes: list[int], extras: Extras) -> Field:
+    n, names = sizes[0], extras_format.variables([*sizes, len(extras.tolerances)])
+    names_to_variables = {name: ex.var(j) for j, name in names.items()}
     linear, texts = matrix.rationals(rows, n), [item.text() for item in formulas.items(rows)]
     try:
-        return Field.of(linear, [parser.parse(text, names, 3 * limits.FORMULA_DEPTH) for text in texts])
+        return Field.of(
+            linear,
+            [
+                parser.parse(text, names_to_variables, 3 * limits.FORMULA_DEPTH, extras.tables)
+                for text in texts
+            ],
+        )
     except InputError as error:
         raise formulas.error(f"a list of formulas ({error.message})") from None
-
-
-def _side(lower: Json, upper: Json) -> Interval:
-    side = Interval(
-        -INF if lower.value == "-inf" else lower.rational(), INF if upper.value == "inf" else upper.rational()
-    )
-    if side.lo > side.hi:
-        raise lower.error("below its upper end")
-    return side
 
 
 @dataclass
@@ -121,7 +111,7 @@ class _StoredBlock:
         return self.data.get(key).value is not None
 
     def matrix(self, key: str) -> Exact:
-        return self.data[key].rationals(self.model.n, self.model.l)
+        return self.data[key].rationals(self.model.size, self.model.l)
 
     def count(self, key: str, most: int) -> int:
         return self.data[key].integer(1, most)
@@ -154,23 +144,32 @@ def decode(data: Json) -> Model:
     sampling = data["discretized"].optional(
         lambda given: Discretization(given["method"].text("euler", "zoh"), given["dt"].rational())
     )
-    return Model(
+    extras = extras_format.decode(data, m, p, l)
+    if extras.is_continuous and (sampling is None or sampling.method != "zoh" or sampling.dt <= 0):
+        raise data["discretized"].error("zoh with a positive dt, as a differential equation needs")
+    if n + extras.added_states > limits.COMPONENTS:
+        raise data.error(f"a model with at most {limits.COMPONENTS} states, added ones included")
+    model = Model(
         states=states,
         inputs=inputs,
         unknown_inputs=unknown_inputs,
         outputs=outputs,
-        f=_field(data["A"], data["f"], n, n),
-        g=_field(data["C"], data["g"], l, n),
+        f=_field(data["A"], data["f"], n, [n, m, p], extras),
+        g=_field(data["C"], data["g"], l, [n, m, p], extras),
         B=data["B"].rationals(n, m),
         D=data["D"].rationals(l, m),
         G=data["G"].rationals(n, p),
         H=data["H"].rationals(l, p),
         domain=dict(
-            enumerate(map(_side, data["domain"]["lower"].items(n), data["domain"]["upper"].items(n)))
+            enumerate(
+                map(extras_format.side, data["domain"]["lower"].items(n), data["domain"]["upper"].items(n))
+            )
         ),
         initial=decode_box(data["initial"], n),
         process_noise=decode_box(data["process_noise"], n),
         measurement_noise=decode_box(data["measurement_noise"], l),
         discretization=sampling,
-        rounded=data["rounded"].flag() or (sampling is not None and sampling.method == "zoh"),
+        rounded=data["rounded"].flag(),
+        extras=extras,
     )
+    return replace(model, rounded=model.rounded or model.is_rounded_by_sampling)

@@ -5,7 +5,7 @@ from typing import Any
 
 from certify.arithmetic.exact import Floats
 from certify.base import limits
-from certify.base.errors import InputError, ProofError
+from certify.base.errors import InputError, ProofError, excerpt
 from certify.base.notes import Note
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
@@ -14,7 +14,7 @@ from certify.observers.interface import Jacobians
 from certify.proof import certificate as parts
 from certify.proof.certificate import CONDITIONS, VERDICTS, Certificate
 from certify.proof.floor import Floor
-from certify.proof.format import model_format
+from certify.proof.format import extras_format, model_format
 from certify.proof.format.json_values import Json
 from certify.proof.format.writing import NEWEST_FORMAT
 from certify.proof.problem import Declaration, Requirement
@@ -28,7 +28,14 @@ def decode(document: dict[str, Any]) -> Certificate:
             "format",
         )
     model = model_format.decode(data["system"])
-    n, l = model.n, model.l
+    if data["format"].value > 1:  # a key that is passed over could change what the plant is
+        for key in data["system"].value.keys() - {
+            *model_format.encode_plant(model),
+            *extras_format.KEYS,
+            "observer",
+        }:
+            raise InputError(f"this release does not know system.{excerpt(key)}; upgrade certify", "format")
+    n, l = model.size, model.l
     certificate = Certificate(
         name=data["name"].text(),
         model=model,
@@ -38,7 +45,7 @@ def decode(document: dict[str, Any]) -> Certificate:
             Note("recorded", reason=data["reason"].text(), remedy=data["remedy"].optional(Json.text) or ""),
         ),
         description=data["description"].text(),
-        jacobian=data["jacobian"].optional(lambda given: _jacobians(given, n, l)),
+        jacobian=data["jacobian"].optional(lambda given: _jacobians(given, model.n, l)),
         constants=_constants(data["constants"], n, l) if _is_given(data["constants"]) else None,
         conditions={name: _condition(data["conditions"][name], n) for name in CONDITIONS},
         bounds=_bounds(data["bounds"], model) if _is_given(data["bounds"]) else None,
@@ -104,7 +111,7 @@ def _condition(data: Json, n: int) -> parts.Condition:
 
 
 def _bounds(data: Json, model: Model) -> parts.Bounds:
-    state_width, input_width = data["state_width"].doubles(model.n), data["input_width"].doubles(model.p)
+    state_width, input_width = data["state_width"].doubles(model.size), data["input_width"].doubles(model.p)
     settles_after = data.get("settles_after").optional(
         lambda step: step.integer(0, limits.SETTLING_STEPS + 1)
     )
@@ -114,7 +121,7 @@ def _bounds(data: Json, model: Model) -> parts.Bounds:
 
 
 def _evidence(data: Json, model: Model) -> claims.Evidence:
-    n, norms = model.n, data["norms"]
+    n, norms = model.size, data["norms"]
     return claims.Evidence(
         {
             name: claims.Norm(norms[name]["bound"].double(), norms[name]["vector"].doubles(size))
@@ -123,7 +130,9 @@ def _evidence(data: Json, model: Model) -> claims.Evidence:
         },
         data["spectrum"].optional(lambda s: claims.Spectrum(s["blocks"].doubles(n), s["vector"].doubles(n))),
         data["E"].optional(lambda E: E.doubles(n, n)),
-        data["J"].optional(lambda J: J.rationals(model.p, n + model.l)),
+        data["J"].optional(
+            lambda J: J.rationals(model.p, len(J.items(model.p)[0].items()) if model.p else n + model.l)
+        ),
         data["divergence"].optional(lambda q: q.rationals(n)),
     )
 

@@ -21,7 +21,8 @@ def format_of(certificate: Certificate) -> int:
     """1, unless the verdict or a requirement needs something that format 1 lacks."""
     if any(c.requirement.quantity == "settles_after" for c in certificate.requirements):
         return 2
-    return certificate.observer.format
+    is_on_form = certificate.jacobian is None and certificate.constants is not None
+    return 2 if is_on_form or certificate.model.is_general or certificate.observer.arrays() else 1
 
 
 class Words(NamedTuple):

@@ -1,0 +1,131 @@
+"""A plant's tolerances, ranges, tables and delays in a certificate. A plant without any has no such keys."""
+
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from certify.arithmetic import rational
+from certify.arithmetic.interval import INF, End, Interval, is_finite
+from certify.base import limits
+from certify.formulas import parser, printing
+from certify.formulas.expression import Expr
+from certify.formulas.table import Table
+from certify.model.extras import Extras
+from certify.model.system import Model
+from certify.model.variables import INPUTS, TOLERANCES, UNKNOWN_INPUTS, kind
+from certify.proof.format.json_values import Json
+
+T = TypeVar("T")
+PREFIXES = {0: "x", INPUTS: "u", UNKNOWN_INPUTS: "d", TOLERANCES: "p"}
+SIDES = ("input_ranges", "unknown_ranges", "input_noise", "relative_noise")
+KEYS = ("tolerances", "tables", *SIDES, "slew", "input_delays", "output_delays", "continuous")
+
+
+def variables(counts: list[int]) -> dict[int, str]:
+    """Stored formulas say x1…, u1…, d1… and p1…, since a signal's name may be any text."""
+    kinds = zip(PREFIXES.items(), counts, strict=True)
+    return {start + j: f"{prefix}{j + 1}" for (start, prefix), count in kinds for j in range(count)}
+
+
+def spell(formula: Expr) -> str:
+    names = {j: f"{PREFIXES[kind(j)]}{j - kind(j) + 1}" for j in formula.variables}
+    return printing.spell(formula, names)
+
+
+def end_text(end: End) -> str:
+    if is_finite(end):
+        return rational.spell(end)
+    return "inf" if end is INF else "-inf"
+
+
+def side(lower: Json, upper: Json) -> Interval:
+    found = Interval(
+        -INF if lower.value == "-inf" else lower.rational(), INF if upper.value == "inf" else upper.rational()
+    )
+    if found.lo > found.hi:
+        raise lower.error("below its upper end")
+    return found
+
+
+def _pair(interval: Interval) -> list[str]:
+    return [end_text(interval.lo), end_text(interval.hi)]
+
+
+def encode(model: Model) -> dict[str, Any]:
+    """Each list has an entry for each signal of its kind, which is null if that has nothing."""
+    extras, m = model.extras, len(model.inputs)
+
+    def each(values: dict[int, T], count: int, spelled: Callable[[T], Any]) -> list[Any]:
+        return [spelled(values[j]) if j in values else None for j in range(count)] if values else []
+
+    found = {
+        "tolerances": [{"name": name, "range": _pair(side)} for name, side in extras.tolerances.items()],
+        "tables": [
+            {"name": t.name, "x": list(map(rational.spell, t.x)), "y": list(map(rational.spell, t.y))}
+            for t in extras.tables
+        ],
+        **{
+            key: each(getattr(extras, key), count, _pair)
+            for key, count in zip(SIDES, (m, model.p, m, model.l), strict=True)
+        },
+        "slew": each(extras.slew, model.p, rational.spell),
+        "input_delays": each(extras.input_delays, m, int),
+        "output_delays": each(extras.output_delays, model.l, int),
+        "continuous": extras.is_continuous,
+    }
+    return {key: value for key, value in found.items() if value}
+
+
+def _bounded(data: Json) -> Interval:
+    if not (found := side(*data.items(2))).is_bounded:
+        raise data.error("a bounded range")
+    return found
+
+
+def _table(data: Json) -> Table:
+    count, name = len(data["x"].items()), data["name"].text()
+    x, y = (tuple(data[key].rationals(count)) for key in "xy")
+    if count < 2 or any(x[k] >= x[k + 1] for k in range(count - 1)):
+        raise data["x"].error("two or more numbers that rise")
+    if not re.fullmatch(parser.NAME, name) or name in parser.FUNCTIONS:
+        raise data["name"].error("a name for a table")
+    return Table(name, x, y)
+
+
+def decode(data: Json, m: int, p: int, l: int) -> Extras:
+    def each(key: str, count: int, read: Callable[[Json], T]) -> dict[int, T]:
+        items = data.get(key).optional(lambda given: given.items(count)) or []
+        return {j: read(item) for j, item in enumerate(items) if item.value is not None}
+
+    def limit(given: Json) -> Any:
+        if given.rational() < 0:
+            raise given.error("a size")
+        return given.rational()
+
+    def steps(given: Json) -> int:
+        return given.integer(1, limits.DELAY_STEPS)
+
+    def any_side(given: Json) -> Interval:
+        return side(*given.items(2))
+
+    tolerances, tables = (data.get(key).optional(Json.items) or [] for key in ("tolerances", "tables"))
+    extras = Extras(
+        tolerances={item["name"].text(): _bounded(item["range"]) for item in tolerances},
+        tables=tuple(map(_table, tables)),
+        input_ranges=each("input_ranges", m, any_side),
+        unknown_ranges=each("unknown_ranges", p, any_side),
+        slew=each("slew", p, limit),
+        input_noise=each("input_noise", m, _bounded),
+        relative_noise=each("relative_noise", l, _bounded),
+        input_delays=each("input_delays", m, steps),
+        output_delays=each("output_delays", l, steps),
+        is_continuous=data.get("continuous").optional(Json.flag) or False,
+    )
+    has_distinct_names = len(extras.tolerances) == len(tolerances) <= limits.COMPONENTS
+    if (
+        not has_distinct_names
+        or len({table.name for table in extras.tables}) < len(tables)
+        or extras.lacks_a_start
+    ):
+        raise data.error("a model with distinct names, and a range for each slewed or late input")
+    return extras
