@@ -68,9 +68,12 @@ def exit_codes() -> Iterator[None]:
         if os.environ.get("CERTIFY_DEBUG") and not isinstance(cause, InputError):
             raise
         known = findings.as_input_error(cause)
-        finding = Finding("error", known.code, known.message, known.line)
+        errors = known, *known.others
         with suppress(OSError):  # stderr may be what failed
-            show([summary.located(known.file, finding)], err=True)
+            show(
+                [summary.located(e.file, Finding("error", e.code, e.message, e.line)) for e in errors],
+                err=True,
+            )
         _leave(BAD_INPUT if known is cause else OUR_FAULT)
 
 

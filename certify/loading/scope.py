@@ -1,9 +1,10 @@
 """Parameters, and the numbers and formulas that use them."""
 
-import graphlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 from flint import fmpq
 
@@ -13,10 +14,13 @@ from certify.base.errors import InputError, excerpt
 from certify.base.notes import Note
 from certify.formulas import expression as ex
 from certify.formulas import parser, printing
-from certify.formulas.enclosures.definedness import doubt
 from certify.formulas.expression import Expr
+from certify.formulas.pieces import Pieces
+from certify.formulas.table import Table
 from certify.loading import constants
-from certify.loading.tree import Node, repeated
+from certify.loading.errors import Errors, FollowsFromAnother
+from certify.loading.tree import Node
+from certify.model.variables import INPUTS, PIECES, TOLERANCES, UNKNOWN_INPUTS
 
 NOT_FINITE = re.compile(r"[+-]?\.?(nan|inf|infinity|∞)", re.IGNORECASE)
 
@@ -41,46 +45,73 @@ class Scope:
     parameters: dict[str, Expr] = field(default_factory=dict)
     rounded: bool = False
     warnings: list[Note] = field(default_factory=list)
+    errors: Errors = field(default_factory=Errors)
+    tolerances: dict[str, Interval] = field(default_factory=dict)
+    tables: list[Table] = field(default_factory=list)
+    signals: dict[str, Expr] = field(default_factory=dict)
+    waiting: dict[str, Node] = field(default_factory=dict)  # named terms, until the signals have names
+    broken: set[str] = field(default_factory=set)  # parameters and tables with an error
+    takes_tolerances: bool = False  # in the plant's matrices, whose entries then stay formulas
 
-    def define(self, block: Node) -> None:
-        nodes: dict[str, Node] = {}
-        for name, node in block.mapping("parameters", "{k: 0.2}").items():
-            if not re.fullmatch(parser.NAME, key_of(name)):
-                raise node.error(
-                    f"{excerpt(name)} cannot name a parameter; use letters, digits and _", "name"
-                )
-            if key_of(name) in nodes:
-                raise repeated(name, nodes[key_of(name)], node.key_line)
-            nodes[key_of(name)] = node
-        uses = {}
-        for name, node in nodes.items():
-            tokens = parser.TOKEN.findall(key_of(node.text(f"the parameter {name}")))
-            uses[name] = [
-                t for t, after in zip(tokens, [*tokens[1:], ""], strict=False) if t in nodes and after != "("
-            ]
-        try:
-            order = list(graphlib.TopologicalSorter(uses).static_order())
-        except graphlib.CycleError as error:
-            loop = error.args[1][::-1]
-            message = f"parameters need each other ({' needs '.join(loop)}); give one of them a number"
-            raise nodes[loop[0]].error(message, "parameter-cycle") from None
-        for name in order:
-            self.parameters[name] = self.constant(nodes[name], f"the parameter {name}")
+    @property
+    def defined(self) -> list[str]:
+        """Every name under `parameters`."""
+        return [*self.parameters, *self.waiting, *self.broken]
 
-    def formula(self, node: Node, what: str, variables: Sequence[str] = ()) -> Expr:
+    def name_the_signals(self, states: Sequence[str], inputs: Sequence[str], unknown: Sequence[str]) -> None:
+        """A state or a parameter wins over an input of the same name, and so does π."""
+        taken = {*self.defined, "pi", "π"}
+        shared = set(map(key_of, inputs)) & set(map(key_of, unknown))
+        for start, names in (INPUTS, inputs), (UNKNOWN_INPUTS, unknown), (0, states):
+            for j, name in enumerate(map(key_of, names), start):
+                if start == 0 or name not in taken | shared:
+                    self.signals[name] = ex.var(j)
+
+    def formula(self, node: Node, what: str, variables: Mapping[str, Expr]) -> Expr:
         text = node.text(what).strip().removesuffix(";")
-        names = self.parameters | {key_of(name): ex.var(j) for j, name in enumerate(variables)}
+        names = {**self.parameters, **variables}
         with node.blamed(what):
             if NOT_FINITE.fullmatch(text) and text not in names:
                 raise InputError(f"{text} is not a finite number; give one", "number")
-            return parser.parse(text, names)
+            if self.broken or self.waiting:
+                self._require_known(set(parser.TOKEN.findall(key_of(text))) - names.keys())
+            return parser.parse(text, names, tables=self.tables)
 
-    def constant(self, node: Node, what: str) -> Expr:
-        expr = self.formula(node, what)
-        if found := doubt(expr, {}):
-            operation = excerpt(printing.spell(found.operation, ()))
+    def _require_known(self, tokens: set[str]) -> None:
+        if tokens & self.broken:
+            raise FollowsFromAnother
+        for name in sorted(tokens & self.waiting.keys()):
+            problem = f"the parameter {name} is not a constant: it uses a signal, or a misspelt name"
+            raise InputError(f"{problem}; mend it, or move this term into f or g", "unknown-name")
+
+    def term(self, node: Node, what: str) -> Expr:
+        """A parameter's formula. One that uses signals or tolerances is checked where it stands in f or g."""
+        expr = self.formula(node, what, self.signals)
+        if not expr.variables and (found := Pieces({}, PIECES).doubt(expr)):
+            operation = excerpt(
+                printing.spell(found.operation, dict.fromkeys(found.operation.variables, "jump"))
+            )
             raise node.error(f"{what}: {operation} is undefined; mend the formula", "undefined")
         return expr
+
+    def without_tolerance(self, expr: Expr, node: Node, what: str) -> Expr:
+        if any(j >= TOLERANCES for j in expr.variables):
+            raise node.error(f"{what} cannot have a tolerance; use a parameter without one", "tolerance")
+        return expr
+
+    @contextmanager
+    def allowing_tolerances(self) -> Iterator[None]:
+        self.takes_tolerances = True
+        try:
+            yield
+        finally:
+            self.takes_tolerances = False
+
+    def constant(self, node: Node, what: str) -> Expr:
+        expr = self.term(node, what)
+        if any(j < TOLERANCES for j in expr.variables):
+            raise node.error(f"{what} must be constant, but uses a state or an input; give a number", "type")
+        return expr if self.takes_tolerances else self.without_tolerance(expr, node, what)
 
     def enclosure(self, node: Node, what: str) -> Interval:
         """The value of a constant formula: a point if it is rational, else a very thin interval."""
@@ -89,14 +120,16 @@ class Scope:
         with node.blamed(what):
             return constants.thin(self.constant(node, what))
 
-    def number(self, node: Node, what: str) -> fmpq:
+    def number(self, node: Node, what: str) -> Any:
         if (number := _plain_number(node)) is not None:
             return number
         with node.blamed(what):
             return self.settle(self.constant(node, what))
 
-    def settle(self, constant: Expr) -> fmpq:
+    def settle(self, constant: Expr) -> Any:
         """The exact value if it is rational, else the nearest double; the model then counts as rounded."""
+        if constant.variables:
+            return constant
         value = constants.thin(constant)
         if value.lo == value.hi:
             return fmpq(value.lo)

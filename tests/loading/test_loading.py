@@ -131,7 +131,7 @@ DOUBLING = "{p0: pi, " + ", ".join(f"p{k + 1}: sin(p{k}) + cos(p{k})" for k in r
         ({"A": "!!python/object:os.system x"}, 4, "tag"),
         ({"parameters": DOUBLING}, 8, "limit"),
         ({"f": "[" + "sin(" * 100 + "x1" + ")" * 100 + ", 0]"}, 8, "limit"),
-        ({"f": "[u1, 0]", "B": [1, 0]}, 8, "B and G"),
+        ({"f": "[u2, 0]", "B": [1, 0]}, 8, "unknown name"),
         ({"A": "[2^(-1)^2 0; 0 1]"}, 4, "brackets"),
         ({"G": "[[1 -2, 3], [3 -4, 5]]"}, 6, "one entry or several"),
         ({"G": "[1 +-2; 3 --4]"}, 7, "G is 2×2"),
@@ -148,7 +148,7 @@ DOUBLING = "{p0: pi, " + ", ".join(f"p{k + 1}: sin(p{k}) + cos(p{k})" for k in r
         ({"states": "[a, a]"}, 8, "twice"),
         ({"simulation": "{steps: 1e9}"}, 8, "limit"),
         ({"require": "{state_width: {x3: 1}}"}, 8, "x3"),
-        ({"f": "[sin(x1), 0]", "discretize": "{method: zoh, dt: 1}"}, 9, "affine"),
+        ({"discretize": "{method: rk4, dt: 1}"}, 8, "zoh, which proves the differential equation itself"),
         ({"discretize": "{method: zoh, dt: 1e5}"}, 8, "overflows"),
     ],
 )

@@ -15,6 +15,7 @@ from scipy import sparse
 from certify.base.errors import InputError
 from certify.loading import yaml_tree
 from certify.loading.matrices import notation
+from certify.loading.plant.parameters import Parameters
 from certify.loading.scope import Scope
 from certify.loading.systems import system_file
 from certify.output.text import messages
@@ -30,7 +31,7 @@ def read(value, data=b""):
     root = yaml_tree.read(f"A: {value}\nname: after it\n")
     assert root.value["name"].value == "after it"
     scope = Scope(lambda name: data)
-    scope.define(yaml_tree.read("{n: 2, k: 0.1}"))
+    Parameters(yaml_tree.read("{n: 2, k: 0.1}"), scope).define_constants(set())
     found = notation.read(root.value["A"], "A", scope).readings[-1]
     return exactly(np.atleast_2d(found))
 

@@ -31,7 +31,10 @@ class _TypedBlock:
         return key in self.fields
 
     def matrix(self, key: str) -> Exact:
-        return notation.read(self.fields.get(key, Node("0")), key, self.scope).fit(*sizes(self.model))
+        size, outputs = self.model.size, sizes(self.model)[1]
+        added = ", with those that slew limits and delays add" if size > self.model.n else ""
+        states = notation.Size(size, "state", f"there are {size}{added}")
+        return notation.read(self.fields.get(key, Node("0")), key, self.scope).fit(states, outputs)
 
     def count(self, key: str, most: int) -> int:
         return self.scope.integer(self.fields[key], key, 1, most)

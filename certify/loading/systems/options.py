@@ -4,12 +4,13 @@ from dataclasses import replace
 
 from certify.arithmetic.exact import Exact
 from certify.base import limits
+from certify.formulas import expression as ex
 from certify.formulas.expression import Expr
 from certify.loading.matrices import notation
 from certify.loading.matrices.notation import Size
+from certify.loading.plant import boxes
+from certify.loading.plant.sizes import formula_nodes
 from certify.loading.scope import Scope
-from certify.loading.systems import boxes
-from certify.loading.systems.plant import formula_nodes
 from certify.loading.tree import Node
 from certify.loading.yaml_tree import rejoined
 from certify.model.system import Box, Model
@@ -24,23 +25,27 @@ def sizes(model: Model) -> tuple[Size, Size]:
     return Size(model.n, "state", f"there are {model.n}"), Size(model.l, "output", f"there are {model.l}")
 
 
-def scenario(node: Node, model: Model, scope: Scope) -> Scenario:
+def scenario(node: Node, model: Model, scope: Scope, has_boxes: bool) -> Scenario:
     fields = node.fields("simulation", SIMULATION_KEYS)
 
     def count(key: str, least: int, most: int) -> int | None:
         return scope.integer(fields[key], f"simulation.{key}", least, most) if key in fields else None
 
+    def in_time(item: Node, what: str) -> Expr:
+        constants = {name: value for name, value in scope.parameters.items() if not value.variables}
+        return replace(scope, parameters=constants).formula(item, what, {"k": ex.var(0)})
+
     def signals(key: str, names: tuple[str, ...]) -> tuple[Expr, ...] | None:
         if key not in fields:
             return None
         what = f"simulation.{key}"
-        return tuple(scope.formula(item, what, ["k"]) for item in formula_nodes(fields[key], what, names))
+        return tuple(in_time(item, what) for item in formula_nodes(fields[key], what, names))
 
     steps, runs = count("steps", 1, limits.STEPS), count("runs", 1, limits.RUNS)
     with node.blamed("simulation"):
         total = (steps or 1) * (runs or 1) * model.n
         limits.enforce(total, limits.SIMULATED_VALUES, "steps × runs × states", "lower steps or runs")
-    x0 = _start(fields["x0"], model, scope) if "x0" in fields else None
+    x0 = _start(fields["x0"], model, scope) if "x0" in fields and has_boxes else None
     u, d = signals("u", model.inputs), signals("d", model.unknown_inputs)
     return Scenario(steps, runs, count("seed", 0, 2**63) or 0, x0, u, d)
 

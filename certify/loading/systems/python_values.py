@@ -15,7 +15,7 @@ from certify.formulas import parser
 from certify.loading.matrices.variables import MATRIX_KEYS
 from certify.loading.tree import Node
 
-BOX_KEYS = ("initial", "process_noise", "measurement_noise", "domain")
+BOX_KEYS = ("initial", "process_noise", "measurement_noise", "domain", "input_noise")
 SYMPY_OPERATORS = {"Add": " + ", "Mul": "*", "Pow": "^"}
 SYMPY_FUNCTIONS = {name: name for name in parser.FUNCTIONS} | {"Abs": "abs", "Min": "min", "Max": "max"}
 

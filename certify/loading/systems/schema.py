@@ -44,7 +44,17 @@ def schema() -> dict[str, Any]:
         "inputs": (names, "The names of the known inputs u."),
         "unknown_inputs": (names, "The names of d: faults, attacks, disturbances."),
         "outputs": (names, "The names of the measurements y."),
-        "parameters": (_by_name(value), "Constants. One may use another."),
+        "parameters": (
+            _by_name(_one_of(value, _list_of(value))),
+            "Constants, tolerances such as 0.2 ± 10% or [0.18, 0.22], and named terms.",
+        ),
+        "tables": (
+            _by_name(_one_of(_mapping({"x": matrix, "y": matrix}, "x", "y"), matrix)),
+            "Piecewise linear functions: x and y, or a file with those two columns.",
+        ),
+        "slew": (formulas, "An unknown input's largest change in one step."),
+        "delays": (_by_name(value), "Whole steps by which inputs and outputs are late."),
+        "input_noise": (box, "How far a true input may be from the logged one."),
         "f": (formulas, "The dynamics, a formula for each state. It adds to A x."),
         "g": (formulas, "The sensors, a formula for each output. It adds to C x."),
         "A": (matrix, "States × states."),
@@ -55,11 +65,11 @@ def schema() -> dict[str, Any]:
         "H": (matrix, "Outputs × unknown inputs. Zero by default."),
         "initial": (box, "The box of the initial state."),
         "process_noise": (box, "The box of w, per step."),
-        "measurement_noise": (box, "The box of v."),
-        "domain": (box, "Where the true state is assumed to stay. A state left out is unbounded."),
+        "measurement_noise": (box, "The box of v. 1% is a share of the true reading."),
+        "domain": (box, "The ranges of states, inputs and unknown inputs. One left out is unbounded."),
         "discretize": (
             _mapping({"method": {"enum": ["zoh", "euler"]}, "dt": value}, "method", "dt"),
-            "Says that f, A, B and G describe dx/dt.",
+            "Says that f, A, B and G describe dx/dt. With zoh, that equation itself is proved.",
         ),
         "simulation": (
             _mapping(

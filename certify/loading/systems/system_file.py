@@ -3,20 +3,33 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from certify.base import limits, text
 from certify.base.errors import InputError
 from certify.base.notes import Note
 from certify.loading import yaml_tree
-from certify.loading.scope import Scope
-from certify.loading.systems import observer_block, options, plant
+from certify.loading.errors import FollowsFromAnother, TooMany
+from certify.loading.plant import lookup, plant
+from certify.loading.plant.parameters import Parameters
+from certify.loading.scope import Scope, key_of
+from certify.loading.systems import observer_block, options
 from certify.loading.tree import Node
+from certify.model.system import Model
 from certify.observers import kinds
-from certify.observers.interface import Observer
-from certify.proof.problem import Problem, Scenario
+from certify.proof.problem import Problem
 
 KEYS = ("name", "description", "parameters", *plant.KEYS, "simulation", "require", "declared", "observer")
-MAY_BE_EMPTY = ("name", "description", "parameters", "inputs", "unknown_inputs", "simulation", "declared")
+MAY_BE_EMPTY: tuple[str, ...] = (
+    "name",
+    "description",
+    "parameters",
+    "inputs",
+    "unknown_inputs",
+    "simulation",
+    "declared",
+)
+MAY_BE_EMPTY += ("slew", "input_noise", "delays", "tables")
 DESCRIPTOR = (
     "unknown key 'E': descriptor systems, E x⁺ = A x + …, are not supported; if E is invertible, multiply "
     "f, A, B, G and the process noise by its inverse, and otherwise eliminate the algebraic states. "
@@ -55,34 +68,77 @@ def from_tree(
 ) -> Problem:
     if not isinstance(root.value, dict):
         raise root.error("this is not a system file; `certify init` writes one to start from", "type")
-    if "E" in root.value:
-        raise InputError(DESCRIPTOR, "unknown-key", line=root.value["E"].key_line)
-    given = root.fields("the system", (*KEYS, "$schema"))
-    keys = {key: node for key, node in given.items() if node.value is not None or key not in MAY_BE_EMPTY}
     scope = Scope(read_file)
     try:
-        if "parameters" in keys:
-            scope.define(keys["parameters"])
-        model = plant.read(root, keys, scope)
-        observer: Observer | None = kinds.DEFAULT
-        try:
-            if "observer" in keys:
-                observer = observer_block.read(keys["observer"], model, scope)
-        except InputError as error:
-            if not (for_design and error.code == observer_block.BAD_ARRAYS):
-                raise
-        return Problem(
-            keys["name"].text("name").strip() if "name" in keys else default_name,
-            model,
-            observer or kinds.DEFAULT,
-            keys["description"].text("description").strip() if "description" in keys else "",
-            options.scenario(keys["simulation"], model, scope) if "simulation" in keys else Scenario(),
-            options.requirements(keys["require"], model, scope) if "require" in keys else (),
-            options.declarations(keys["declared"], model, scope) if "declared" in keys else (),
-            tuple(scope.warnings),
-            observer is None,
-            {key: node.key_line for key, node in keys.items() if node.key_line},
-        )
-    except InputError as error:
+        with scope.errors.kept():
+            problem = _problem(root, default_name, scope, for_design)
+    except TooMany:
+        pass
+    for error in scope.errors.found:
         error.line = error.line or root.line
+    scope.errors.raise_any()
+    return problem
+
+
+def _known_keys(root: Node, scope: Scope) -> dict[str, Node]:
+    """An unknown key may be a missing one misspelt, so then none is called missing."""
+    known = {}
+    for key, node in root.value.items():
+        with scope.errors.kept():
+            if key == "E":
+                raise InputError(DESCRIPTOR, "unknown-key", line=node.key_line)
+            Node({key: node}).fields("the system", (*KEYS, "$schema"))
+            known[key] = node
+    given = Node(known).fields("the system", (*KEYS, "$schema"))
+    keys = {key: node for key, node in given.items() if node.value is not None or key not in MAY_BE_EMPTY}
+    if not scope.errors.found:
+        plant.require_keys(root, keys, scope)
+    if not (keys.keys() & {"f", "A"} and keys.keys() & {"g", "C"}):
+        raise FollowsFromAnother
+    return keys
+
+
+def _model(keys: dict[str, Node], scope: Scope) -> Model:
+    tables = keys["tables"].mapping("tables", "{ocv: {x: [0, 1], y: [3, 4]}}") if "tables" in keys else {}
+    parameters = Parameters(keys.get("parameters", Node({})), scope)
+    parameters.define_constants(waiting_for=set(map(key_of, tables)))
+    for name, node in tables.items():
+        scope.broken.add(key_of(name))
+        with scope.errors.kept():
+            scope.tables.append(lookup.table(name, node, scope))
+            scope.broken.remove(key_of(name))
+    parameters.define_constants(waiting_for=set())
+    return plant.read(keys, parameters, scope)
+
+
+def _problem(root: Node, default_name: str, scope: Scope, for_design: bool) -> Problem:
+    keys = _known_keys(root, scope)
+    model = _model(keys, scope)
+    is_whole = not scope.errors.found  # else the model cannot judge what depends on its values
+    problem = Problem(default_name, model, kinds.DEFAULT)
+    if "observer" in keys and is_whole:
+        with scope.errors.kept():
+            problem = _with_observer(problem, keys["observer"], scope, for_design)
+    readers: dict[str, tuple[str, Callable[[Node], Any]]] = {
+        "name": ("name", lambda node: node.text("name").strip()),
+        "description": ("description", lambda node: node.text("description").strip()),
+        "simulation": ("scenario", lambda node: options.scenario(node, model, scope, is_whole)),
+        "require": ("requirements", lambda node: options.requirements(node, model, scope)),
+        "declared": ("declarations", lambda node: options.declarations(node, model, scope)),
+    }
+    for key, (part, read) in readers.items():
+        if key in keys:
+            with scope.errors.kept():
+                problem = replace(problem, **{part: read(keys[key])})
+    lines = {key: node.key_line for key, node in keys.items() if node.key_line}
+    return replace(problem, warnings=tuple(scope.warnings), lines=lines)
+
+
+def _with_observer(problem: Problem, node: Node, scope: Scope, for_design: bool) -> Problem:
+    try:
+        observer = observer_block.read(node, problem.model, scope)
+    except InputError as error:
+        if for_design and error.code == observer_block.BAD_ARRAYS:
+            return problem
         raise
+    return replace(problem, wants_best=True) if observer is None else replace(problem, observer=observer)

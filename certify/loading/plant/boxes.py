@@ -3,8 +3,6 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from certify.arithmetic import rational
 from certify.arithmetic.interval import INF, WHOLE, End, Interval, round_up
 from certify.base.errors import InputError, excerpt, listed, suggestion
@@ -12,19 +10,21 @@ from certify.base.notes import Note
 from certify.loading.matrices import notation
 from certify.loading.scope import Scope, key_of
 from certify.loading.tree import Node, repeated
-from certify.model.system import Box
 
 INFINITE = re.compile(r"([+−-]?)(\.?inf|infinity|∞)", re.IGNORECASE)
 PLUS_MINUS = re.compile(r"\s*(±|\+/-|\+-)")
+LEFT_OUT = {"domain": WHOLE, "input_noise": Interval.point(rational.ZERO)}
 
 
-def by_name(node: Node, what: str, names: Sequence[str], complete: bool) -> dict[int, Node]:
+def by_name(
+    node: Node, what: str, names: Sequence[str], complete: bool, also_known: Sequence[str] = ()
+) -> dict[int, Node]:
     """The entries of a mapping whose keys are names, by index."""
     index = {key_of(name): j for j, name in enumerate(names)}
     found: dict[int, Node] = {}
     for name, child in node.value.items():
         if key_of(name) not in index:
-            message = f"{what}: unknown name {excerpt(name)}; {suggestion(name, names)}"
+            message = f"{what}: unknown name {excerpt(name)}; {suggestion(name, [*names, *also_known])}"
             raise InputError(message, "unknown-name", line=child.key_line)
         if index[key_of(name)] in found:
             raise repeated(name, found[index[key_of(name)]], child.key_line)
@@ -34,14 +34,12 @@ def by_name(node: Node, what: str, names: Sequence[str], complete: bool) -> dict
     return dict(sorted(found.items()))
 
 
-def box(node: Node, key: str, names: Sequence[str], scope: Scope) -> Box:
-    found = sides(node, key, names, scope)
-    return Box(np.array([side.lo for side in found]), np.array([side.hi for side in found]))
-
-
-def sides(node: Node, key: str, names: Sequence[str], scope: Scope) -> list[Interval]:
+def sides(
+    node: Node, key: str, names: Sequence[str], scope: Scope, also_known: Sequence[str] = ()
+) -> list[Interval]:
+    """`also_known` are other names that a misspelt one may have meant."""
     with node.blamed(key):
-        found = _Reader(key, names, scope).read(node)
+        found = _Reader(key, names, scope, also_known).read(node)
     is_two_points = len(found) == 2 and found[0].lo == found[0].hi == -found[1].lo == -found[1].hi < 0
     if is_two_points and isinstance(node.value, list):
         if key.endswith("noise"):
@@ -51,9 +49,20 @@ def sides(node: Node, key: str, names: Sequence[str], scope: Scope) -> list[Inte
     return found
 
 
+def side(node: Node, key: str, scope: Scope) -> Interval:
+    """One component's: a radius or a pair."""
+    with node.blamed(key):
+        return _Reader(key, (), scope).side(node)
+
+
+def radius(node: Node, key: str, scope: Scope) -> Interval:
+    with node.blamed(key):
+        return _Reader(key, (), scope).radius(node)
+
+
 class _Reader:
-    def __init__(self, key: str, names: Sequence[str], scope: Scope) -> None:
-        self.key, self.names, self.scope = key, names, scope
+    def __init__(self, key: str, names: Sequence[str], scope: Scope, also_known: Sequence[str] = ()) -> None:
+        self.key, self.names, self.scope, self.also_known = key, names, scope, also_known
         self.is_domain = key == "domain"
 
     def read(self, node: Node) -> list[Interval]:
@@ -91,8 +100,8 @@ class _Reader:
             ends = node.fields(self.key, ("lower", "upper"), () if self.is_domain else ("lower", "upper"))
             lower, upper = (self.vector(ends.get(end, Node(None))) for end in ("lower", "upper"))
             return [self.pair(*pair) for pair in zip(lower, upper, strict=True)]
-        found = by_name(node, self.key, self.names, complete=not self.is_domain)
-        return [self.side(found[j]) if j in found else WHOLE for j in range(len(self.names))]
+        found = by_name(node, self.key, self.names, self.key not in LEFT_OUT, self.also_known)
+        return [self.side(found[j]) if j in found else LEFT_OUT[self.key] for j in range(len(self.names))]
 
     def vector(self, node: Node) -> list[Node]:
         if isinstance(node.value, dict) and "file" not in node.value:

@@ -1,0 +1,1 @@
+"""The keys of a system file that describe the plant."""

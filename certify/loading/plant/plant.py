@@ -1,0 +1,196 @@
+"""The keys of a system file that describe the plant, to a model."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from certify.arithmetic import rational
+from certify.arithmetic.exact import Exact
+from certify.arithmetic.interval import WHOLE, Interval
+from certify.base import limits
+from certify.base.errors import InputError, excerpt
+from certify.formulas import expression as ex
+from certify.formulas import pieces
+from certify.formulas.expression import Expr
+from certify.loading.errors import FollowsFromAnother
+from certify.loading.plant import boxes, sampling, signals, sizes
+from certify.loading.plant.parameters import Parameters
+from certify.loading.plant.signals import Names, Ranges
+from certify.loading.scope import Scope
+from certify.loading.tree import Node
+from certify.model import variables
+from certify.model.extras import Extras
+from certify.model.field import Field
+from certify.model.form import lifted
+from certify.model.system import Box, Model
+
+BOXES = ("initial", "process_noise", "measurement_noise")
+KEYS: tuple[str, ...] = (*sizes.PREFIXES, *sizes.FORMULAS, *sizes.SHAPES, *BOXES, "domain", "discretize")
+KEYS += ("slew", "input_noise", "delays", "tables")
+# The variables that each matrix multiplies.
+FACTORS = {"f": {"A": 0, "B": variables.INPUTS, "G": variables.UNKNOWN_INPUTS}}
+FACTORS["g"] = {"C": 0, "D": variables.INPUTS, "H": variables.UNKNOWN_INPUTS}
+
+
+def require_keys(root: Node, keys: dict[str, Node], scope: Scope) -> None:
+    for formula, matrix, what in ("f", "A", "dynamics"), ("g", "C", "sensors"):
+        if formula not in keys and matrix not in keys:
+            scope.errors.add(root.error(f"the {what} are missing; add {formula} or {matrix}", "missing-key"))
+    for key in BOXES:
+        if key not in keys:
+            scope.errors.add(
+                root.error(f"{key} is missing; add it, with 0 if there is truly none", "missing-key")
+            )
+
+
+def read(keys: dict[str, Node], parameters: Parameters, scope: Scope) -> Model:
+    """Where the scope has errors, the model has zeros in place of the parts that they spoiled."""
+    names, linear = sizes.names_and_matrices(keys, scope)
+    scope.name_the_signals(names["states"], names["inputs"], names["unknown_inputs"])
+    parameters.define_terms()
+    errors_before = len(scope.errors.found)
+    known = Ranges(dict.fromkeys(range(len(names["states"])), WHOLE), {}, {})
+    if "domain" in keys:
+        with scope.errors.kept():
+            known = signals.ranges(keys["domain"], names, scope)
+    has_ranges = len(scope.errors.found) == errors_before
+    formulas = {key: _formulas(keys, key, names, scope) for key in "fg"}
+    f, g = (_field(keys, key, formulas[key], linear, bool(scope.tolerances)) for key in "fg")
+    bounds, relative_noise = _boxes(keys, names, scope)
+    extras = replace(_extras(keys, names, known, has_ranges, scope), relative_noise=relative_noise)
+    parts: dict[str, Any] = {
+        **names,
+        **dict(zip(BOXES, bounds, strict=True)),
+        **{key: linear[key] for key in "BDGH"},
+    }
+    model = Model(f=f, g=g, domain=known.states, extras=extras, **parts).with_linear_inputs()
+    if has_ranges:
+        _check_defined(model, [*formulas["f"], *formulas["g"]], scope)
+    if not scope.errors.found:
+        _check_start(model, keys["initial"], scope)
+    model = _without_unused(model)
+    if "discretize" in keys:
+        with scope.errors.kept(), keys["discretize"].blamed("discretize"):
+            model = sampling.sampled(model, keys["discretize"], scope)
+    return replace(model, rounded=scope.rounded or model.is_rounded_by_sampling)
+
+
+def _formulas(keys: dict[str, Node], key: str, names: Names, scope: Scope) -> list[tuple[Node, str, Expr]]:
+    """Each with its place in the file."""
+    nodes, found = [], []
+    if key in keys:
+        with scope.errors.kept():
+            nodes = sizes.formula_nodes(keys[key], key, names[sizes.FORMULAS[key]])
+    for node in nodes:
+        formula = ex.ZERO
+        with scope.errors.kept():
+            formula = pieces.with_odd_powers(scope.formula(node, key, scope.signals))
+            if any(part.op == "const" and abs(part.value) > rational.LARGEST for part in formula.nodes):
+                raise node.error(f"{key}: a constant is over the limit of 1e308; use other units", "limit")
+        found.append((node, key, formula))
+    return found
+
+
+def _field(
+    keys: dict[str, Node],
+    key: str,
+    written: list[tuple[Node, str, Expr]],
+    linear: dict[str, Exact],
+    has_tolerances: bool,
+) -> Field:
+    """An entry of a matrix that has a tolerance leaves the matrix, and joins its row's formula."""
+    square = linear["A" if key == "f" else "C"]
+    formulas = dict(enumerate(formula for _, _, formula in written))
+    for name, start in FACTORS[key].items():
+        for row, column in sizes.uncertain_entries(linear[name]) if has_tolerances else ():
+            term = ex.mul(linear[name][row, column], ex.var(start + column))
+            formulas[row], linear[name][row, column] = ex.add(formulas.get(row, ex.ZERO), term), rational.ZERO
+    with keys.get(key, Node(None)).blamed(key):
+        return Field.of(square, [formulas.get(row, ex.ZERO) for row in range(len(square) if formulas else 0)])
+
+
+def _boxes(keys: dict[str, Node], names: Names, scope: Scope) -> tuple[list[Box], dict[int, Interval]]:
+    found = []
+    relative_noise: dict[int, Interval] = {}
+    for key, group in zip(BOXES, ("states", "states", "outputs"), strict=True):
+        sides = [Interval.point(rational.ZERO)] * len(names[group])
+        with scope.errors.kept():
+            if key not in keys:
+                raise FollowsFromAnother
+            if key == "measurement_noise":
+                sides, relative_noise = signals.measurement_noise(keys[key], names[group], scope)
+            else:
+                sides = boxes.sides(keys[key], key, names[group], scope)
+        found.append(Box(np.array([side.lo for side in sides]), np.array([side.hi for side in sides])))
+    return found, relative_noise
+
+
+def _extras(keys: dict[str, Node], names: Names, known: Ranges, has_ranges: bool, scope: Scope) -> Extras:
+    extras = Extras(scope.tolerances, tuple(scope.tables), known.inputs, known.unknown_inputs)
+    if "input_noise" in keys:
+        with scope.errors.kept():
+            extras = replace(extras, input_noise=signals.input_noise(keys["input_noise"], names, scope))
+    if "slew" in keys and has_ranges:
+        with scope.errors.kept():
+            extras = replace(extras, slew=signals.slew(keys["slew"], names, known, scope))
+    if "delays" in keys and has_ranges:
+        with scope.errors.kept():
+            inputs, outputs = signals.delays(keys["delays"], names, known, scope)
+            extras = replace(extras, input_delays=inputs, output_delays=outputs)
+            with keys["delays"].blamed("delays"):
+                size = len(names["states"]) + extras.added_states
+                limits.enforce(size, limits.COMPONENTS, "the count of states with theirs", "reduce the model")
+    return extras
+
+
+def _check_defined(model: Model, written: list[tuple[Node, str, Expr]], scope: Scope) -> None:
+    for node, key, formula in written:
+        found = lifted.doubt_about(model, formula)
+        if found is None or not found.certain:
+            continue
+        named = lifted.names_of(model)
+        places = [
+            ", ".join(f"{named[j]} = {rational.nearest(x.lo):g}" for j, x in point.items() if j in named)
+            for point in found.points
+        ]
+        where, remedy = "", "mend the formula"
+        if places[0]:
+            where = f" between {places[0]} and {places[1]}" if len(places) > 1 else f" at {places[0]}"
+            remedy = "give a domain that leaves this out"
+        signal_kinds = 0, variables.INPUTS, variables.UNKNOWN_INPUTS
+        if used := variables.of_kind(found.operation.variables, *signal_kinds):
+            remedy += f", as in `domain: {{{named[used[0]]}: [LOWEST, HIGHEST]}}`"
+        operation = excerpt(lifted.spelled(model, found.operation))
+        scope.errors.add(
+            InputError(f"{key}: {operation} is undefined{where}; {remedy}", "undefined", line=node.line)
+        )
+
+
+def _check_start(model: Model, node: Node, scope: Scope) -> None:
+    for j, name in enumerate(model.states):
+        common = model.domain[j] & Interval(model.initial.lower[j], model.initial.upper[j])
+        if common.lo > common.hi:
+            scope.errors.add(
+                node.error(f"initial: the box of {name} misses its domain; move one of them", "box")
+            )
+
+
+def _without_unused(model: Model) -> Model:
+    """A tolerance or a table that no formula uses is no part of the plant."""
+    extras, parts = model.extras, [part for e in model.both.remainder.values() for part in e.nodes]
+    used = variables.of_kind({part.value for part in parts if part.op == "var"}, variables.TOLERANCES)
+    names = [list(extras.tolerances)[j - variables.TOLERANCES] for j in used]
+    tables = {part.value.name for part in parts if part.op == "table"}
+    kept = replace(
+        extras,
+        tolerances={name: extras.tolerances[name] for name in names},
+        tables=tuple(table for table in extras.tables if table.name in tables),
+    )
+    if len(names) == len(extras.tolerances):
+        return replace(model, extras=kept)
+    renumbered = {ex.var(old): ex.var(new) for new, old in enumerate(used, variables.TOLERANCES)}
+    f, g = (
+        Field.of(h.matrix, [ex.substitute(e, renumbered) for e in h.formulas]) for h in (model.f, model.g)
+    )
+    return replace(model, f=f, g=g, extras=kept)

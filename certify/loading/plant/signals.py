@@ -1,0 +1,147 @@
+"""The keys that say more of a plant's signals: ranges, slew limits, delays, and noise on inputs."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from flint import fmpq
+
+from certify.arithmetic import rational
+from certify.arithmetic.interval import WHOLE, Interval
+from certify.base import limits
+from certify.base.errors import excerpt, listed
+from certify.loading.plant import boxes
+from certify.loading.scope import Scope, key_of
+from certify.loading.tree import Node
+from certify.loading.yaml_tree import rejoined
+
+Names = dict[str, tuple[str, ...]]
+SHARE = re.compile(r"(?P<rest>.*?)(?P<sign>[-+−]?)\s*(?P<share>[\w.]+(?:[eE][+-]\d+)?|\([^()]*\))\s*%")
+
+
+class Ranges(NamedTuple):
+    states: dict[int, Interval]
+    inputs: dict[int, Interval]
+    unknown_inputs: dict[int, Interval]
+
+
+def ranges(node: Node, names: Names, scope: Scope) -> Ranges:
+    """The `domain`. A state or a parameter wins over an input of the same name."""
+    states, taken = names["states"], {*map(key_of, names["states"]), *scope.defined}
+    found: dict[str, dict[int, Interval]] = {"inputs": {}, "unknown_inputs": {}}
+    given = dict(node.value) if isinstance(node.value, dict) else {}
+    is_by_ends = bool(given) and {key.lower() for key in given} <= {"lower", "upper"}
+    for group, sides in found.items():
+        for j, name in enumerate(names[group]):
+            keys = [key for key in given if key_of(key) == key_of(name) and key_of(name) not in taken]
+            if keys and not is_by_ends:
+                with scope.errors.kept():
+                    sides[j] = boxes.side(given[keys[0]], "domain", scope)
+                node = replace(
+                    node, value={key: child for key, child in node.value.items() if key != keys[0]}
+                )
+    others = [name for group in found for name in names[group] if key_of(name) not in taken]
+    of_states = dict(enumerate(boxes.sides(node, "domain", states, scope, also_known=others)))
+    inputs, unknown = ({j: side for j, side in sides.items() if side != WHOLE} for sides in found.values())
+    return Ranges(of_states, inputs, unknown)
+
+
+def _each(node: Node, key: str, names: Sequence[str], noun: str) -> dict[int, Node]:
+    """By name, in a list, or one value for all."""
+    if not names:
+        raise node.error(f"{key}: the system has no {noun}; remove it", "shape")
+    if isinstance(node.value, dict):
+        return boxes.by_name(node, key, names, complete=False)
+    items = rejoined(node.value) if isinstance(node.value, list) else [node] * len(names)
+    if len(items) != len(names):
+        raise node.error(f"{key} needs a value for each of {listed(names)}; give them by name", "shape")
+    return dict(enumerate(items))
+
+
+def _needs_range(node: Node, key: str, name: str, side: Interval | None) -> None:
+    if side is None or not side.is_bounded:
+        problem = f"{key}: {name} needs a range, since its first value may be anywhere in it"
+        raise node.error(f"{problem}; add `domain: {{{name}: [LOWEST, HIGHEST]}}`", "missing-key")
+
+
+def slew(node: Node, names: Names, known: Ranges, scope: Scope) -> dict[int, fmpq]:
+    found = {}
+    for i, item in _each(node, "slew", names["unknown_inputs"], "unknown inputs").items():
+        with scope.errors.kept():
+            limit = boxes.radius(item, "slew", scope).hi
+            _needs_range(item, "slew", names["unknown_inputs"][i], known.unknown_inputs.get(i))
+            found[i] = limit
+    return found
+
+
+def delays(node: Node, names: Names, known: Ranges, scope: Scope) -> tuple[dict[int, int], dict[int, int]]:
+    """Of the inputs, and of the outputs."""
+    inputs, outputs, m = {}, {}, len(names["inputs"])
+    node.mapping("delays", "{sensor: 3}")
+    for j, item in boxes.by_name(node, "delays", names["inputs"] + names["outputs"], complete=False).items():
+        with scope.errors.kept():
+            steps = scope.integer(item, "a delay in steps", 0, limits.DELAY_STEPS)
+            if steps and j < m:
+                _needs_range(item, "delays", names["inputs"][j], known.inputs.get(j))
+                inputs[j] = steps
+            elif steps:
+                outputs[j - m] = steps
+    return inputs, outputs
+
+
+def _nonzero(sides: list[Interval]) -> dict[int, Interval]:
+    return {j: side for j, side in enumerate(sides) if side != Interval.point(rational.ZERO)}
+
+
+def input_noise(node: Node, names: Names, scope: Scope) -> dict[int, Interval]:
+    if not names["inputs"]:
+        raise node.error("input_noise: the system has no inputs; remove it", "shape")
+    return _nonzero(boxes.sides(node, "input_noise", names["inputs"], scope))
+
+
+def measurement_noise(
+    node: Node, outputs: Sequence[str], scope: Scope
+) -> tuple[list[Interval], dict[int, Interval]]:
+    """v's box, and the share of the true reading. `0.002 + 1%` is read as the two boxes 0.002 and 0.01."""
+    key = "measurement_noise"
+    if not any(text.rstrip().endswith("%") or re.search(r"%\s*\+", text) for text in _leaves(node)):
+        return boxes.sides(node, key, outputs, scope), {}
+    fixed = boxes.sides(_mapped(node, lambda leaf: _parts(leaf)[0]), key, outputs, scope)
+    shares = boxes.sides(_mapped(node, lambda leaf: _parts(leaf)[1]), key, outputs, scope)
+    return fixed, _nonzero(shares)
+
+
+def _leaves(node: Node) -> list[str]:
+    if isinstance(node.value, str):
+        return [node.value]
+    children = node.value.values() if isinstance(node.value, dict) else node.value
+    return [text for child in children or () for text in _leaves(child)]
+
+
+def _mapped(node: Node, change: Callable[[Node], str], is_outermost: bool = True) -> Node:
+    if isinstance(node.value, dict):
+        value = {name: _mapped(child, change, False) for name, child in node.value.items()}
+        return replace(node, value=value)
+    if isinstance(node.value, list):
+        items = [_mapped(child, change, False) for child in node.value]
+        is_radii = all(isinstance(c.value, str) and c.value.lstrip()[:1] not in "-−" for c in node.value)
+        if is_outermost and is_radii:
+            items = [replace(item, value="±" + item.value.removeprefix("±")) for item in items]
+        return replace(node, value=items, source=None)
+    return node if node.value is None else replace(node, value=change(node), source=None, quoted=True)
+
+
+def _parts(node: Node) -> tuple[str, str]:
+    """The fixed part and the share, each as text."""
+    text = str(node.value).strip()
+    prefix = "±" if (sign := boxes.PLUS_MINUS.match(text)) else ""
+    text = text[sign.end() :].strip() if sign else text
+    if "%" not in text:
+        return prefix + text, prefix + "0"
+    if first := re.fullmatch(r"([^%]*%)\s*\+([^%]*)", text):  # 1% + 0.002
+        text = f"{first[2]} + {first[1]}"
+    match = SHARE.fullmatch(text)
+    if not match or "%" in match["rest"] or (match["rest"].strip() and not match["sign"]):
+        raise node.error(f"cannot read {excerpt(text)} as a noise; write 5%, or 0.002 + 1%", "box")
+    return prefix + (match["rest"].strip() or "0"), f"{prefix}{match['sign'].strip('+')}{match['share']}/100"
