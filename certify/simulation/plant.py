@@ -1,7 +1,8 @@
-"""The true system, in plain floating point."""
+"""The true system as it is written, in plain floating point. It knows nothing of the channel form."""
 
+from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,11 +10,14 @@ from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.formulas import sampling
 from certify.model.field import Field
+from certify.model.system import Model
+from certify.model.variables import INPUTS, TOLERANCES, UNKNOWN_INPUTS
 from certify.observers.running.boxes import Domain
 from certify.observers.running.maps import fast
-from certify.simulation.signals import Signals
+from certify.simulation.signals import Drive, Signals
 
 LARGEST_STATE = 1e100
+BEFORE_THE_LOG = 1234.5  # a late output's first samples say nothing
 
 
 class Sample(NamedTuple):
@@ -26,31 +30,73 @@ class Sample(NamedTuple):
     alive: Flags
 
 
+def values_of(x: Floats, u: Floats, d: Floats, theta: Floats) -> dict[int, Any]:
+    starts = {0: x, INPUTS: u, UNKNOWN_INPUTS: d, TOLERANCES: theta}
+    return {start + j: row for start, rows in starts.items() for j, row in enumerate(rows)}
+
+
 class Equation:
-    """h(x) + [B, G]·[u; d]."""
+    """h(x, u, d, θ) + [B, G]·[u; d]."""
 
     def __init__(self, h: Field, known: Exact, unknown: Exact) -> None:
         self.matrix = fast(np.hstack([h.doubles, exact.nearest(known), exact.nearest(unknown)]))
         self.offset, self.remainder = exact.nearest(h.offset)[:, None], h.remainder
 
-    def __call__(self, x: Floats, u: Floats, d: Floats) -> Floats:
-        result: Floats = self.matrix @ np.concatenate([x, u, d]) + self.offset
+    def linear(self, x: Floats, u: Floats, d: Floats) -> Floats:
+        return np.asarray(self.matrix @ np.concatenate([x, u, d]) + self.offset)
+
+    def __call__(self, x: Floats, u: Floats, d: Floats, theta: Floats) -> Floats:
+        result = self.linear(x, u, d)
+        values = values_of(x, u, d, theta) if self.remainder else {}
         for row, formula in self.remainder.items():
-            result[row] += sampling.approximate(formula, x)
+            result[row] += sampling.approximate(formula, values)
         return result
 
 
+class Delays:
+    """Each late signal, as it was that many steps ago. `before` stands for the steps before the first."""
+
+    def __init__(self, delays: dict[int, int], before: Floats) -> None:
+        self.queues = {j: deque([before[j]] * steps) for j, steps in delays.items()}
+
+    def __call__(self, now: Floats) -> Floats:
+        late = now.copy() if self.queues else now
+        for j, queue in self.queues.items():
+            queue.append(now[j])
+            late[j] = queue.popleft()
+        return late
+
+
+class Steps:
+    """The plant's own step, where it is discrete."""
+
+    def __init__(self, model: Model) -> None:
+        self.equation = Equation(model.f, model.B, model.G)
+
+    def __call__(self, x: Floats, u: Floats, drive: Drive, alive: Flags) -> tuple[Floats, Flags]:
+        """The next state without noise, and the runs that stayed in the domain until then."""
+        return self.equation(x, u, drive.d, drive.theta), alive
+
+
 def trajectories(signals: Signals) -> Iterator[Sample]:
-    model = signals.model
-    dynamics, sensors = Equation(model.f, model.B, model.G), Equation(model.g, model.D, model.H)
+    model, extras = signals.model, signals.model.extras
+    advance, sensors = Steps(model), Equation(model.g, model.D, model.H)
+    if extras.is_continuous:
+        from certify.simulation.integration import Integration
+
+        advance = Integration(model, signals.random)
     domain = Domain(model.domain.values())
     lowest, highest = np.clip([domain.lowest, domain.highest], -LARGEST_STATE, LARGEST_STATE)
     x = start = signals.start()
+    late_inputs = Delays(extras.input_delays, signals.inputs_before_the_log())
+    late_outputs = Delays(extras.output_delays, np.full((model.l, signals.runs), BEFORE_THE_LOG))
     alive = np.ones(signals.runs, dtype=bool)
-    for u, d, w, v in signals:
-        y = sensors(x, u, d) + v
+    for drive in signals:
+        u = late_inputs(drive.u) + drive.input_noise
+        y = late_outputs(sensors(x, u, drive.d, drive.theta) * (1 + drive.relative_noise)) + drive.v
         alive = alive & ((lowest <= x) & (x <= highest)).all(axis=0) & np.isfinite(y).all(axis=0)
         if not alive.any():
             return
-        yield Sample(x, u, d, np.where(alive, y, 0.0), alive)
-        x = np.where(alive, dynamics(x, u, d) + w, start)
+        yield Sample(x, drive.u, drive.d, np.where(alive, y, 0.0), alive)
+        following, alive = advance(x, u, drive, alive)
+        x = np.where(alive, following + drive.w, start)

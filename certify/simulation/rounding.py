@@ -4,16 +4,24 @@ import numpy as np
 
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic.interval import round_up
 from certify.formulas.enclosures.evaluation import Region
+from certify.model.channels import Form
 from certify.model.field import Field
-from certify.model.system import Box
+from certify.model.form.lifted import Layout
+from certify.model.system import Box, Model
+from certify.observers.equations import rows_of
 from certify.observers.running.boxes import Boxes
 from certify.observers.running.maps import fast
 from certify.observers.running.remainder import Remainder
+from certify.observers.running.terms import TermBoxes
 from certify.proof.certificate import Certificate
 from certify.simulation.plant import Sample
 
 SAFETY = 32
+INTEGRATION_ERROR = (
+    1e-9  # in one step, against the sizes in a row; a hundred times the integrator's tolerance
+)
 
 
 class _Equation:
@@ -45,43 +53,87 @@ class _Equation:
         return result
 
 
-class Allowance:
-    def __init__(self, certificate: Certificate, runs: int) -> None:
-        model, constants, running = certificate.model, certificate.constants, certificate.running
-        assert constants is not None and running is not None
-        D_f, D_g = np.vsplit(running.recursion.equations.gain, [model.n])
-        self.share = SAFETY * upward.gamma(
-            2 * (model.n + model.l + model.p + len(model.inputs)) + running.recursion.longest_sum
-        )
+class _OnJacobians:
+    """The rounding in the rows of x⁺ and y."""
+
+    def __init__(self, model: Model, gain: Floats, share: float) -> None:
+        D_f, D_g = np.vsplit(gain, [model.n])
         self.f = _Equation(
-            model.f, model.domain, D_f, np.hstack([model.B, model.G]), model.process_noise, self.share
+            model.f, model.domain, D_f, np.hstack([model.B, model.G]), model.process_noise, share
         )
         self.g = _Equation(
-            model.g,
-            model.domain,
-            D_g,
-            np.hstack([model.D, model.H]),
-            model.measurement_noise,
-            self.share,
+            model.g, model.domain, D_g, np.hstack([model.D, model.H]), model.measurement_noise, share
         )
-        self.recursion = fast(np.hstack([constants.M, running.recursion.noise_gains()]))
-        self.J, self.through_state = running.inputs.size, running.inputs.from_now
-        self.is_late = running.inputs.is_late
-        self.state = np.zeros((model.n, runs))
-        self.noise = np.zeros((model.n + model.l, runs))
+        self.share = share
 
-    def block(self, sample: Sample, box: Boxes, widths: Floats) -> tuple[Floats, Floats]:
-        """The allowance for each state and unknown input. The columns are all runs, step by step."""
-        x, (n, runs) = np.abs(sample.x) + widths, self.state.shape
+    def __call__(self, sample: Sample, box: Boxes, widths: Floats) -> Floats:
+        x = np.abs(sample.x) + widths
         sizes = np.concatenate([x, np.abs(sample.u), np.abs(sample.d)])
         # A box that is wider than its bound must not earn a larger allowance by that.
         corners = [np.clip(end, sample.x - widths, sample.x + widths) for end in (box.lower, box.upper)]
         points = np.hstack([sample.x, *corners])
-        noise = np.concatenate([self.f(points, sizes) + self.share * x, self.g(points, sizes)])
-        state = np.empty_like(x)
-        for step in (slice(first, first + runs) for first in range(0, x.shape[1], runs)):
+        return np.concatenate([self.f(points, sizes) + self.share * x, self.g(points, sizes)])
+
+
+class _OnForm:
+    """The rounding in the rows of a channel form, and the error of integrating the true plant."""
+
+    def __init__(self, model: Model, form: Form, share: float) -> None:
+        self.form = form
+        rows, self.terms, self.share = rows_of(form), TermBoxes(form), share
+        self.middle = np.abs(np.reshape([c.term.middle for c in form.channels if c.term], (-1, form.n)))
+        spans = [round_up(abs(form.channels[c].span).hi) for c in form.constant]
+        self.constant = (
+            np.abs(exact.nearest(rows.offset)) + np.abs(exact.nearest(rows.S[:, form.constant])) @ spans
+        )
+        self.of_terms = np.abs(exact.nearest(rows.S[:, form.terms]))
+        self.of_signals = np.abs(exact.nearest(np.hstack([rows.linear, rows.known, rows.inputs])))
+        self.of_signals[: form.n, : form.n] += np.eye(form.n)
+        self.late_outputs = Layout.of(model).late_outputs
+        self.integration = INTEGRATION_ERROR if model.extras.is_continuous else 0.0
+
+    def __call__(self, sample: Sample, box: Boxes, widths: Floats) -> Floats:
+        form, own = self.form, self.form.own_states
+        x = np.repeat(exact.nearest(form.inner_point)[:, None], sample.x.shape[1], axis=1)
+        x[:own] = sample.x
+        size = np.abs(x) + exact.nearest(form.initial.width)[:, None]
+        size[:own] = np.abs(sample.x) + widths
+        for k, chain in self.late_outputs.items():
+            size[chain] = np.abs(sample.y[k])
+        terms = self.terms(Boxes.of(x, x), sample.u)
+        term_sizes = np.maximum(-terms.lower, terms.upper) + self.middle @ size
+        sizes = np.concatenate([size, np.abs(sample.u), np.abs(sample.d)])
+        total = self.of_signals @ sizes + self.of_terms @ term_sizes + self.constant[:, None]
+        noise = self.share * total + 1e6 * upward.FLOOR
+        noise[:own] += self.integration * total[:own]
+        return np.asarray(noise)
+
+
+class Allowance:
+    def __init__(self, certificate: Certificate, runs: int) -> None:
+        model, constants, running = certificate.model, certificate.constants, certificate.running
+        assert constants is not None and running is not None
+        recursion, signals = running.recursion, model.size + model.l + model.p + len(model.inputs)
+        share = SAFETY * upward.gamma(2 * signals + recursion.longest_sum)
+        self.in_one_step: _OnForm | _OnJacobians
+        if certificate.jacobian is None:
+            self.in_one_step = _OnForm(model, certificate.observer.form(model), share)
+        else:
+            self.in_one_step = _OnJacobians(model, recursion.equations.gain, share)
+        self.recursion = fast(np.hstack([constants.M, recursion.noise_gains()]))
+        self.inputs, self.own_rows = running.inputs, model.size + model.l
+        self.state = np.zeros((model.size, runs))
+        self.noise = np.zeros((len(recursion.equations.noise), runs))
+
+    def block(self, sample: Sample, box: Boxes, widths: Floats) -> tuple[Floats, Floats]:
+        """The allowance for each state and unknown input. The columns are all runs, step by step."""
+        noise, (n, runs) = self.in_one_step(sample, box, widths), self.state.shape
+        state = np.empty((n, noise.shape[1]))
+        for step in (slice(first, first + runs) for first in range(0, noise.shape[1], runs)):
             noise[:, step] = self.noise = np.maximum(self.noise, noise[:, step])
-            grown = self.recursion.dot(np.concatenate([self.state, self.noise]))
+            grown = self.recursion.dot(np.concatenate([self.state, self.noise[: self.own_rows]]))
             state[:, step] = self.state = np.maximum(self.state, grown)
-        seen = np.concatenate([noise[:n] + state, noise[n:]]) if self.is_late else noise[n:]
-        return state, self.through_state @ state + self.J @ seen + SAFETY * upward.FLOOR
+        through_state = (self.inputs.from_now + self.inputs.from_then) @ state
+        return state[: len(widths)], through_state + self.inputs.size @ noise[
+            self.inputs.rows
+        ] + SAFETY * upward.FLOOR

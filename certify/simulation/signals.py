@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from certify.arithmetic import exact
+from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact, Floats
-from certify.arithmetic.interval import round_up
+from certify.arithmetic.interval import Interval, round_down, round_up
 from certify.base.errors import InputError
 from certify.formulas import sampling
 from certify.formulas.expression import Expr
+from certify.model import variables
 from certify.model.system import Box, Model
 from certify.observers.running.boxes import Domain
 from certify.proof.problem import Scenario
@@ -25,6 +28,33 @@ def room(model: Model, matrix: Exact, most: float) -> Floats:
     with np.errstate(all="ignore"):
         sizes = widths[:, None] / 2 / np.abs(exact.nearest(matrix))
     return np.asarray(np.fmin.reduce(sizes, axis=0, initial=most))[:, None]
+
+
+class Drive(NamedTuple):
+    """All that acts on the plant in one step. In a differential equation, θ jumps to `later_theta`."""
+
+    u: Floats
+    d: Floats
+    w: Floats
+    v: Floats
+    theta: Floats
+    later_theta: Floats
+    input_noise: Floats
+    relative_noise: Floats
+
+
+def _box(sides: dict[int, Interval], count: int) -> Box:
+    every = [sides.get(j, Interval.point(rational.ZERO)) for j in range(count)]
+    return Box(
+        np.array([side.lo for side in every], dtype=object),
+        np.array([side.hi for side in every], dtype=object),
+    )
+
+
+def _within(sides: list[Interval]) -> tuple[Floats, Floats]:
+    """The ends, rounded inward."""
+    lowest = np.array([round_up(side.lo) for side in sides])[:, None]
+    return lowest, np.maximum(lowest, np.array([round_down(side.hi) for side in sides])[:, None])
 
 
 @dataclass
@@ -47,6 +77,17 @@ class Signals:
         self.sign = self.random.choice([-1.0, 1.0], (model.p, self.runs))
         self.shape = np.add.outer(np.arange(model.p), np.arange(self.runs)) % 3
         self.noises = [self._noise(box) for box in (model.process_noise, model.measurement_noise)]
+        extras, region = model.extras, model.region
+        tolerances = _box(dict(enumerate(extras.tolerances.values())), len(extras.tolerances))
+        self.noises += [self._noise(tolerances), self._noise(tolerances)]
+        self.noises += [
+            self._noise(_box(extras.input_noise, len(model.inputs))),
+            self._noise(_box(extras.relative_noise, model.l)),
+        ]
+        self.ranges = {
+            key: _within([region[j] for j in variables.of_kind(region, kind)])
+            for key, kind in (("u", variables.INPUTS), ("d", variables.UNKNOWN_INPUTS))
+        }
         self.given = {key: self._table(key, getattr(self.scenario, key)) for key in "ud"}
 
     def _table(self, key: str, formulas: tuple[Expr, ...] | None) -> Floats | None:
@@ -58,7 +99,25 @@ class Signals:
             raise InputError(
                 f"simulation.{key} is undefined or overflows at k = {step}; mend the formula", "undefined"
             )
+        lowest, highest = self.ranges[key]
+        room_for_rounding = 1e-12 * np.abs(table)
+        is_outside = (table < lowest.T - room_for_rounding) | (table > highest.T + room_for_rounding)
+        for step in np.flatnonzero(is_outside.any(axis=1))[:1]:
+            raise InputError(f"simulation.{key} leaves its range at k = {step}; mend one of them", "box")
         return table
+
+    def _fitted(self, key: str, wave: Floats, size: Floats) -> Floats:
+        """A default signal. One with a range swings about its middle, and reaches its ends in strong runs."""
+        lowest, highest = self.ranges[key]
+        is_bounded = np.isfinite(highest - lowest)
+        middle = np.where(is_bounded, lowest / 2 + highest / 2, np.clip(0, lowest, highest))
+        return np.asarray(
+            middle + np.where(is_bounded, (highest - lowest) * self.strength**0.25 * 0.6, size) * wave
+        )
+
+    def inputs_before_the_log(self) -> Floats:
+        lowest, highest = self.ranges["u"]
+        return np.where(np.arange(self.runs) % 2, lowest, highest)
 
     def _noise(self, box: Box) -> tuple[Floats, Floats, Floats]:
         held = self.random.integers(0, 2, (len(box.lower), self.runs)).astype(float)
@@ -66,6 +125,8 @@ class Signals:
 
     def _draw(self, lower: Floats, upper: Floats, held: Floats, count: int) -> Floats:
         """Of every four runs, one is uniform, one takes random corners, and two each hold one corner."""
+        if np.array_equal(lower, upper):
+            return np.broadcast_to(lower, (count, *held.shape)).copy()
         share = self.random.random((count, *held.shape))
         if self.hostile:
             share[..., 1::4] = np.round(share[..., 1::4])
@@ -82,18 +143,30 @@ class Signals:
             x[:, 0::3] = exact.nearest(self.scenario.x0)[:, None]
         return x
 
-    def __iter__(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
-        """u, d, w and v at each step. The default unknown inputs are steps, ramps and spikes."""
+    def _inputs(self, k: NDArray[np.int_]) -> tuple[Floats, Floats]:
+        """u and d at these steps. The default unknown inputs are steps, ramps and spikes."""
+        u = self._fitted("u", np.sin(0.1 * k[:, None, None] + self.phase), self.u_size)
+        since = k[:, None, None] / self.steps - self.onset
+        spikes = self.random.choice([-1.0, 0.0, 1.0], since.shape, p=[0.05, 0.9, 0.05])
+        d = self._fitted(
+            "d", self.sign * np.choose(self.shape, [since > 0, np.maximum(since, 0), spikes]), self.d_size
+        )
+        if (table := self.given["u"]) is not None:
+            u[:] = table[k, :, None]
+        if (table := self.given["d"]) is not None:
+            d[..., 0::3] = table[k, :, None]  # the other runs stay hostile
+        return np.clip(u, *self.ranges["u"]), np.clip(d, *self.ranges["d"])
+
+    def __iter__(self) -> Iterator[Drive]:
         block = max(1, BLOCK_VALUES // (self.runs * (self.model.n + self.model.l)))
+        slew, last_d = {i: rational.down(limit) for i, limit in self.model.extras.slew.items()}, None
         for first in range(0, self.steps, block):
             k = np.arange(first, min(first + block, self.steps))
-            u = self.u_size * np.sin(0.1 * k[:, None, None] + self.phase)
-            since = k[:, None, None] / self.steps - self.onset
-            spikes = self.random.choice([-1.0, 0.0, 1.0], since.shape, p=[0.05, 0.9, 0.05])
-            d = self.d_size * self.sign * np.choose(self.shape, [since > 0, np.maximum(since, 0), spikes])
-            if (table := self.given["u"]) is not None:
-                u[:] = table[k, :, None]
-            if (table := self.given["d"]) is not None:
-                d[..., 0::3] = table[k, :, None]  # the other runs stay hostile
-            w, v = (self._draw(*noise, len(k)) for noise in self.noises)
-            yield from zip(u, d, w, v, strict=True)
+            u, d = self._inputs(k)
+            last_d = d[0] if last_d is None else last_d
+            for now in d if slew else ():  # a slewed input follows its signal as fast as it may
+                for i, limit in slew.items():
+                    now[i] = np.clip(now[i], last_d[i] - limit, last_d[i] + limit)
+                last_d = now
+            noises = [self._draw(*noise, len(k)) for noise in self.noises]
+            yield from map(Drive, u, d, *noises)

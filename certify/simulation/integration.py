@@ -1,0 +1,90 @@
+"""One step of the true differential equation, by SciPy's integrators. The tolerances jump within it."""
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from certify.arithmetic import rational
+from certify.arithmetic.exact import Flags, Floats
+from certify.formulas import expression as ex
+from certify.formulas import sampling
+from certify.model.system import Model
+from certify.model.variables import PIECES
+from certify.observers.running.boxes import Domain
+from certify.simulation.plant import Steps, values_of
+from certify.simulation.signals import Drive
+
+TOLERANCE = 1e-11
+STIFF_FROM = 30  # ρ(A)·dt
+MOST_EVALUATIONS = 20_000  # in one part of a step
+
+
+class _TooSlow(Exception):
+    """The state is escaping, or the equation is too rough to integrate."""
+
+
+class Integration(Steps):
+    def __init__(self, model: Model, random: np.random.Generator) -> None:
+        super().__init__(model)
+        assert model.discretization is not None
+        self.random, self.dt = random, rational.nearest(model.discretization.dt)
+        self.domain, self.has_tolerances = Domain(model.domain.values()), bool(model.extras.tolerances)
+        self.is_stiff = np.abs(np.linalg.eigvals(model.f.doubles)).max() * self.dt > STIFF_FROM
+        # An integrator stalls where a sign chatters, so each sign is held through a part of the step.
+        formulas = model.f.remainder
+        signs = dict.fromkeys(
+            part for formula in formulas.values() for part in formula.nodes if part.op == "sign"
+        )
+        self.signs = dict(enumerate(signs, PIECES))
+        held = {sign: ex.var(j) for j, sign in self.signs.items()}
+        self.formulas = {
+            row: ex.substitute(formula, held) if held else formula for row, formula in formulas.items()
+        }
+
+    def __call__(self, x: Floats, u: Floats, drive: Drive, alive: Flags) -> tuple[Floats, Flags]:
+        parts = [(1.0, drive.theta)]
+        if self.has_tolerances or self.signs:
+            share = self.random.uniform(0.1, 0.9)
+            parts = [(share, drive.theta), (1 - share, drive.later_theta)]
+        x, alive = x.copy(), alive.copy()
+        for share, theta in parts:
+            if len(runs := np.flatnonzero(alive)):
+                path = self._path(x[:, runs], u[:, runs], drive.d[:, runs], theta[:, runs], share * self.dt)
+                is_inside = (self.domain.lowest <= path) & (path <= self.domain.highest)
+                x[:, runs], alive[runs] = path[-1], is_inside.all(axis=(0, 1))
+        return x, alive
+
+    def _path(self, start: Floats, u: Floats, d: Floats, theta: Floats, duration: float) -> Floats:
+        """Times × states × runs. It is NaN if the integration fails."""
+        (n, runs), evaluations = start.shape, 0
+        at_start = values_of(start, u, d, theta)
+        held = at_start | {j: sampling.approximate(sign, at_start) for j, sign in self.signs.items()}
+
+        def slope(time: float, flat: Floats) -> Floats:
+            nonlocal evaluations
+            if (evaluations := evaluations + 1) > MOST_EVALUATIONS:
+                raise _TooSlow
+            x = flat.reshape(runs, n).T
+            result = self.equation.linear(x, u, d)
+            # Trial points may lie outside the domain, where a formula need not be defined.
+            values = held | dict(enumerate(np.clip(x, self.domain.lowest, self.domain.highest)))
+            for row, formula in self.formulas.items():
+                result[row] += sampling.approximate(formula, values)
+            return result.T.ravel()
+
+        flat = start.T.ravel()
+        size = np.abs(flat) + duration * np.abs(slope(0, flat))
+        size = np.maximum(size, np.tile(1e-3 * size.reshape(runs, n).max(axis=0), runs)) + 1e-30
+        method = (
+            {"method": "LSODA", "lband": n - 1, "uband": n - 1}
+            if self.is_stiff
+            else {"method": "DOP853", "first_step": duration}
+        )
+        try:
+            found = solve_ivp(slope, (0, duration), flat, rtol=TOLERANCE, atol=TOLERANCE * size, **method)
+        except (_TooSlow, ValueError):
+            if self.is_stiff:
+                return np.full((1, n, runs), np.nan)
+            self.is_stiff = True
+            return self._path(start, u, d, theta, duration)
+        path: Floats = found.y.T.reshape(-1, runs, n).transpose(0, 2, 1)
+        return path if found.success else np.full((1, n, runs), np.nan)
