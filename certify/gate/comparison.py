@@ -1,11 +1,15 @@
 """A result against its baseline."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from certify.arithmetic import exact
+from certify.arithmetic import exact, rational
+from certify.arithmetic.interval import WHOLE, Interval
 from certify.base.errors import listed
+from certify.model.extras import Extras
 from certify.model.system import Model
+from certify.model.variables import UNKNOWN_INPUTS
 from certify.proof.certificate import Certificate
 from certify.proof.format import model_format
 from certify.proof.format.writing import component_name
@@ -82,15 +86,51 @@ def _weaker(before: Model, after: Model) -> tuple[str, ...]:
         after.states[j] for i, j in pairs if before.domain[i] & after.domain[j] != before.domain[i]
     ]:
         found.append(f"the domain is smaller for {listed(narrowed)}")
+    found += _narrower_extras(before, after)
     for group, what in ("states", "state"), ("unknown_inputs", "unknown input"):
         kept = {i for i, _ in _pairs(getattr(before, group), getattr(after, group))}
         if gone := [name for i, name in enumerate(getattr(before, group)) if i not in kept]:
             found.append(f"the {what} {listed(gone)} is gone")
-    moving = exact.used_rows(before.G.T), exact.used_rows(after.G.T)
+    moving = _moving_inputs(before), _moving_inputs(after)
     pairs = _pairs(before.unknown_inputs, after.unknown_inputs)
     if idle := [after.unknown_inputs[j] for i, j in pairs if i in moving[0] and j not in moving[1]]:
         found.append(f"the unknown input {listed(idle)} no longer moves the state")
     return tuple(found)
+
+
+def _moving_inputs(model: Model) -> set[int]:
+    in_terms = {j - UNKNOWN_INPUTS for formula in model.f.remainder.values() for j in formula.variables}
+    return in_terms | set(exact.used_rows(model.G.T))
+
+
+def _narrower_extras(before: Model, after: Model) -> Iterator[str]:
+    """A signal without a range or a slew limit may be anything, and one without noise has none."""
+    old, new, none = before.extras, after.extras, Interval.point(rational.ZERO)
+
+    def limits_of(extras: Extras) -> dict[int, Interval]:
+        return {i: Interval(-limit, limit) for i, limit in extras.slew.items()}
+
+    for what, group, was, now, otherwise in (
+        ("the range", "inputs", old.input_ranges, new.input_ranges, WHOLE),
+        ("the range", "unknown_inputs", old.unknown_ranges, new.unknown_ranges, WHOLE),
+        ("the slew limit", "unknown_inputs", limits_of(old), limits_of(new), WHOLE),
+        ("input_noise", "inputs", old.input_noise, new.input_noise, none),
+        ("the relative noise", "outputs", old.relative_noise, new.relative_noise, none),
+    ):
+        names = getattr(after, group)
+        pairs = [
+            (was.get(i, otherwise), now.get(j, otherwise), j)
+            for i, j in _pairs(getattr(before, group), names)
+        ]
+        if smaller := [names[j] for side, later, j in pairs if side & later != side]:
+            yield f"{what} is smaller for {listed(smaller)}"
+    narrowed = [
+        name for name, side in old.tolerances.items() if new.tolerances.get(name, none).width < side.width
+    ]
+    if narrowed:
+        yield f"the tolerance is smaller or gone for {listed(narrowed)}"
+    if old.is_continuous and after.discretization is not None and after.discretization.method == "euler":
+        yield "it is about Euler's step, no longer the differential equation"
 
 
 def _relaxed(before: Certificate, after: Certificate) -> list[str]:

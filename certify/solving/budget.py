@@ -6,7 +6,6 @@
 import numpy as np
 
 from certify.arithmetic.exact import Floats
-from certify.model import channels
 from certify.model.channels import Source
 from certify.proof.certificate import Certificate
 from certify.solving import perron
@@ -18,7 +17,7 @@ MOST_STATES = 100  # the table grows with their square
 def shares(certificate: Certificate) -> dict[Source, Floats] | None:
     if certificate.bounds is None or certificate.running is None or certificate.model.n > MOST_STATES:
         return None
-    form = channels.form_of(certificate.model)
+    form = certificate.observer.form(certificate.model)
     feedback, Lambda = certificate.running.recursion.responses(form)
     if (solve := perron.resolvent(feedback, 1.0)) is None:
         return None

@@ -35,6 +35,5 @@ def useless_bounds(model: Model, s: Floats, input_widths: Floats, undetermined: 
     if free := [model.unknown_inputs[i] for i in np.flatnonzero(undetermined)]:
         yield Note("input-undetermined", names=free)
     if steep := [model.unknown_inputs[i] for i in np.flatnonzero(np.isinf(input_widths) & ~undetermined)]:
-        yield Note(
-            "input-behind-slope", names=steep, cause=diagnosis.unbounded_slope(model) or Note("overflow")
-        )
+        causes = diagnosis.missing_ranges(model) if model.is_general else [diagnosis.unbounded_slope(model)]
+        yield Note("input-behind-slope", names=steep, cause=next(filter(None, causes), Note("overflow")))

@@ -5,8 +5,8 @@ import numpy as np
 from certify.arithmetic.exact import Floats
 from certify.base.errors import excerpt
 from certify.base.notes import Note
-from certify.formulas import printing
-from certify.formulas.enclosures.definedness import doubt
+from certify.model.form.build import form_of
+from certify.model.form.lifted import first_doubt, spelled
 from certify.model.system import Model
 from certify.observers.claims import Constants
 from certify.observers.interface import Jacobians, Recursion
@@ -14,12 +14,36 @@ from certify.proof.certificate import Certificate
 from certify.proof.checker import is_too_close_to_one
 from certify.solving import perron
 
+MOST_TERMS = 3
+
 
 def undefined(model: Model) -> Note | None:
-    for formula in model.both.remainder.values():
-        if found := doubt(formula, model.domain):
-            return Note("perhaps-undefined", operation=excerpt(printing.spell(found.operation, model.states)))
-    return None
+    if (found := first_doubt(model)) is None:
+        return None
+    return Note("perhaps-undefined", operation=excerpt(spelled(model, found[1].operation)))
+
+
+def missing_ranges(model: Model) -> list[Note]:
+    """For each term that has no bound, the signals whose ranges would give it one."""
+    if not model.is_general and not model.has_roots:
+        return []
+    form, notes = form_of(model), {}
+    for channel in form.channels:
+        if channel.source.kind != "term" or channel.span.is_bounded:
+            continue
+        needed = {j for j in channel.uses if not form.region[j].is_bounded}
+        if not needed and form.travel is not None:  # its states need a bounded speed
+            moving = [j for j in channel.uses if j < model.n and form.travel[j] == np.inf]
+            region = model.region
+            needed = {k for j in moving for k in model.equation(j).variables if not region[k].is_bounded}
+        names, term = list(dict.fromkeys(form.names[j] for j in sorted(needed))), excerpt(channel.source.name)
+        line = ", ".join(f"{name}: [LOWEST, HIGHEST]" for name in names)
+        notes[term] = (
+            Note("term-needs-range", term=term, names=names, line=line)
+            if names
+            else Note("term-too-steep", term=term)
+        )
+    return list(notes.values())[:MOST_TERMS]
 
 
 def unbounded_slope(model: Model, M: Floats | None = None) -> Note | None:
@@ -62,11 +86,14 @@ def strongest_loop(M: Floats) -> list[int]:
 def too_much_gain(draft: Certificate, recursion: Recursion, constants: Constants) -> tuple[Note, ...]:
     model, M, radius = draft.model, constants.M, constants.spectral_radius
     if not np.isfinite(M).all() or not np.isfinite(constants.z).all():
+        if draft.jacobian is None:
+            return tuple(missing_ranges(model)) or (Note("overflow"),)
         return (unbounded_slope(model, M) or Note("overflow"),)
     if radius < 1:
         kind = "near-one-and-rounded" if is_too_close_to_one(model, radius) else "near-one"
         return (Note(kind, gap=1 - radius),)
-    loop = [model.states[j] for j in strongest_loop(M)]
+    names = model.states if draft.jacobian is not None else form_of(model).names
+    loop = [names[j] for j in strongest_loop(M)]
     gain = Note(
         "diverges" if draft.verdict == "diverges" else "too-much-gain",
         radius=f"{radius:.5g}" if abs(radius - 1) > 1e-4 else f"{radius:.13g}",

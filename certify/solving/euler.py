@@ -1,8 +1,9 @@
 """Whether Euler's step makes a mode grow that does not grow in the differential equation."""
 
 import numpy as np
+from flint import fmpq
 
-from certify.arithmetic import exact, rational
+from certify.arithmetic import rational
 from certify.base.notes import Note
 from certify.formulas import sampling
 from certify.model import jacobian
@@ -17,9 +18,12 @@ def instability(model: Model) -> Note | None:
     if model.discretization is None or model.discretization.method != "euler":
         return None
     start = [side.clamp(x) for side, x in zip(model.domain.values(), model.initial.middle, strict=True)]
-    point, step = exact.nearest(np.array(start)), model.f.doubles.copy()
+    middles = {j: side.middle if side.is_bounded else side.clamp(0) for j, side in model.region.items()}
+    point = {j: rational.nearest(fmpq(x)) for j, x in (middles | dict(enumerate(start))).items()}
+    step = model.f.doubles.copy()
     for entry in model.f.nonlinear_entries:
-        step[entry] = sampling.approximate(jacobian.slope(model.f, entry), point)
+        if not model.f.remainder[entry[0]].has_jump:
+            step[entry] = sampling.approximate(jacobian.slope(model.f, entry), point)
     if not np.isfinite(step).all() or min(np.linalg.norm(step, 1), np.linalg.norm(step, np.inf)) <= 1:
         return None
     mu = np.linalg.eigvals(step)
@@ -30,5 +34,4 @@ def instability(model: Model) -> Note | None:
     share = float((2 * (1 - spoiled.real) / np.abs(spoiled - 1) ** 2).min())
     longest = share * rational.nearest(model.discretization.dt)
     advice = f"a dt below {0.95 * longest:.2g}" if share > 1e-6 else "a much shorter dt"
-    kind = "euler-unstable" if model.f.nonlinear_entries else "euler-unstable-affine"
-    return Note(kind, growth=float(np.abs(spoiled).max()), step=advice)
+    return Note("euler-unstable", growth=float(np.abs(spoiled).max()), step=advice)

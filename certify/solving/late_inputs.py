@@ -4,7 +4,7 @@ import numpy as np
 
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact, Floats
-from certify.observers.inputs import any_inverse, identified
+from certify.observers.equations import any_inverse, identified
 
 
 def tightest_inverse(S: Exact, widths: Floats) -> Exact:

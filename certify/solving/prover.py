@@ -9,7 +9,7 @@ from certify.arithmetic.exact import Floats
 from certify.base import limits
 from certify.base.notes import Note
 from certify.observers.claims import Constants
-from certify.observers.inputs import InputWidths, default_inverse
+from certify.observers.inputs import InputWidths
 from certify.observers.interface import Jacobians, Recursion
 from certify.proof import checker, declared, inequalities, settling
 from certify.proof.certificate import Bounds, Certificate
@@ -30,13 +30,14 @@ def _proposed(problem: Problem, settings: Settings) -> tuple[Certificate, Recurs
     draft = Certificate(problem.name, model, observer, "not_certified", description=problem.description)
     if undefined := diagnosis.undefined(model):
         return replace(draft, reasons=(undefined,), warnings=problem.warnings), None
-    obstacle = observer.obstacle(model)
-    jacobians = model.jacobians if obstacle else observer.jacobians(model)
+    obstacle, jacobians = observer.obstacle(model), None
+    if not model.is_general and (obstacle or not observer.uses_form(model)):
+        jacobians = model.jacobians if obstacle else observer.jacobians(model)
     judgements = tuple(declared.judge(model, declaration) for declaration in problem.declarations)
-    warnings = (*problem.warnings, *cautions.loose(model, jacobians), *cautions.refuted(judgements))
+    warnings = (*problem.warnings, *cautions.loose(model, jacobians or {}), *cautions.refuted(judgements))
     draft = replace(draft, jacobian=jacobians, declared=judgements, warnings=warnings)
-    if obstacle := obstacle or diagnosis.unusable_slope(model, jacobians):
-        return replace(draft, reasons=(obstacle,)), None
+    if obstacle := obstacle or diagnosis.unusable_slope(model, jacobians or {}):
+        return replace(draft, reasons=(obstacle, *diagnosis.missing_ranges(model))), None
 
     recursion = observer.recursion(model, jacobians)
     M, z = recursion.portable()
@@ -44,13 +45,13 @@ def _proposed(problem: Problem, settings: Settings) -> tuple[Certificate, Recurs
     norms = {name: perron.norm(matrix) for name, matrix in recursion.normed().items()}
     constants, evidence = recursion.claims(Constants(M, z, radius), norms)
     draft = replace(draft, constants=constants, evidence=replace(evidence, spectrum=spectrum))
-    if constants.K is not None:
+    if constants.K is not None and jacobians is not None:
         draft = replace(draft, as_printed=printed.report(problem, jacobians, constants.K, settings))
     if not checker.is_too_close_to_one(model, radius):
         draft = replace(draft, conditions=conditions.witnesses(constants, settings))
     if draft.conditions["iii"].holds and (s := perron.steady_widths(M, z)) is not None:
         return _certified(draft, recursion, _rate(radius, recursion.steps), s), recursion
-    return _failed(draft, recursion, jacobians, constants), recursion
+    return _failed(draft, recursion, jacobians or {}, constants), recursion
 
 
 def withdrawn(certificate: Certificate, problem: Problem, reasons: tuple[Note, ...]) -> Certificate:
@@ -81,10 +82,12 @@ def _rate(radius: float, steps: int) -> float:
 
 def _certified(draft: Certificate, recursion: Recursion, rate: float, s: Floats) -> Certificate:
     model = draft.model
-    first = inputs = InputWidths(recursion.equations, default_inverse(model))
-    if first.is_late:
-        J = late_inputs.tightest_inverse(recursion.equations.inputs, first.residual(s, s))
-        inputs = InputWidths(recursion.equations, J)
+    equations = recursion.equations
+    first = inputs = InputWidths(equations, equations.inverse)
+    if equations.has_choice:
+        inputs = InputWidths(
+            equations, late_inputs.tightest_inverse(equations.inputs[first.rows], first.residual(s, s))
+        )
     widths = upward.inflated(inputs.at(s, s), 4 * (len(s) + inputs.J.shape[1] + 8))
     assert draft.constants is not None
     # A rate this near 1 would use up the limit for nothing. Another machine's rounding needs some room.
@@ -99,6 +102,6 @@ def _certified(draft: Certificate, recursion: Recursion, rate: float, s: Floats)
         bounds=Bounds(
             s, widths, rate, int(inputs.is_late), None if settled is None else settled + inputs.is_late
         ),
-        evidence=replace(draft.evidence, J=inputs.J if inputs.is_late else None),
+        evidence=replace(draft.evidence, J=inputs.J if equations.has_choice else None),
         warnings=(*draft.warnings, *cautions.useless_bounds(model, s, widths, first.free)),
     )

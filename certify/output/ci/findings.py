@@ -12,6 +12,9 @@ from certify.proof.problem import Problem
 
 MOST_CHANGES = 20
 SOURCES = {"A": "Af", "f": "fA", "C": "Cg", "g": "gC"}  # a stored part may come from either key
+KEYS = {"discretized": "discretize", "continuous": "discretize", "tolerances": "parameters"}
+KEYS |= {"input_ranges": "domain", "unknown_ranges": "domain", "relative_noise": "measurement_noise"}
+KEYS |= {"input_delays": "delays", "output_delays": "delays"}
 
 
 def as_input_error(error: Exception) -> InputError:
@@ -24,15 +27,18 @@ def as_input_error(error: Exception) -> InputError:
 
 def of_error(file: str, error: Exception) -> Outcome:
     known = as_input_error(error)
-    finding = Finding("error", known.code, known.message, known.line)
-    if known.file not in (None, file):  # about another file, such as a baseline
-        finding = Finding("error", known.code, f"{known.file}: {known.message}")
+    found = []
+    for each in known, *known.others:
+        if each.file in (None, file):
+            found.append(Finding("error", each.code, each.message, each.line))
+        else:  # about another file, such as a baseline
+            found.append(Finding("error", each.code, f"{each.file}: {each.message}"))
     is_ours = known is not error
     return Outcome(
         file,
         OUR_FAULT if is_ours else BAD_INPUT,
         "our fault" if is_ours else "bad input",
-        findings=(finding,),
+        findings=tuple(found),
     )
 
 
@@ -70,7 +76,7 @@ def _findings(problem: Problem, certificate: Certificate, difference: Difference
 
 
 def _against_baseline(problem: Problem, difference: Difference) -> Iterator[Finding]:
-    parts = ["discretize" if part == "discretized" else part for part in difference.changed_parts]
+    parts = list(dict.fromkeys(KEYS.get(part, part) for part in difference.changed_parts))
     line = _line(problem, *(key for part in parts for key in SOURCES.get(part, [part])), "f", "A")
     cause = f" (changed: {listed(parts, 20)})" if parts else ""
     if difference.lost:

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from certify.arithmetic.exact import Floats
+from certify.arithmetic.interval import WHOLE
 from certify.formulas import expression as ex
+from certify.model import variables
 from certify.model.field import Field
 from certify.model.system import Box, Model
 from certify.observers.claims import Constants
@@ -79,7 +81,12 @@ def blocks(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
         yield _table(["claim", "status", "evidence"], rows, 2)
 
 
-def _formulas(symbol: str, matrix: str, h: Field, matrices: Matrices) -> Iterator[Block]:
+def _arguments(h: Field) -> str:
+    kinds = {variables.kind(j) for formula in h.remainder.values() for j in formula.variables}
+    return f"({', '.join(mathematics.LETTERS[kind] for kind in sorted(kinds | {0}))})"
+
+
+def _formulas(symbol: str, matrix: str, h: Field, model: Model, matrices: Matrices) -> Iterator[Block]:
     """Small nonlinear fields row by row; others as a matrix and a remainder."""
     rows = dict(enumerate(h.formulas))
     if h.remainder and max(h.matrix.shape) <= LARGEST_TYPESET:
@@ -87,28 +94,33 @@ def _formulas(symbol: str, matrix: str, h: Field, matrices: Matrices) -> Iterato
             rows[i] = ex.add(
                 *(ex.mul(ex.const(weight), ex.var(j)) for j, weight in enumerate(weights)), rows[i]
             )
-        start = f"{symbol}_({{}})(x) = "
+        start = f"{symbol}_({{}}){_arguments(h)} = "
     else:
         rows = {i: expr for i, expr in rows.items() if expr is not ex.ZERO}
         whole = f"{symbol}(x) = {matrix} x + tilde({symbol})(x)" if rows else f"{symbol}(x) = {matrix} x"
         yield {"row": [{"math": whole}, matrices.of_exact(matrix, h.matrix)]}
-        start = f"tilde({symbol})_({{}})(x) = "
+        start = f"tilde({symbol})_({{}}){_arguments(h)} = "
     fitting = [(i, expr) for i, expr in rows.items() if expr.size <= LONGEST_FORMULA][:LARGEST_TYPESET]
-    yield from ({"formula": start.format(i + 1) + mathematics.formula(expr)} for i, expr in fitting)
+    yield from (
+        {"formula": start.format(i + 1) + mathematics.formula(expr, model.extras.tables)}
+        for i, expr in fitting
+    )
     if len(fitting) < len(rows):
         yield _more(len(rows) - len(fitting), "formula")
 
 
 def _model(model: Model, matrices: Matrices) -> Iterator[Block]:
     yield {"heading": "The model"}
-    dynamics, sensors = ["f(x)"], ["g(x)"]
+    dynamics, sensors = [f"f{_arguments(model.f)}"], [f"g{_arguments(model.g)}"]
     for names, in_dynamics, in_sensors in (model.inputs, "B u", "D u"), (model.unknown_inputs, "G d", "H d"):
         if names:
             dynamics.append(in_dynamics)
             sensors.append(in_sensors)
-    yield _math(f"x^+ = {' + '.join(dynamics)} + w", f"y = {' + '.join(sensors)} + v")
-    yield from _formulas("f", "A", model.f, matrices)
-    yield from _formulas("g", "C", model.g, matrices)
+    right = " + ".join(dynamics)
+    step = f"dot(x) = {right}" if model.extras.is_continuous else f"x^+ = {right} + w"
+    yield _math(step, f"y = {' + '.join(sensors)} + v")
+    yield from _formulas("f", "A", model.f, model, matrices)
+    yield from _formulas("g", "C", model.g, model, matrices)
     yield {"row": [matrices.of_exact(key, getattr(model, key)) for key in "BDGH" if getattr(model, key).size]}
     note = "Coefficients are shown to a few digits; the attached certificate has them exactly."
     if matrices.images:
@@ -135,14 +147,35 @@ def _model(model: Model, matrices: Matrices) -> Iterator[Block]:
         [f"y{k + 1}", drawable(name, 24), "", of(model.measurement_noise, k), ""]
         for k, name in enumerate(model.outputs[:MOST_ROWS])
     ]
-    for letter, names in ("u", model.inputs), ("d", model.unknown_inputs):
-        rows += [
-            [f"{letter}{j + 1}", drawable(name, 24), "", "", ""]
-            for j, name in enumerate(names[: MOST_ROWS // 2])
-        ]
+    region, signals = (
+        model.region,
+        model.n + model.l + model.p + len(model.inputs) + len(model.extras.tolerances),
+    )
+    for letter, start, names in (
+        ("u", variables.INPUTS, model.inputs),
+        ("d", variables.UNKNOWN_INPUTS, model.unknown_inputs),
+        ("θ", variables.TOLERANCES, tuple(model.extras.tolerances)),
+    ):
+        for j, name in enumerate(names[:MOST_ROWS]):
+            within = region[start + j]
+            rows.append(
+                [
+                    f"{letter}{j + 1}",
+                    drawable(name, 24),
+                    "",
+                    "",
+                    "" if within == WHOLE else side(within.lo, within.hi),
+                ]
+            )
     yield _table(["", "name", "initial box", "noise per step", "domain"], rows, 4)
-    if left_out := model.n + model.l + model.p + len(model.inputs) - len(rows):
+    if left_out := signals - len(rows):
         yield _more(left_out, "signal")
+    for number, table in enumerate(model.extras.tables[:MOST_ROWS], 1):
+        points = f"{len(table.x)} points on {side(table.x[0], table.x[-1])}"
+        yield {"note": f"Table {number} is {drawable(table.name, 24)}: {points}, joined by straight lines."}
+    if model.size > model.n:
+        added = wording.counted(model.size - model.n, "state")
+        yield {"note": f"Slew limits and delays add {added}, which follow the plant's own in M, z, P and Γ."}
 
 
 def _upper(symbol: str, value: float) -> Block:
@@ -167,7 +200,10 @@ def _norms(constants: Constants, matrices: Matrices) -> Iterator[Block]:
 
 
 def _observer(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
-    constants, described = certificate.constants, certificate.observer.description()
+    constants, described = (
+        certificate.constants,
+        certificate.observer.description(on_form=certificate.jacobian is None),
+    )
     if constants is not None or described.design:
         yield {"heading": "The observer and its widths"}
     if described.design:

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,20 @@ from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact, Floats
 from certify.formulas import expression as ex
 from certify.formulas.expression import Expr
+from certify.formulas.table import Table
+from certify.model import variables
 from certify.output.text import numbers
 
 LARGEST_TYPESET, MOST_PIXELS, DECADES = 8, 300, 8
-NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "log": "ln"}
+NAMES = {
+    "asin": "arcsin",
+    "acos": "arccos",
+    "atan": "arctan",
+    "log": "ln",
+    "sign": 'op("sign")',
+    "atan2": 'op("atan2")',
+}
+LETTERS = {0: "x", variables.INPUTS: "u", variables.UNKNOWN_INPUTS: "d", variables.TOLERANCES: "theta"}
 
 Block = dict[str, Any]
 
@@ -35,9 +45,14 @@ def _constant(value: fmpq) -> str:
     return f"{sign}frac({abs(value.p)}, {value.q})"
 
 
-def formula(expr: Expr) -> str:
+def formula(expr: Expr, tables: Sequence[Table] = ()) -> str:
+    """Tables are numbered by their place in `tables`."""
+
+    def inner(part: Expr) -> str:
+        return formula(part, tables)
+
     def operand(part: Expr, loose: tuple[str, ...]) -> str:
-        text = formula(part)
+        text = inner(part)
         return f"({text})" if part.op in loose or text[0] == "-" else text
 
     def product(factors: list[Expr]) -> str:
@@ -47,11 +62,14 @@ def formula(expr: Expr) -> str:
         case "const":
             return _constant(expr.value)
         case "var":
-            return f"x_({expr.value + 1})"
+            start = variables.kind(expr.value)
+            return f"{LETTERS[start]}_({expr.value - start + 1})"
+        case "table":
+            return f'op("table")_({tables.index(expr.value) + 1}) ({inner(expr.args[0])})'
         case "pi":
             return "pi"
         case "add":
-            first, *rest = map(formula, expr.args)
+            first, *rest = map(inner, expr.args)
             return first + "".join(f" {text}" if text[0] == "-" else f" + {text}" for text in rest)
         case "mul" if expr.args[0].op == "const" and expr.args[0].value < 0:
             return "- " + operand(ex.neg(expr), ("add",))
@@ -63,13 +81,13 @@ def formula(expr: Expr) -> str:
             bottom = product([ex.raised(f.args[0], -f.value) for f in below])
             return f"frac({top}, {bottom})"
         case "pow" if expr.value == rational.HALF:
-            return f"sqrt({formula(expr.args[0])})"
+            return f"sqrt({inner(expr.args[0])})"
         case "pow" if expr.value < 0:
-            return f"frac(1, {formula(ex.raised(expr.args[0], -expr.value))})"
+            return f"frac(1, {inner(ex.raised(expr.args[0], -expr.value))})"
         case "pow" | "power":
-            exponent = _constant(expr.value) if expr.op == "pow" else formula(expr.args[1])
+            exponent = _constant(expr.value) if expr.op == "pow" else inner(expr.args[1])
             return f"attach({operand(expr.args[0], ('add', 'mul', 'pow', 'power', 'const'))}, tr: {exponent})"
-    return f"{NAMES.get(expr.op, expr.op)}({', '.join(map(formula, expr.args))})"
+    return f"{NAMES.get(expr.op, expr.op)}({', '.join(map(inner, expr.args))})"
 
 
 class Matrices:

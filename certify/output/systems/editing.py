@@ -92,9 +92,9 @@ def _moved_paths(node: Node, file: _File, source: Path, target: Path) -> Iterato
 
 def observer_block(observer: Observer, file: str) -> str | dict[str, Any]:
     """`file` names where its arrays go, if it has any."""
-    if observer.arrays():
-        return {"kind": observer.kind, "file": file}
     block = {key: value for key, value in observer.block().items() if key == "kind" or key in observer.keys}
+    if observer.arrays():
+        block["file"] = file
     return block if observer.keys else observer.kind
 
 

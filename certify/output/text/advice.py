@@ -23,7 +23,11 @@ def on_a_miss(certificate: Certificate, comparison: Comparison) -> list[Note]:
         return []
     j, notes = requirement.index, []
     if floor is not None and rational.of_double(floor.state_width[j]) > requirement.limit:
-        kind = "below-floor-but-for-domain" if model.bounded_states else "below-floor"
+        kind = (
+            "below-floor-but-for-domain"
+            if model.bounded_states or model.extras.unknown_ranges
+            else "below-floor"
+        )
         width = numbers.lower_above(floor.state_width[j], requirement.limit)
         notes.append(Note(kind, name=model.states[j], limit=requirement.limit, floor=width))
     elif np.isfinite(comparison.bound) and not certificate.alternatives:

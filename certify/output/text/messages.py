@@ -53,6 +53,11 @@ REASONS: dict[str, tuple[str, str]] = {
         f"{NO_SLOPE}: it is unbounded or huge on the domain.",
         "Narrow the `domain` of {names}.",
     ),
+    "term-needs-range": (
+        "The term {term} has no bound, since {names} has no range.",
+        "Add a range, as in `domain: {{{line}}}`.",
+    ),
+    "term-too-steep": ("No bound was found on the term {term}, or on its slope.", "Narrow the `domain`."),
     "overflow": ("The width recursion overflows.", "Use other units, or a shorter window."),
     "near-one-and-rounded": (
         "ρ(M) is below 1 by {gap:.2g}, but rounding the model could have caused that.",
@@ -80,6 +85,11 @@ REASONS: dict[str, tuple[str, str]] = {
     "sensor-mends": ("", "Measure {state}: with that one extra sensor an observer is found."),
     "no-sensor-mends": ("", "No single extra sensor on a state was found to mend it."),
     "several-sensors": ("", "Add several."),
+    "bound-the-input": (
+        "",
+        "A range or a slew limit on {names} would let an observer exist: add `domain: {{{name}: [LOWEST, "
+        "HIGHEST]}}`, or that and `slew: {{{name}: LARGEST_CHANGE}}`.",
+    ),
     "late-input": (f"The unknown input {{names}} {LATE}", ""),
     "late-inputs": (f"A combination of the unknown inputs {{names}} {LATE}", ""),
     "unstable-zero": (f"The plant has {OUTSIDE}: some motion grows without showing in the outputs.", ""),
@@ -134,8 +144,10 @@ WARNINGS: dict[str, str] = {
     "as-wide-as-domain": "The width bound of {names} reaches the domain's own width, so it adds nothing.",
     "input-undetermined": "The unknown input {names} is unbounded: the data do not determine it.",
     "input-behind-slope": "The unknown input {names} is unbounded. {cause}",
-    "euler-unstable": f"{EULER} Use {{step}}.",
-    "euler-unstable-affine": f"{EULER} Use `method: zoh`, or {{step}}.",
+    "arbitrary-input": "Most of the width of {states} comes from {names} being arbitrary. A range "
+    "(`domain: {{{name}: [LOWEST, HIGHEST]}}`) or a slew limit (`slew: {{{name}: LARGEST_CHANGE}}`) "
+    "could shrink it up to {factor:,.0f} times.",
+    "euler-unstable": f"{EULER} Use `method: zoh`, or {{step}}.",
     "time-limit": "The time limit cut a search short, so another run may give another result.",
     "runs-drowned": "The simulated runs ended early and test little: rounding drowned the widths.",
     "runs-left-domain": "The simulated runs ended early and test little: the true state left the domain, "
@@ -146,10 +158,20 @@ BLAMED_KEYS = {"declaration-refuted": "declared"}  # the key on whose line a war
 BOXES = "The noise and the initial state stay in their boxes"
 ASSUMPTIONS: dict[str, str] = {
     "boxes": f"{BOXES}.",
+    "boxes-and-some-arbitrary-inputs": f"{BOXES}; {{names}} may be anything.",
     "boxes-and-arbitrary-inputs": f"{BOXES}; unknown inputs are arbitrary.",
     "domain": "The true state stays in the domain: {sides}.",
     "discrete": "The result is about the discrete system ({method}, dt = {dt}), "
     "not the differential equation.",
+    "continuous": "The result is about the differential equation itself, sampled every {dt}. Inputs are held "
+    "between samples, the process noise acts at each sample, and the domain holds between samples too.",
+    "tolerances": "These parameters stay in their ranges, and may vary at any time: {sides}.",
+    "input-ranges": "The logged inputs stay in their ranges: {sides}.",
+    "unknown-ranges": "These unknown inputs stay in their ranges: {sides}.",
+    "slew": "In one step, these unknown inputs change by no more than: {sides}.",
+    "input-noise": "A true input differs from the logged one by: {sides}.",
+    "relative-noise": "Beside its noise, a sensor errs by this share of its true reading: {sides}.",
+    "delays": "These signals are late, in steps: {steps}.",
     "rounded": "Irrational matrix entries are replaced by the nearest doubles.",
     "real-arithmetic": "The widths assume real arithmetic; a running observer adds its own rounding.",
 }
@@ -157,6 +179,8 @@ ASSUMPTIONS: dict[str, str] = {
 SOURCES = {
     "process noise": "process noise of {}",
     "measurement noise": "noise of {}",
+    "input noise": "noise on the input {}",
+    "slew": "change of {}",
     "unknown input": "unknown input {}",
     "term": "term {}",
     "rounding": "rounding",

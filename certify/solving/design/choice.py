@@ -22,7 +22,8 @@ def miss(certificate: Certificate) -> float:
 
 def _widths(certificate: Certificate) -> Floats:
     assert certificate.bounds is not None
-    return certificate.bounds.state_width[: certificate.model.n]
+    model = certificate.model  # slewed inputs count, and the states of delays do not
+    return certificate.bounds.state_width[: model.n + len(model.extras.slew)]
 
 
 def _settling(certificate: Certificate) -> float:

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from certify.arithmetic import rational
+from certify.arithmetic import rational, upward
 from certify.arithmetic.exact import Floats
-from certify.observers.inputs import Equations, InputWidths, default_inverse
+from certify.model.form.build import form_of
+from certify.observers.equations import Equations
+from certify.observers.inputs import InputWidths
 from certify.proof.problem import Problem
 
 PENALTY, MARGIN = 300.0, 0.004
@@ -32,15 +34,18 @@ class Goal:
 
     @staticmethod
     def of(problem: Problem) -> "Goal":
-        model, n = problem.model, problem.model.n
-        inputs = InputWidths(Equations.of(model, model.jacobians), default_inverse(model))
+        model, n = problem.model, problem.model.size
+        equations = (
+            Equations.of_form(form_of(model)) if model.is_general else Equations.of(model, model.jacobians)
+        )
+        inputs = InputWidths(equations, equations.inverse)
+        from_noise = upward.product(inputs.size, equations.noise[inputs.rows])
         maps = {
             "state_width": (np.eye(n), np.zeros(n)),
-            "input_width": (
-                inputs.from_now + inputs.from_then,
-                inputs.size @ inputs.equations.noise[inputs.rows],
-            ),
+            "input_width": (inputs.from_now + inputs.from_then, from_noise),
         }
+        for i, state in form_of(model).slewed.items() if model.is_general else ():
+            maps["input_width"][0][i], maps["input_width"][1][i] = np.eye(n)[state], 0
         widths = [r for r in problem.requirements if r.quantity in maps]
 
         def limit_on(quantity: str, otherwise: float) -> float:

@@ -7,12 +7,13 @@ import numpy as np
 from certify.arithmetic import exact
 from certify.base.notes import Note
 from certify.model.field import Field
+from certify.model.form.build import form_of
+from certify.model.form.nominal import free_form
 from certify.model.jacobian import Enclosure
 from certify.model.system import Box, Model
-from certify.observers.interface import Jacobians
 from certify.observers.window import decoupling
 from certify.solving import diagnosis, euler
-from certify.solving.design import zeros
+from certify.solving.design import shadow, zeros
 from certify.solving.design.goal import Goal
 from certify.solving.design.window import family
 from certify.solving.design.window.exploration import Exploration
@@ -22,7 +23,10 @@ SENSOR_WORK = 100_000  # states² for each state that is tried
 
 
 def explain(model: Model, goal: Goal, tried: list[str], longest: int, clock: Clock) -> tuple[Note, ...]:
-    structural = _structural_cause(model)
+    if missing := diagnosis.missing_ranges(model):
+        return tuple(missing)
+    plain = shadow.of(form_of(model), model.outputs) if model.is_general else model
+    structural = _structural_cause(model, plain)
     causes = structural or _failed_search(model, tried, longest, clock)
     if (state := _mending_sensor(model, goal.without_limits(), clock)) is not None:
         return Note("sensor-mends", state=state), *causes
@@ -31,11 +35,13 @@ def explain(model: Model, goal: Goal, tried: list[str], longest: int, clock: Clo
     return Note("no-sensor-mends"), *causes
 
 
-def _structural_cause(model: Model) -> list[Note]:
+def _structural_cause(model: Model, plain: Model) -> list[Note]:
     causes = []
-    if family.particular_solution(*decoupling.equalities(model)) is None:
-        causes.append(_late_inputs(model))
-    zero = zeros.largest_unstable(model)
+    if family.particular_solution(*decoupling.equalities(plain)) is None:
+        causes.append(_late_inputs(plain))
+    zero = zeros.largest_unstable(plain) if plain is model or free_form(model) else None
+    if zero is not None and plain is not model:  # the stand-in is only near the plant
+        zero = zero._replace(is_proved=False)
     if zero is not None and zero.is_outside:
         causes.append(Note("unstable-zero" if zero.is_proved else "suspected-zero", zero=_spell(zero)))
         if zero.is_proved and not model.bounded_states and model.initial.width.astype(bool).all():
@@ -46,19 +52,19 @@ def _structural_cause(model: Model) -> list[Note]:
 def _failed_search(model: Model, tried: list[str], longest: int, clock: Clock) -> list[Note]:
     if clock.cut_short:
         return [Note("out-of-time")]
-    if not longest and (slope := diagnosis.unbounded_slope(model)):
+    if not longest and not model.is_general and (slope := diagnosis.unbounded_slope(model)):
         return [slope]
     failed = Note("search-failed", longest=longest, taps=", taps," if "taps" in tried else ",")
     if len(tried) == 1:
         return [Note("kind-failed", observer=tried[0])]
-    if (zero := zeros.largest_unstable(model)) is not None:
+    if not model.is_general and (zero := zeros.largest_unstable(model)) is not None:
         return [
             failed,
             Note("zero-on-circle" if zero.is_proved else "suspected-zero-on-circle", zero=_spell(zero)),
         ]
     if euler.instability(model) is not None:
         return [failed, Note("mend-euler")]
-    if not model.is_affine:
+    if not model.is_affine or model.is_general:
         return [failed, Note("narrow-domain")]
     is_euler = model.discretization is not None and model.discretization.method == "euler"
     return [failed, Note("longer-zoh-step" if is_euler else "longer-step")]
@@ -89,7 +95,7 @@ def _spell(zero: zeros.Zero) -> str:
     return f"{z.real:.{digits}g} ± {abs(z.imag):.{digits}g}i"
 
 
-def _with_sensor(model: Model, state: int) -> tuple[Model, Jacobians]:
+def _with_sensor(model: Model, state: int) -> list[family.Family]:
     row, noise = exact.identity(model.n)[[state]], model.measurement_noise
     radius = model.process_noise.width[state]
     measured = replace(
@@ -100,10 +106,12 @@ def _with_sensor(model: Model, state: int) -> tuple[Model, Jacobians]:
         H=np.vstack([model.H, exact.zeros(1, model.p)]),
         measurement_noise=Box(np.append(noise.lower, -radius), np.append(noise.upper, radius)),
     )
+    if model.is_general:
+        return family.families_of(measured)
     # Only the new row of g is enclosed afresh, since enclosing f again could take seconds.
     g = model.jacobians["g"]
     with_row = Enclosure(np.vstack([g.lower, exact.nearest(row)]), np.vstack([g.upper, exact.nearest(row)]))
-    return measured, {"f": model.jacobians["f"], "g": with_row}
+    return list(family.families(measured, {"f": model.jacobians["f"], "g": with_row}))
 
 
 def _mending_sensor(model: Model, goal: Goal, clock: Clock) -> str | None:
@@ -112,7 +120,7 @@ def _mending_sensor(model: Model, goal: Goal, clock: Clock) -> str | None:
     for state in order[: max(1, SENSOR_WORK // model.n**2)].tolist():
         if clock.is_up():
             return None
-        for option in family.families(*_with_sensor(model, state)):
+        for option in _with_sensor(model, state):
             search = Exploration(option, goal, clock, lambda note: None)
             if search.kalman_windows((1.0, 100.0)) or (not model.is_affine and search.gain_observers()):
                 return model.states[int(state)]

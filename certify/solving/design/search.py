@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from certify.arithmetic.exact import Floats
-from certify.model import channels
 from certify.observers import kinds
 from certify.observers.interface import Observer
 from certify.proof.certificate import Alternative, Certificate
 from certify.proof.floor import Floor
 from certify.proof.problem import Problem
 from certify.solving import diagnosis, prover
-from certify.solving.design import choice, obstacles
+from certify.solving.design import arbitrary, choice, obstacles
 from certify.solving.design.goal import Goal
 from certify.solving.design.taps import search as taps
 from certify.solving.design.window.search import WindowSearch
@@ -24,7 +23,8 @@ from certify.solving.settings import Clock, Settings
 
 SECONDS = 45.0  # the default time limit
 SEARCH_SHARE = 0.75  # of the time limit; the proof and the simulation get the rest
-MOST_STATES_FOR_TAPS = 20  # unless taps are asked for
+MOST_STATES_FOR_TAPS = 12  # beyond it taps take long, so they come last, and only where needed
+MOST_STATES_FOR_LATE_TAPS = 40
 TAPS_WORK = 4e8
 
 
@@ -37,8 +37,6 @@ class Design:
         self.problem, self.clock, self.report = problem, clock, report
         self.model, self.goal = problem.model, Goal.of(problem)
         self.kinds = [only] if only else list(kinds.KINDS)
-        if not only and self.model.n > MOST_STATES_FOR_TAPS:
-            self.kinds.remove("taps")
         self.results: list[Certificate] = []
         self.floor: Floor | None = None
         self.negligible: Floats | None = None
@@ -59,14 +57,22 @@ class Design:
         windows = WindowSearch(self.model, self.goal, self.clock, self.report, self.tried)
         if "gain" in self.kinds or "window" in self.kinds:
             windows.gains()
-        to_beat = self._taps() if "taps" in self.kinds else None
+        is_small = self.model.n <= MOST_STATES_FOR_TAPS or self.kinds == ["taps"]
+        to_beat = self._taps() if "taps" in self.kinds and is_small else None
         if "window" in self.kinds:
             windows.windows(to_beat)
             self.longest = windows.longest
+        if "taps" in self.kinds and not is_small:
+            is_needed = self.model.is_general or not any(c.passes for c in self.results)
+            if is_needed and self.model.n <= MOST_STATES_FOR_LATE_TAPS:
+                self._taps()
+            else:
+                self.kinds.remove("taps")
 
     def _taps(self) -> Floats | None:
         """Try the best taps, and give their widths if they meet the requirements."""
-        form, effort = channels.form_of(self.model), Effort(TAPS_WORK, self.clock)
+        effort = Effort(TAPS_WORK, self.clock)
+        form = taps.best_form(self.model, effort)
         if not taps.is_possible(form):
             return None
         self.report("the floor")
@@ -75,7 +81,7 @@ class Design:
         found = taps.tightest(form, self.goal, floor, effort, self.report)
         if not found:
             return None
-        self.negligible = 1e-6 * units.of_states(form)[: self.model.n]
+        self.negligible = 1e-6 * units.of_states(form)[: self.model.n + len(self.model.extras.slew)]
         least = np.min([candidate.widths for candidate in found], axis=0)
         for candidate in found:
             is_close = (candidate.widths <= least * (1 + choice.EQUALLY_TIGHT)).all()
@@ -102,7 +108,7 @@ class Design:
         if self.kinds == [kinds.DEFAULT.kind]:
             return sisio
         reasons = obstacles.explain(self.model, self.goal, self.kinds, self.longest, self.clock)
-        return prover.withdrawn(sisio, self.problem, reasons)
+        return prover.withdrawn(sisio, self.problem, (*reasons, *arbitrary.rescue(self.model, self.clock)))
 
 
 @np.errstate(all="ignore")
@@ -118,8 +124,10 @@ def design(
     search.run()
     if certified := search.certified(*search.kinds):
         winner = choice.best(certified, search.negligible)
-        assert winner.constants is not None
+        assert winner.constants is not None and winner.bounds is not None
+        hints = arbitrary.warnings(problem.model, winner.bounds.state_width, clock)
         witnesses = conditions.witnesses(winner.constants, Settings(settings.solver))
+        winner = replace(winner, warnings=(*winner.warnings, *hints))
     else:
         winner = search.failure()
         witnesses = winner.conditions

@@ -11,7 +11,7 @@ from certify.arithmetic.exact import Exact, Floats
 from certify.model.system import Model
 
 ON_THE_CIRCLE = 1e-7
-MOST_BITS = 20_000_000  # in all the bases that the exact search goes through
+MOST_BITS = 2_000_000  # in all the bases that the exact search goes through
 
 
 class Zero(NamedTuple):

@@ -5,8 +5,8 @@ import numpy as np
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Floats
 from certify.base import limits
-from certify.model import channels
 from certify.model.channels import Form
+from certify.model.form.nominal import free_form
 from certify.model.system import Model
 from certify.proof import floor
 from certify.proof.floor import Floor
@@ -71,13 +71,13 @@ def _longest(
 
 def thorough(model: Model, clock: Clock) -> Floor | None:
     """With the effort that a design spends, and only for an affine plant."""
-    form = channels.free_form(model)
+    form = free_form(model)
     return None if form is None else search(form, Effort(THOROUGH_WORK, clock), 2e-3)
 
 
 def quick(model: Model, ceiling: Floats | None, is_needed: bool) -> Floor | None:
     """With a small part of the time that a proof takes, or with some seconds if much depends on it."""
-    form = channels.free_form(model) if model.n <= MOST_STATES else None
+    form = free_form(model) if model.n <= MOST_STATES else None
     return (
         None
         if form is None

@@ -13,7 +13,10 @@ import numpy as np
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Floats
 from certify.base import limits
+from certify.formulas.pieces import KNEE, is_root
 from certify.model.channels import Form
+from certify.model.form.build import form_of
+from certify.model.system import Model
 from certify.observers.taps import identity
 from certify.observers.taps.identity import Taps
 from certify.observers.taps.observer import TapsObserver
@@ -26,6 +29,7 @@ from certify.solving.motions.simplex import Simplex
 ROUNDS = 8
 PREMIUM = 1.002  # on earlier boxes, so that of two equal taps those that forget the start win
 NEAR_FLOOR, LEAST_GAIN = 0.004, 0.001
+TRIAL_STEPS, LEAST_KNEE_GAIN = 8, 0.01
 FAR_OUT = 100  # times the noise: at such widths, the best taps are those with the least ρ(M)
 LONGEST_WITHOUT_SUCCESS, LONGEST_WITHOUT_FLOOR = 128, 512
 
@@ -59,7 +63,7 @@ class Policy:
         for (stage, i), row in self.rows.items():
             if stage < stages:
                 V[stage, : len(row), i] = row[: steps + 1]
-        return TapsObserver(tuple(Taps(-taps[:, :, n:], taps[2:, :, :n]) for taps in V))
+        return TapsObserver(tuple(Taps(-taps[:, :, n:], taps[2:, :, :n]) for taps in V), self.form.knee)
 
     def choose(self, steps: int, states: list[int]) -> TapsObserver | None:
         """The best rows at the present prices. None unless every state has one."""
@@ -113,6 +117,28 @@ def _lengths(form: Form, most: float) -> Iterator[int]:
     while steps <= min(most, limits.longest_taps(form.n)):
         yield steps
         steps *= 2
+
+
+def best_form(model: Model, effort: Effort) -> Form:
+    """Where a root reaches zero, a lower knee has a smaller rest and a steeper chord. Short taps judge."""
+    best = form_of(model)
+    if not any(is_root(piece.original) for piece in best.pieces.values()):
+        return best
+
+    def size(form: Form) -> float:
+        policy = Policy(form, effort, FAR_OUT * units.of_states(form))
+        candidate = policy.improve(TRIAL_STEPS, list(range(form.n)), None) if is_possible(form) else None
+        return np.inf if candidate is None else float(np.log(candidate.widths[: model.n]).mean())
+
+    least = size(best)
+    for direction in 2, -2:
+        for knee in range(KNEE + direction, 25 if direction > 0 else 1, direction):
+            found = size(form_of(model, knee))
+            if found < least - LEAST_KNEE_GAIN:
+                best, least = form_of(model, knee), found
+            elif least < np.inf or direction > 0:
+                break
+    return best
 
 
 def tightest(

@@ -7,13 +7,16 @@ import numpy as np
 
 from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact, Floats
-from certify.model import channels, terms
+from certify.model.channels import Form
+from certify.model.form import terms
+from certify.model.form.build import form_of
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 from certify.observers.interface import Jacobians
 from certify.observers.window import decoupling
 from certify.observers.window.decoupling import Gains
 from certify.observers.window.observer import Gain, Window
+from certify.solving.design import shadow
 from certify.solving.motions import units
 
 NOISE_FLOOR = 1e-9
@@ -80,12 +83,31 @@ def families(model: Model, slopes: Jacobians) -> Iterator[Family]:
         yield family
     columns = terms.columns(both).values()
     if len(columns) <= MOST_SHARED_TERMS and any(np.count_nonzero(column) > 1 for column in columns):
-        shared = [channel for channel in channels.form_of(model).channels if channel.source.kind == "term"]
-        middle = np.array([np.zeros(model.n) if c.term is None else c.term.middle for c in shared])
-        R = np.array([np.full(model.n, np.inf) if c.term is None else c.term.R for c in shared])
+        shared = [c for c in form_of(model).channels if c.source.kind == "term"]
+        # A term with a rest is a root with a knee. On Jacobian bounds, its slope has no bound.
+        plain = [c.term if c.term is not None and c.span.width == 0 else None for c in shared]
+        middle = np.array(
+            [np.zeros(model.n) if t is None else t.middle + exact.nearest(t.linear) for t in plain]
+        )
+        R = np.array([np.full(model.n, np.inf) if t is None else t.R for t in plain])
         S = np.column_stack([channel.column for channel in shared])
         if family := _family(model, both.doubles, S, Enclosure(middle - R, middle + R)):
             yield family
+
+
+def families_on_form(form: Form, outputs: tuple[str, ...]) -> Iterator[Family]:
+    plain, curved = shadow.of(form, outputs), form.R.any(axis=1)
+    if family := _family(
+        plain, plain.both.doubles, form.S[:, curved], Enclosure(-form.R[curved], form.R[curved])
+    ):
+        yield family
+
+
+def families_of(model: Model) -> list[Family]:
+    found = [] if model.is_general else list(families(model, model.jacobians))
+    if model.is_general or (model.has_roots and not found):
+        found += families_on_form(form_of(model), model.outputs)
+    return found
 
 
 def _family(model: Model, linear: Floats, S: Exact, slopes: Enclosure) -> Family | None:

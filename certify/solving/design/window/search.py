@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from certify.arithmetic.exact import Floats
+from certify.base import limits
 from certify.model.system import Model
 from certify.observers.interface import Observer
 from certify.proof.certificate import Certificate
@@ -12,11 +13,12 @@ from certify.solving.design import choice
 from certify.solving.design.goal import Goal
 from certify.solving.design.window import slow_modes
 from certify.solving.design.window.exploration import Exploration, best_of
-from certify.solving.design.window.family import Family, families
+from certify.solving.design.window.family import Family, families_of
 from certify.solving.design.window.windows import Candidate
 from certify.solving.settings import Clock
 
 ATTEMPTS = 3
+LONGEST_AS_TAPS = 512
 WORTH_A_DESCENT = 1.1  # times the widths to beat
 
 
@@ -32,7 +34,13 @@ class WindowSearch:
         tried: Callable[[Observer], Certificate],
     ) -> None:
         self.goal, self.clock, self.report, self.tried = goal, clock, report, tried
-        self.explorations = [Exploration(f, goal, clock, report) for f in families(model, model.jacobians)]
+        self.explorations = [Exploration(f, goal, clock, report) for f in families_of(model)]
+        if model.is_general or model.has_roots:  # a window on a channel form runs as taps
+            for exploration in self.explorations:
+                exploration.longest = min(
+                    exploration.longest, LONGEST_AS_TAPS, limits.longest_taps(model.size)
+                )
+        self.may_be_long = not model.is_general
         self.longest = max((exploration.longest for exploration in self.explorations), default=0)
 
     def gains(self) -> None:
@@ -46,7 +54,12 @@ class WindowSearch:
             if to_beat is None or any(np.all(c.widths <= WORTH_A_DESCENT * to_beat) for c in starts):
                 exploration.descend_from(starts)
             self._try_best([candidate for candidate in exploration.found if candidate.steps > 1])
-            if to_beat is None and not exploration.found and not exploration.family.is_nonlinear:
+            if (
+                to_beat is None
+                and not exploration.found
+                and not exploration.family.is_nonlinear
+                and self.may_be_long
+            ):
                 self._try_longest(exploration.family)
 
     def _try_longest(self, family: Family) -> None:

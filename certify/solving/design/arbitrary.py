@@ -1,0 +1,56 @@
+"""What a range or a slew limit on the unknown inputs could gain."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from certify.arithmetic.exact import Floats
+from certify.arithmetic.interval import Interval
+from certify.arithmetic.rational import ZERO
+from certify.base.notes import Note
+from certify.model.form.build import form_of
+from certify.model.system import Model
+from certify.solving.design.goal import Goal
+from certify.solving.design.window.exploration import Exploration
+from certify.solving.design.window.family import families_on_form
+from certify.solving.settings import Clock
+
+MOST_STATES = 30
+HUGE = 10  # times the width with known inputs
+
+
+def _arbitrary(model: Model) -> list[int]:
+    ranges = model.extras.unknown_ranges
+    return [i for i in range(model.p) if i not in ranges or not ranges[i].is_bounded]
+
+
+def _widths_if_known(model: Model, clock: Clock) -> Floats | None:
+    """From a short search in floating point, with each arbitrary input held at 0."""
+    if not _arbitrary(model) or model.size > MOST_STATES:
+        return None
+    ranges = model.extras.unknown_ranges | dict.fromkeys(_arbitrary(model), Interval.point(ZERO))
+    known = replace(model, extras=replace(model.extras, unknown_ranges=ranges))
+    no_goal, found = Goal(np.zeros((0, model.size)), np.zeros(0), np.zeros(0)), []
+    for family in families_on_form(form_of(known), model.outputs):
+        search = Exploration(family, no_goal, clock, lambda note: None)
+        found += search.kalman_windows((1.0, 100.0)) or search.gain_observers()
+    return np.min([candidate.widths for candidate in found], axis=0)[: model.n] if found else None
+
+
+def rescue(model: Model, clock: Clock) -> list[Note]:
+    """For a plant with no observer."""
+    if _widths_if_known(model, clock) is None:
+        return []
+    names = [model.unknown_inputs[i] for i in _arbitrary(model)]
+    return [Note("bound-the-input", names=names, name=names[0])]
+
+
+def warnings(model: Model, s: Floats, clock: Clock) -> list[Note]:
+    """For a plant whose widths are huge only because of its arbitrary inputs."""
+    if (known := _widths_if_known(model, clock)) is None:
+        return []
+    factors = s[: model.n] / known
+    if not (states := [model.states[j] for j in np.flatnonzero(factors > HUGE)]):
+        return []
+    names = [model.unknown_inputs[i] for i in _arbitrary(model)]
+    return [Note("arbitrary-input", states=states, names=names, name=names[0], factor=float(factors.max()))]
