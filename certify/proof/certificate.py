@@ -11,6 +11,7 @@ from certify.arithmetic.exact import Floats
 from certify.base.notes import Note
 from certify.model.channels import Source
 from certify.model.system import Model
+from certify.observers.alarms.taps import Alarm
 from certify.observers.claims import Constants, Evidence
 from certify.observers.inputs import InputWidths
 from certify.observers.interface import Jacobians, Observer, Recursion, Runner
@@ -131,6 +132,7 @@ class Certificate:
     alternatives: tuple[Alternative, ...] = ()
     floor: Floor | None = None
     budget: dict[Source, Floats] | None = None  # a record, not a claim
+    alarms: tuple[Alarm, ...] = ()  # on the form of the observer
     running: Running | None = None
 
     @property
