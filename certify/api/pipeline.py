@@ -28,6 +28,14 @@ def proved(problem: Problem) -> Certificate:
     return _proof(replace(problem, declarations=()), Settings("direct"))
 
 
+def watching(problem: Problem) -> Certificate:
+    """`proved`, with all the alarms that the observer runs."""
+    from certify.solving.alarms import search
+
+    certificate = proved(problem)
+    return replace(certificate, alarms=search.full(certificate))
+
+
 def _proof(problem: Problem, settings: Settings) -> Certificate:
     if not problem.wants_best:
         return prover.prove(problem, settings)

@@ -1,0 +1,108 @@
+"""The largest fault that the noise can hide: the motions' program, with one more column.
+
+The duals of its equations are the alarm taps that catch any larger fault. The fault begins at a fixed
+place in the program. A longer span or a longer healthy stretch only switches more equations on, so
+each solve starts from the last.
+"""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from certify.arithmetic.exact import Floats
+from certify.model.channels import Form
+from certify.observers.alarms import faults
+from certify.observers.alarms.faults import Fault
+from certify.observers.taps.identity import Taps
+from certify.solving.motions import simplex, units
+from certify.solving.motions.program import Effort, Program
+
+LARGEST = 1e6  # times the noise; a fault that can grow so large is hidden at any size
+NEGLIGIBLE = 1e-11  # of the largest tap
+
+
+class Found(NamedTuple):
+    """In plain floating point. `from_boxes` is the share of the size that the observer's boxes cause."""
+
+    taps: Taps
+    size: float
+    from_boxes: float
+
+
+class Stretch:
+    """`healthy` steps, then the fault's first step, then `span` more. `boxes` are the observer's widths.
+
+    A fault moves the boxes, so the taps do without them from then on, unless they `lean` on the terms'.
+    """
+
+    def __init__(self, form: Form, boxes: Floats, healthy: int, span: int, lean: bool = False) -> None:
+        self.healthy, self.span, self.n, self.height = healthy, span, form.n, form.n + form.l
+        widths = form.delta + np.where(form.R > 0, form.R * boxes, 0).sum(axis=1)
+        self.program = program = Program(form, healthy + span, units.of_states(form), widths)
+        bounds = program.bounds(np.tile(boxes, (healthy + span + 1, 1)), widths)
+        self.bounds = bounds.reshape(healthy + span + 1, -1)
+        self.bounds[: span + 1, : form.n] = np.inf
+        if not lean:
+            self.bounds[: span + 1, form.n :][:, form.R[program.used].any(axis=1)] = np.inf
+
+
+class Search:
+    """For one fault on one signal. Neither the span nor the healthy stretch may shrink between solves."""
+
+    def __init__(self, stretch: Stretch, column: Floats, fault: Fault) -> None:
+        self.stretch, program = stretch, stretch.program
+        scaled = column / program.row_unit
+        self.unit = 1 / np.abs(scaled).max()
+        errors = np.append(faults.profile(fault, stretch.span), np.zeros(stretch.healthy))
+        own = sparse.csc_array(np.outer(errors, scaled * self.unit).reshape(-1, 1)[stretch.n :])
+        matrix, bounds = program.matrix, np.append(stretch.bounds, LARGEST)
+
+        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        for option, value in simplex.OPTIONS.items():
+            self.highs.setOptionValue(option, value)
+        lp: Any = highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = matrix.shape[0], len(bounds)
+        lp.col_cost_ = np.append(np.zeros(matrix.shape[1]), -simplex.COST)
+        lp.col_lower_, lp.col_upper_ = -bounds, bounds
+        lp.row_lower_, lp.row_upper_ = np.full(matrix.shape[0], -np.inf), np.full(matrix.shape[0], np.inf)
+        lp.a_matrix_.start_ = np.append(matrix.indptr, matrix.nnz + own.nnz)
+        lp.a_matrix_.index_ = np.append(matrix.indices, own.indices)
+        lp.a_matrix_.value_ = np.append(matrix.data, own.data)
+        is_finite = program.is_finite and bool(np.isfinite(own.data).all())
+        self.is_posed = is_finite and self.highs.passModel(lp) != highspy.HighsStatus.kError
+        self.is_on = np.zeros(matrix.shape[0], dtype=bool)
+
+    def solve(self, span: int, healthy: int, effort: Effort) -> Found | None:
+        """None if the fault can hide at any size, or if the solver fails."""
+        if not self.is_posed or effort.is_spent:
+            return None
+        stretch = self.stretch
+        now, oldest = stretch.span - span, stretch.span + healthy
+        rows = slice(now * stretch.height, (oldest + 1) * stretch.height - stretch.n)
+        for row in rows.start + np.flatnonzero(~self.is_on[rows]):
+            self.highs.changeRowBounds(int(row), 0.0, 0.0)
+        self.is_on[rows] = True
+        if not self._run(rows.stop - rows.start, effort):
+            return None
+        solution = self.highs.getSolution()
+        size = -self.highs.getObjectiveValue() / simplex.COST
+        V = np.append(np.zeros(stretch.n), np.array(solution.row_dual)[rows]).reshape(-1, stretch.height)
+        if size > LARGEST / 2 or not V.any():
+            return None
+        V = V / np.abs(V).max()
+        V[np.abs(V) < NEGLIGIBLE] = 0
+        V = V[: max(np.flatnonzero(V.any(axis=1))[-1], 1) + 1, None] / stretch.program.row_unit
+        weights = np.abs(np.array(solution.col_dual)[:-1]).reshape(stretch.bounds.shape)
+        parts = weights * np.where(np.isfinite(stretch.bounds), stretch.bounds, 0)
+        from_boxes = parts[:, : stretch.n].sum() / max(parts.sum(), 1e-300)
+        taps = Taps(-V[:, :, stretch.n :] + 0.0, V[2:, :, : stretch.n])
+        return Found(taps, float(size * self.unit), float(from_boxes))
+
+    def _run(self, rows: int, effort: Effort) -> bool:
+        limit = int(min(effort.left / rows, simplex.MOST_ITERATIONS * rows)) + 100
+        self.highs.setOptionValue("simplex_iteration_limit", limit)
+        self.highs.run()
+        effort.left -= (max(self.highs.getInfo().simplex_iteration_count, 0) + simplex.START_WORK) * rows
+        return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)

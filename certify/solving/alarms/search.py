@@ -1,0 +1,144 @@
+"""Alarm taps for each fault on each signal. Work is counted and never timed, so the same file always
+gets the same taps: those that its certificate states are among those that its observer runs.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic import exact
+from certify.arithmetic.exact import Floats
+from certify.arithmetic.interval import round_up
+from certify.model.channels import Form
+from certify.observers.alarms import faults
+from certify.observers.alarms.faults import Fault
+from certify.observers.alarms.taps import Alarm
+from certify.proof.certificate import Certificate
+from certify.solving.alarms.program import Found, Search, Stretch
+from certify.solving.motions.program import Effort
+
+MOST_STATES = 40
+WORTH_A_ROW = 0.99  # each alarm costs time at every step, so it must beat the shorter ones by this much
+LEANS_LITTLE, GAINS_LITTLE = 0.03, 0.98  # either ends the search for a longer healthy stretch
+
+
+class Plan(NamedTuple):
+    spans: tuple[int, ...]
+    healthy: tuple[int, ...]
+    work: float
+
+
+QUICK = Plan((0, 8, 32, 128), (8, 32, 128), 1e7)
+FULL = Plan((0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128), (128,), 3e8)
+
+
+class Candidate(NamedTuple):
+    alarm: Alarm
+    size: float
+
+
+def _boxes(certificate: Certificate, form: Form) -> Floats:
+    """The settled widths. Without any, only the domain limits a box."""
+    if certificate.bounds is None:
+        return np.array([round_up(side.width) for side in form.domain])
+    return 1.1 * certificate.bounds.state_width
+
+
+def _visible(form: Form) -> dict[int, Floats]:
+    """The columns of the signals whose faults no unbounded channel can imitate."""
+    unbounded = form.S[:, form.unbounded]
+    if exact.rank(unbounded[form.n :]) == form.l:
+        return {}
+    rank = exact.rank(unbounded)
+    return {
+        signal: exact.nearest(direction.column)
+        for signal, direction in enumerate(faults.directions(form))
+        if direction is not None and exact.rank(np.column_stack([unbounded, direction.column])) > rank
+    }
+
+
+def _affordable(plan: Plan, form: Form, searches: int) -> Plan | None:
+    """A solve takes about an iteration for each row. Half of the steps go to the span, if they are few."""
+    steps = int(np.sqrt(plan.work / searches) / (form.n + form.l))
+    if steps < 2:
+        return None
+    spans = tuple(span for span in plan.spans if span <= max(steps // 2, steps - plan.healthy[0]))
+    healthy = tuple(dict.fromkeys(min(length, max(steps - spans[-1], steps // 2)) for length in plan.healthy))
+    return Plan(spans, healthy, plan.work)
+
+
+def _ever_longer(search: Search, plan: Plan, fault: Fault, effort: Effort) -> Iterator[tuple[int, Found]]:
+    """The best taps for each span. The healthy stretch grows for as long as that helps."""
+    healthy, *longer = plan.healthy
+    for span in plan.spans:
+        found = search.solve(span, healthy, effort) if span or fault == "bias" else None
+        while found is not None and longer and found.from_boxes > LEANS_LITTLE:
+            healthy, before = longer.pop(0), found
+            found = search.solve(span, healthy, effort) or before
+            if found.size > GAINS_LITTLE * before.size:
+                longer = []
+        if found is not None:
+            yield span, found
+
+
+def _candidates(certificate: Certificate, plan: Plan) -> list[Candidate]:
+    if certificate.running is None or certificate.model.size > MOST_STATES:
+        return []
+    form = certificate.observer.form(certificate.model)
+    columns = _visible(form)
+    wanted = [(signal, fault) for fault in faults.FAULTS for signal in columns]
+    if not wanted or (fitted := _affordable(plan, form, len(wanted))) is None:
+        return []
+    sizes = _boxes(certificate, form), fitted.healthy[-1], fitted.spans[-1]
+    stretches = [Stretch(form, *sizes)]
+    if plan is FULL and form.R.any():
+        stretches.append(Stretch(form, *sizes, lean=True))
+    candidates, left = [], plan.work
+    for done, (signal, fault) in enumerate(wanted):
+        effort = Effort(share := left / (len(wanted) - done))
+        for stretch in stretches:
+            for span, found in _ever_longer(Search(stretch, columns[signal], fault), fitted, fault, effort):
+                candidates.append(Candidate(Alarm(signal, fault, span, found.taps), found.size))
+        left -= share - max(effort.left, 0)
+    return candidates
+
+
+def _is_repeat(alarm: Alarm, other: Alarm) -> bool:
+    if alarm.taps.Y.shape != other.taps.Y.shape or alarm.span < other.span:
+        return False
+    pairs = (alarm.taps.Y, other.taps.Y), (alarm.taps.W, other.taps.W)
+    return any(all(np.allclose(a, sign * b, rtol=1e-9, atol=0) for a, b in pairs) for sign in (1, -1))
+
+
+def _adds_nothing(new: Candidate, old: Candidate) -> bool:
+    is_rival = (new.alarm.signal, new.alarm.fault) == (old.alarm.signal, old.alarm.fault)
+    is_beaten = is_rival and old.alarm.span <= new.alarm.span and new.size >= WORTH_A_ROW * old.size
+    return is_beaten or _is_repeat(new.alarm, old.alarm)
+
+
+def _joined(kept: list[Candidate], others: list[Candidate]) -> list[Candidate]:
+    kept = list(kept)
+    for new in sorted(others, key=lambda candidate: candidate.alarm.span):
+        if not any(_adds_nothing(new, old) for old in kept):
+            kept.append(new)
+    return kept
+
+
+def _stated(certificate: Certificate) -> list[Candidate]:
+    if certificate.bounds is None or certificate.bounds.settles_after is None:
+        return []
+    return _joined([], _candidates(certificate, QUICK))
+
+
+@np.errstate(all="ignore")
+def quick(certificate: Certificate) -> tuple[Alarm, ...]:
+    """Those that a certificate needs for its claims."""
+    return tuple(candidate.alarm for candidate in _stated(certificate))
+
+
+@np.errstate(all="ignore")
+def full(certificate: Certificate) -> tuple[Alarm, ...]:
+    """Those that an observer runs. The quick ones are among them."""
+    candidates = _joined(_stated(certificate), _candidates(certificate, FULL))
+    return tuple(candidate.alarm for candidate in candidates)
