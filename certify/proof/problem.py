@@ -39,6 +39,14 @@ class Scenario:
     d: tuple[Expr, ...] | None = None
 
 
+@dataclass(frozen=True)
+class LogKeys:
+    """The `log` block: the headers under which a log keeps its time and its signals."""
+
+    time: str | None = None
+    columns: dict[str, str] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """All that a system file holds."""
@@ -53,3 +61,4 @@ class Problem:
     warnings: tuple[Note, ...] = ()
     wants_best: bool = False  # the observer is designed on the spot
     lines: dict[str, int] = field(default_factory=dict)  # where each top-level key stands
+    log: LogKeys = field(default_factory=LogKeys)

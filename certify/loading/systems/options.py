@@ -1,9 +1,10 @@
-"""The optional blocks of a system file: simulation, require, declared and observer."""
+"""The optional blocks of a system file: simulation, require, declared and log."""
 
 from dataclasses import replace
 
 from certify.arithmetic.exact import Exact
 from certify.base import limits
+from certify.base.errors import excerpt, suggestion
 from certify.formulas import expression as ex
 from certify.formulas.expression import Expr
 from certify.loading.matrices import notation
@@ -14,7 +15,7 @@ from certify.loading.scope import Scope
 from certify.loading.tree import Node
 from certify.loading.yaml_tree import rejoined
 from certify.model.system import Box, Model
-from certify.proof.problem import Declaration, Requirement, Scenario
+from certify.proof.problem import Declaration, LogKeys, Requirement, Scenario
 
 SIMULATION_KEYS = ("steps", "runs", "seed", "x0", "u", "d")
 REQUIRE_KEYS = ("state_width", "input_width", "rate", "settles_after")
@@ -110,3 +111,15 @@ def declarations(node: Node, model: Model, scope: Scope) -> tuple[Declaration, .
             raise given.error(f"{name}: an entry of lower is above that of upper; swap them", "box")
         found.append(Declaration(name, Box(lower, upper)))
     return tuple(found)
+
+
+def log_keys(node: Node, model: Model) -> LogKeys:
+    fields = node.fields("log", ("time", "columns"))
+    given = fields["columns"].mapping("log.columns", "{V: Voltage}") if "columns" in fields else {}
+    signals, columns = (*model.inputs, *model.outputs), {}
+    for name, header in given.items():
+        if name not in signals:
+            problem = f"log.columns: {excerpt(name)} is no input or output"
+            raise header.error(f"{problem}; {suggestion(name, signals)}", "log")
+        columns[name] = header.text(f"log.columns.{name}")
+    return LogKeys(fields["time"].text("log.time") if "time" in fields else None, columns)

@@ -87,6 +87,10 @@ def schema() -> dict[str, Any]:
             _mapping({"L_f": value, "L_g": value, "jacobian_f": jacobian, "jacobian_g": jacobian}),
             "Claims from elsewhere, to be proved or refuted. None enters a proof.",
         ),
+        "log": (
+            _mapping({"time": name, "columns": _by_name(name)}),
+            "The headers under which a log keeps its time, and each input and output.",
+        ),
         "observer": (
             _one_of(
                 {"enum": ["sisio", "best"]},

@@ -19,7 +19,8 @@ from certify.model.system import Model
 from certify.observers import kinds
 from certify.proof.problem import Problem
 
-KEYS = ("name", "description", "parameters", *plant.KEYS, "simulation", "require", "declared", "observer")
+KEYS: tuple[str, ...] = ("name", "description", "parameters", *plant.KEYS)
+KEYS += ("simulation", "require", "declared", "observer", "log")
 MAY_BE_EMPTY: tuple[str, ...] = (
     "name",
     "description",
@@ -29,7 +30,7 @@ MAY_BE_EMPTY: tuple[str, ...] = (
     "simulation",
     "declared",
 )
-MAY_BE_EMPTY += ("slew", "input_noise", "delays", "tables")
+MAY_BE_EMPTY += ("slew", "input_noise", "delays", "tables", "log")
 DESCRIPTOR = (
     "unknown key 'E': descriptor systems, E x⁺ = A x + …, are not supported; if E is invertible, multiply "
     "f, A, B, G and the process noise by its inverse, and otherwise eliminate the algebraic states. "
@@ -125,6 +126,7 @@ def _problem(root: Node, default_name: str, scope: Scope, for_design: bool) -> P
         "simulation": ("scenario", lambda node: options.scenario(node, model, scope, is_whole)),
         "require": ("requirements", lambda node: options.requirements(node, model, scope)),
         "declared": ("declarations", lambda node: options.declarations(node, model, scope)),
+        "log": ("log", lambda node: options.log_keys(node, model)),
     }
     for key, (part, read) in readers.items():
         if key in keys:
