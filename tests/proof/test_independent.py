@@ -14,6 +14,7 @@ from certify.api import pipeline
 from certify.solving.settings import Settings
 
 RELEASED = sorted(ROOT.glob("tests/formats/*/*.json"))
+RELEASED_BEYOND = ("equation_with_table", "root_with_knee")
 LATE = {"A": [[0.9, 0.2], [-0.1, 0.5]], "C": [[1, 0], [0, 1]], "G": [[1], [0]], "H": [[0], [0]]}
 GAINS = "N: [[1, 0], [0, 0.2]], L: [[0, 0], [0.3, -0.1]]"
 CURVED = {"f": "[0.4*x1 - 0.1*x2^2/(1 + x2^2), 0.2*abs(x1) - 0.3*x2]", "g": "x1", "G": [0.1, 0], "H": 3}
@@ -38,9 +39,35 @@ TAPS = {
     "quiet taps": {"A": [[0.3, 0.7], [0, 0.4]], "C": [[1, 0]], "process_noise": "{x1: 0, x2: 0.01}"},
     "curved taps": CURVED | {"domain": 5},
 }
+SPRING = {"A": [[0.5, 0.4], [-0.4, 0.3]], "C": [[1, 0]], "B": [[0], [1]]}
+PUSHED = SPRING | {"G": [[0], [1]], "domain": {"d1": [-1, 1], "u1": [0, 2]}}
+LOOSE = {
+    "parameters": "{k: 0.3 ± 10%, m: [1.9, 2.2]}",
+    "f": "[0.5*x1 + k*(x2 - x1), k*(x1 - x2) + 0.2*x2 + u1/m + 0.1*k*u1]",
+    "inputs": ["u1"],
+    "g": "x1",
+    "domain": {"x1": [-1, 2], "x2": [-3, 1], "u1": [0, 1]},
+}
+FRESH |= {
+    "sisio with tolerances": LOOSE | {"input_noise": 0.1},
+    "sisio with a range": PUSHED,
+    "sisio that reads a range": PUSHED | {"H": 20},
+    "window with a range": PUSHED | {"observer": "{kind: window, steps: 3, L: [0.1, -0.2], N: [0.7, 0.1]}"},
+}
+TAPS |= {
+    "range": PUSHED,
+    "slew": PUSHED | {"slew": 0.01},
+    "delays": PUSHED | {"delays": {"y1": 2, "u1": 1}, "H": 0.5, "input_noise": 0.1},
+    "tolerances": LOOSE | {"measurement_noise": "0.01 + 2%"},
+    "friction": {"f": "[0.9*x1 + 0.1*x2, 0.8*x2 - 0.05*sign(x2)]", "g": "x1"},
+}
 BEYOND = {
     "curved sensor": {"A": 1.1, "g": "x1 + 0.1*sin(x1)"},
     "steep term": {"f": "x1^2", "C": 1},
+    "root": {"f": "0.5*x1 - 0.1*sqrt(x1)", "C": 1, "domain": [0, 4]},
+    "differential equation": {"f": "-sin(x1)", "C": 1, "discretize": {"dt": 0.1, "method": "zoh"}},
+    "curved tolerance": {"parameters": "{k: 0.3 ± 10%}", "f": "k*sin(x1)", "C": 1},
+    "input in a slope": {"inputs": ["u1"], "f": "u1*x1", "C": 1, "domain": {"u1": [0, 0.5]}},
 }
 VERDICTS = {"diverging": "diverges", "no observer": "not_certified"}
 
@@ -60,7 +87,7 @@ def test_it_shares_no_code_with_certify():
     assert [line for line in imports if any(word in line for word in ("certify", "flint", "helpers"))] == []
 
 
-@pytest.mark.parametrize("path", RELEASED, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", [p for p in RELEASED if p.stem not in RELEASED_BEYOND], ids=lambda p: p.stem)
 def test_it_accepts_released_certificates(path):
     assert independent.check(json.loads(path.read_text(encoding="utf-8"))) is None
 
@@ -116,6 +143,19 @@ EDITS = [
     (4, "taps with feedthrough", "constants.z.0", less),
     (4, "curved taps", "constants.M.1.0", 0.0),
     (4, "curved taps", "constants.z.0", less),
+    (3, "sisio with tolerances", "constants.z.1", less),
+    (3, "sisio with tolerances", "system.tolerances.1.range.0", "1.89"),
+    (3, "sisio with tolerances", "system.input_noise.0.1", "0.11"),
+    (3, "sisio with a range", "system.unknown_ranges.0.1", "1.01"),
+    (3, "sisio that reads a range", "constants.K.1.0", less),
+    (4, "window with a range", "constants.z.1", less),
+    (4, "range", "constants.z.1", less),
+    (4, "slew", "system.slew.0", "0.011"),
+    (4, "delays", "constants.z.1", less),
+    (4, "delays", "system.input_noise.0.0", "-0.11"),
+    (4, "tolerances", "system.relative_noise.0.1", "0.021"),
+    (3, "sisio with tolerances", "system.domain.lower.1", "-3.1"),
+    (4, "friction", "constants.z.1", less),
     (5, "sisio", "constants.spectral_radius", less),
     (5, "sisio", "evidence.spectrum.blocks", [0, 1]),
     (6, "sisio", "conditions.iii.lambda", 0.01),
@@ -133,6 +173,10 @@ EDITS = [
     (8, "steep sensor", "bounds.input_width.0", 1e9),
     (8, "late taps", "bounds.input_width.0", less),
     (8, "curved taps", "bounds.input_width.0", less),
+    (8, "range", "bounds.input_width.0", less),
+    (8, "slew", "bounds.input_width.0", less),
+    (8, "delays", "bounds.input_width.0", less),
+    (8, "sisio that reads a range", "bounds.input_width.0", less),
     (9, "diverging", "verdict", "certified"),
     (9, "diverging", "evidence.divergence.0", "0"),
     (9, "diverging", "system.domain.upper.0", "100"),
@@ -149,6 +193,10 @@ EDITS = [
     (11, "taps", "bounds.settles_after", sooner),
     (11, "late taps", "bounds.settles_after", sooner),
     (11, "taps", "system.initial.upper", ["1e9", "1e9"]),
+    (11, "slew", "bounds.settles_after", sooner),
+    (12, "slew", "floor.state_width.1", more),
+    (12, "delays", "floor.state_width.1", more),
+    (12, "tolerances", "floor.state_width.1", more),
     (12, "taps", "floor.state_width.0", more),
     (12, "taps", "evidence.motions.1", None),
     (12, "taps", "evidence.motions.1.-1.1", more),

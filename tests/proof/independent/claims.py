@@ -14,11 +14,13 @@ from .exact import (
     identity,
     is_finite,
     is_semidefinite,
+    left_inverse,
     number,
     positive_vector,
     require,
     times,
 )
+from .form import Form
 from .formulas import STEP, is_within, norm, real
 
 
@@ -28,6 +30,7 @@ def claim_1_digest(c):
 
 
 def claim_2_jacobians(c):
+    require(not c.is_extended or c.document["jacobian"] is None, "an extended plant has no jacobian")
     for h, enclosure in (c.document["jacobian"] or {}).items():
         if enclosure is None:
             continue
@@ -48,10 +51,10 @@ def claim_3_sisio(c):
     if c.kind != "sisio" or not c.has_constants:
         return
     K, M, z, L_fd, L_gd, L = map(c.constant, ("K", "M", "z", "L_fd", "L_gd", "L"))
-    D_f, D_g = c.D("f"), c.D("g")
-    require(abs(c.G) @ abs(given(c.H_dagger, "H†")) <= K, "K ≥ |G| |H†|")
+    D_f, D_g, least_K, w, v = recursions.sisio(c)
+    require(least_K <= K, "K ≥ |G| |H†|")
     require(D_f + times(K, D_g) <= M, "M ≥ D_f + K D_g")
-    require(c.w + times(K, c.v) <= z, "z ≥ Δw + K Δv")
+    require(w + times(K, v) <= z, "z ≥ Δw + K Δv")
     norms = {name: given(c.evidence["norms"].get(name), name) for name in ("D_f", "D_g", "K")}
     for name, X in ("D_f", D_f), ("D_g", D_g), ("K", K):
         require_norm(X, number(norms[name]["bound"]), norms[name]["vector"])
@@ -66,7 +69,7 @@ def claim_4_designed(c):
     if c.kind == "sisio" or not c.has_constants:
         return
     require([c.constants[key] is None for key in ("K", "L_fd", "L_gd", "L")], "SISIO's constants")
-    lags = recursions.taps(c) if c.kind == "taps" else recursions.window(c)
+    lags = recursions.taps(c) if c.is_on_form else recursions.window(c)
     require(c.constant("M") >= sum(lags.gains), "the observer's M")
     require(c.constant("z") >= lags.z, "the observer's z")
 
@@ -107,11 +110,13 @@ def claim_6_conditions(c):
         M, decay = c.constant("M"), number(condition["lambda"])
         P, Gamma = exact(condition["P"]), exact(condition["Gamma"])
         require(0 <= decay < 1, "0 ≤ λ < 1")
-        require(diagonal_test_holds(M, condition) or (c.n <= 40 and lmi_holds(M, P, Gamma, decay)), "the LMI")
+        require(
+            diagonal_test_holds(M, condition) or (len(M) <= 40 and lmi_holds(M, P, Gamma, decay)), "the LMI"
+        )
         if name in ("i", "ii"):
-            require(identity(c.n) == P, "P = I")
+            require(identity(len(M)) == P, "P = I")
         if name == "i":
-            require(Gamma == Gamma[0, 0] * identity(c.n), "Γ = γI")
+            require(Gamma == Gamma[0, 0] * identity(len(M)), "Γ = γI")
             require(
                 lmi_holds(np.array([[c.constant("L")]]), identity(1), Gamma[:1, :1], decay), "the scalar LMI"
             )
@@ -130,25 +135,40 @@ def claim_7_state_widths(c):
     require(0 <= rate < INF and rate**steps >= c.constant("spectral_radius"), "rateᵐ ≥ ρ")
 
 
+def input_equations(c, s):
+    """For the rows of x⁺, y, the ranges and the slew limits: the factors of d, and the widths without d."""
+    form, rows = c.form, identity(c.p)
+    if c.is_on_form:
+        spread = recursions.least_gain(c)(identity(form.n + form.l), 0) @ s
+    else:
+        D = np.vstack([c.D("f"), c.D("g")])
+        spread = np.where((D == INF).any(axis=1), INF, times(D, s))
+    S, delta = form.noise(left_out=range(len(form.unknown)))
+    factors = list(form.S[:, : len(form.unknown)] @ rows[form.unknown])
+    widths = list(spread + times(abs(S), delta))
+    ranged = {i: size for i, size in zip(form.unknown, form.delta, strict=False) if size < INF}
+    for i, size in (ranged | {i: s[state] for i, state in form.slewed.items()}).items():
+        factors.append(rows[i])
+        widths.append(size)
+    return np.array(factors, dtype=object), np.array(widths, dtype=object)
+
+
 def claim_8_input_widths(c):
     if not c.has_bounds:
         return
-    s = exact(c.bounds["state_width"])
-
-    def spread(h):
-        if c.kind == "taps":
-            return recursions.least_gain(c)(c.weights(h), 0) @ s
-        return np.where((c.D(h) == INF).any(axis=1), INF, times(c.D(h), s))
-
-    if c.H_dagger is not None:
-        delay, needed = 0, times(abs(c.H_dagger), spread("g") + c.v)
+    form, s = c.form, exact(c.bounds["state_width"])
+    factors, widths = input_equations(c, s)
+    H_dagger = left_inverse(factors[form.n : form.n + form.l][:, form.unknown])
+    is_late = H_dagger is None
+    if is_late:
+        widths[: form.n] += s
     else:
-        J = exact(given(c.evidence["J"], "J"))
-        is_solved = (J @ np.vstack([c.G, c.H]) == identity(c.p)).all(axis=1)
-        residual = np.hstack([s + spread("f") + c.w, spread("g") + c.v])
-        delay, needed = 1, np.where(is_solved, times(abs(J), residual), INF)
-    require(c.bounds["input_delay"] == delay, "input_delay")
-    require(exact(c.bounds["input_width"]) >= needed, "input_width")
+        factors, widths = factors[form.n :], widths[form.n :]
+    J = exact(given(c.evidence["J"], "J")) if len(widths) > form.l else H_dagger
+    require(J.shape == factors.T.shape, "J's shape")
+    is_solved = (J @ factors == identity(c.p)).all(axis=1)
+    require(c.bounds["input_delay"] == is_late, "input_delay")
+    require(exact(c.bounds["input_width"]) >= np.where(is_solved, times(abs(J), widths), INF), "input_width")
 
 
 def least_gain(c, h):
@@ -239,27 +259,30 @@ def claim_11_settling(c):
             return
 
 
-def unseen_end(c, motion):
+def unseen_end(form, motion):
     """The last state of a motion that the noise can cause and hide."""
-    require(motion.ndim == 2 and motion.shape[1] == c.n + c.p, "a motion's shape")
-    x = 0 * c.w
-    for k, d in enumerate(motion[:, c.n :]):
-        require(abs(c.C @ x + c.H @ d) <= c.v, "the sensors see the motion")
+    require(motion.ndim == 2 and motion.shape[1] == form.n + len(form.channels), "a motion's shape")
+    x, (S_f, S_g) = 0 * form.w, np.vsplit(form.S, [form.n])
+    for k, q in enumerate(motion[:, form.n :]):
+        require(abs(q) <= form.delta, "a channel leaves its range")
+        require(abs(form.C @ x + S_g @ q) <= form.v, "the sensors see the motion")
         if k + 1 < len(motion):
-            unforced = c.A @ x + c.G @ d
-            x = np.where(c.w == 0, unforced, motion[k + 1, : c.n])
-            require(abs(x - unforced) <= c.w, "the motion needs too much noise")
+            unforced = form.A @ x + S_f @ q
+            x = np.where(form.w == 0, unforced, motion[k + 1, : form.n])
+            require(abs(x - unforced) <= form.w, "the motion needs too much noise")
     return x
 
 
 def claim_12_floor(c):
     if c.document.get("floor") is None:
         return
-    require(c.is_affine(), "the plant is not affine")
+    require(c.is_extended or c.is_affine(), "the plant is not affine")
+    form = Form(c.system, free=True)
+    form.require_free()
     for i, floor in enumerate(exact(c.document["floor"]["state_width"])):
         if floor > 0:
             motion = exact(given(c.evidence["motions"][i], "a motion"))
-            require(floor <= abs(unseen_end(c, motion)[i]), "the motion ends short of the floor")
+            require(floor <= abs(unseen_end(form, motion)[i]), "the motion ends short of the floor")
 
 
 KINDS = ("sisio", "gain", "window", "taps")

@@ -5,10 +5,12 @@ import json
 import random
 import re
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from .exact import INF, each, ends, exact, given, identity, left_inverse, require, width
+from .form import Form, is_extended
 from .formulas import POINTS, STEP, evaluate, real
 
 
@@ -35,6 +37,12 @@ class Certificate:
         if self.kind == "taps":
             self.m = len(self.system["observer"]["arrays"]["Y"]) - 1
         self.formulas = self.system["f"] + self.system["g"]
+        self.is_extended = is_extended(self.system)
+        self.is_on_form = self.kind == "taps" or document["jacobian"] is None
+
+    @cached_property
+    def form(self):
+        return Form(self.system)
 
     def constant(self, name):
         return exact(given(self.constants[name], name))[()]
@@ -79,6 +87,12 @@ class Certificate:
 
     def is_affine(self):
         return not (self.is_nonlinear("f").any() or self.is_nonlinear("g").any())
+
+    def may_be_steep(self):
+        """Whether f has a root, or is nonlinear in a state without a bounded domain."""
+        is_unbounded = self.upper - self.lower == INF
+        has_root = re.search(r"sqrt|asin|acos|\^(?![0-9]+(?![0-9.]))", " ".join(self.system["f"]))
+        return bool(has_root) or self.is_nonlinear("f")[:, is_unbounded].any()
 
     def points(self):
         """Corners and inner points of the domain. An unbounded side is cut to a length of 10."""

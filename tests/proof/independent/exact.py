@@ -15,7 +15,7 @@ class Refused(Exception):
 
 
 class OutOfReach(Exception):
-    """The claim needs the channel form's terms, which this checker cannot derive."""
+    """The claim needs a channel form that this checker cannot derive."""
 
 
 def require(holds, what):

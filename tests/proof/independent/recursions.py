@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .exact import (
+    INF,
     OutOfReach,
     each,
     exact,
@@ -15,7 +16,7 @@ from .exact import (
     require,
     rounded_up,
     shortened,
-    width,
+    times,
 )
 from .formulas import TOLERANCE, fraction, is_rational
 
@@ -68,26 +69,27 @@ def corrected(X, Z, target):
     return result
 
 
-def exact_taps(c, Y, W):
+def exact_taps(form, Y, W):
     """V₀ … V_m, for affine sensors."""
-    Y, W = exact(Y), exact(W).reshape(c.m - 1, c.n, c.n)
-    Z = np.block([[c.H, c.C @ c.G], [0 * c.H, c.H]])
-    Y_0, Y_1 = np.hsplit(corrected(np.hstack([Y[0], Y[1]]), Z, np.hstack([0 * c.G, c.G])), 2)
-    V = [np.hstack([0 * c.A, -Y_0]), np.hstack([identity(c.n) - Y_0 @ c.C, -Y_1])]
+    A, C, G, H = form.A, form.C, form.G, form.H
+    Y, W = exact(Y), exact(W).reshape(len(Y) - 2, form.n, form.n)
+    Z = np.block([[H, C @ G], [0 * H, H]])
+    Y_0, Y_1 = np.hsplit(corrected(np.hstack([Y[0], Y[1]]), Z, np.hstack([0 * G, G])), 2)
+    V = [np.hstack([0 * A, -Y_0]), np.hstack([identity(form.n) - Y_0 @ C, -Y_1])]
     for W_j, Y_j in zip(W, Y[2:], strict=True):
-        V.append(corrected(np.hstack([W_j, -Y_j]), np.vstack([c.G, c.H]), 0 * c.G))
+        V.append(corrected(np.hstack([W_j, -Y_j]), np.vstack([G, H]), 0 * G))
     return V
 
 
 def least_gain(c):
-    """The function of V and W that gives |V [A; C] − W| + |V S| R: exactly if the plant is affine.
+    """The function of V and W that gives |V [A; C] − W| + |V S| R: exactly if R = 0.
 
     Otherwise it gives a lower bound, since that is at least |V ∂[f; g]/∂x − W| at any point of the domain.
     """
-    if c.is_affine():
-        return lambda V, W: abs(V @ np.vstack([c.A, c.C]) - W)
-    if c.is_nonlinear("g").any() or not is_finite(c.magnitude("f")):
-        raise OutOfReach("taps with a nonlinear sensor or an unbounded slope")
+    if c.is_extended or c.is_affine():
+        return lambda V, W: abs(V @ c.form.linear - W)
+    if c.is_nonlinear("g").any() or c.may_be_steep():
+        raise OutOfReach("taps with a nonlinear sensor, or a slope that may be unbounded")
     slopes = [np.vstack([each(fraction, c.quotients("f", point)), c.C]) for point in c.points()]
 
     def gain(V, W):
@@ -97,26 +99,79 @@ def least_gain(c):
     return gain
 
 
+def window_as_taps(c):
+    form, (L, N) = c.form, (exact(c.system["observer"][key]) for key in "LN")
+    require(c.m >= 1 and (c.kind == "window" or c.m == 1), "steps")
+    if not (c.is_extended or c.is_affine()):
+        raise OutOfReach("a window on a root that reaches zero")
+    T = identity(form.n) - N @ form.C
+    require(N @ form.H == 0, "N H = 0")
+    require(T @ form.G == L @ form.H, "T G = L H")
+    E, responses = T @ form.A - L @ form.C, [np.hstack([T, N, L])]
+    for _ in range(c.m - 1):
+        responses.append(exact((E @ responses[-1]).astype(float)))
+    FT, FN, FL = np.split(np.array(responses).astype(float), [form.n, form.n + form.l], axis=2)
+    none = 0 * FN[:1]
+    return {"Y": np.concatenate([FN, none]) + np.concatenate([none, FL]), "W": FT[1:]}
+
+
 def taps(c):
-    arrays, gain = c.system["observer"]["arrays"], least_gain(c)
-    V = exact_taps(c, arrays["Y"], arrays["W"])
+    form, gain = c.form, least_gain(c)
+    arrays = c.system["observer"]["arrays"] if c.kind == "taps" else window_as_taps(c)
+    V = exact_taps(form, arrays["Y"], arrays["W"])
     if "Y_second" in arrays:  # with affine sensors Λ₀ R = 0, so the first taps add nothing
-        V = exact_taps(c, arrays["Y_second"], arrays["W_second"])
-    next_W = [V_j[:, : c.n] for V_j in V[1:]] + [0 * c.A]
-    noise = np.cumsum([abs(V_j) @ np.hstack([c.w, c.v]) for V_j in V], axis=0)
+        V = exact_taps(form, arrays["Y_second"], arrays["W_second"])
+    next_W = [V_j[:, : form.n] for V_j in V[1:]] + [0 * form.A]
+    S, delta = form.noise(left_out=np.flatnonzero(form.delta == INF))
+    noise = np.cumsum([abs(V_j @ S) @ delta for V_j in V], axis=0)
     gains = [gain(V[j], next_W[j]) for j in range(1, c.m + 1)]
     return Lags(gains, noise[-1], [abs(W) for W in next_W[:-1]], list(noise[:-1]))
 
 
+class Sisio(NamedTuple):
+    D_f: np.ndarray
+    D_g: np.ndarray
+    K: np.ndarray
+    w: np.ndarray
+    v: np.ndarray
+
+    def mean_logarithm(self):
+        """Of the steady widths, in doubles."""
+        M, z = (X.astype(float) for X in (self.D_f + self.K @ self.D_g, self.w + self.K @ self.v))
+        if np.linalg.det(np.eye(len(M)) - M) == 0:
+            return INF
+        s = np.linalg.solve(np.eye(len(M)) - M, z + 1e-280)
+        return np.log(s).mean() if (s > 0).all() else INF
+
+
+def sisio(c):
+    if not c.is_on_form:
+        return Sisio(c.D("f"), c.D("g"), abs(c.G) @ abs(given(c.H_dagger, "H†")), c.w, c.v)
+    if not c.is_extended:
+        raise OutOfReach("SISIO on a root that reaches zero")
+    form, found = c.form, []
+    every = list(range(len(form.unknown)))
+    for read in [i for i in every if form.delta[i] == INF], every:
+        G, H = np.vsplit(form.S[:, read], [form.n])
+        if (J := left_inverse(H)) is not None:
+            S, delta = form.noise(left_out=read)
+            w, v = np.split(times(abs(S), delta), [form.n])
+            found.append(Sisio(abs(form.A), abs(form.C), abs(G) @ abs(J), w, v))
+    require(len(found) > 0, "H† is missing")
+    if len(found) == 2 and found[1].mean_logarithm() < found[0].mean_logarithm() - 1e-6:
+        return found[1]
+    return found[0]
+
+
 def widths(c):
     """The bounds on Δ₀, Δ₁, …"""
-    z, start = c.constant("z"), width(c.system["initial"])
-    if c.kind == "taps":
+    z, start = c.constant("z"), c.form.start
+    if c.kind != "sisio" and c.is_on_form:
         lags = taps(c)
     elif c.m > 1:
         lags = window(c)
     else:
-        lags = Lags([c.constant("M")], z, [identity(c.n)], [0 * z])
+        lags = Lags([c.constant("M")], z, [identity(len(z))], [0 * z])
     past = [np.minimum(start, lags.starts[0] @ start + lags.early[0])]
     while True:
         yield past[-1]
