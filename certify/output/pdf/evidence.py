@@ -259,7 +259,8 @@ def _witness(condition: Condition, matrices: Matrices) -> Iterator[Block]:
             block("P", condition.P),
             block("Gamma", condition.Gamma),
             {"math": f"lambda approx {mathematics.number(numbers.near_one(condition.decay))}"},
-        ]
+        ],
+        "has_note": True,
     }
     how = (
         "in exact rational arithmetic"

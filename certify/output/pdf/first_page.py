@@ -16,7 +16,8 @@ def _guarantee(certificate: Certificate) -> str:
         return f"{wording.CONTRADICTION}."
     if certificate.bounds is None:
         return "This report gives no guarantee that the observer's error stays bounded."
-    despite = ", whatever the unknown inputs do" if certificate.model.p else ""
+    model = certificate.model
+    despite = ", whatever the unknown inputs do" if model.p and not model.extras.unknown_ranges else ""
     return (
         f"Under the assumptions below{despite}, the true state lies inside the observer's box at every step, "
         "and the box's widths stay finite and settle to no more than the bounds in the table."

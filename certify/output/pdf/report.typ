@@ -117,8 +117,11 @@
   if "posed" in part { block(sticky: true, part.posed + ":" + h(1em) + displayed(part.lmi)) }
   if "formula" in part { block(inset: (left: 0.5em), displayed(part.formula)) }
   if "row" in part and part.row.len() > 0 {
-    block(width: 100%, spacing: 1.1em, align(center, par(leading: 1em, part.row.map(item).join(h(2em, weak: true) + sym.zws))))
+    let row = par(leading: 1em, part.row.map(item).join(h(2em, weak: true) + sym.zws))
+    block(width: 100%, spacing: 1.1em, sticky: part.at("has_note", default: false), align(center, row))
   }
-  if "table" in part { text(size: 9.5pt, ruled(part.header, part.table, part.stretch)) }
+  if "table" in part {
+    block(breakable: part.table.len() > 12, text(size: 9.5pt, ruled(part.header, part.table, part.stretch)))
+  }
   if "figure" in part { figure(image(part.figure, width: 100%), caption: part.caption) }
 }
