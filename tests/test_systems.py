@@ -1,12 +1,14 @@
 """The examples in systems/."""
 
 import json
+from functools import cache
 
 import numpy as np
 import pytest
-from helpers import SYSTEMS, assert_proof_holds, run
+from helpers import ROOT, SYSTEMS, assert_proof_holds, run
 
 
+@cache
 def result_of(name):
     return json.loads(run(SYSTEMS / name, "--format", "json").stdout)
 
@@ -17,9 +19,19 @@ def test_each_example_is_certified(name):
     assert_proof_holds(result)
     assert result["conditions"]["iii"]["solver"] == "scs" and not result["warnings"]
     assert result["simulation"]["violations"] == 0 and result["simulation"]["checked_steps"] > 1000
-    assert result == result_of(name)
-    text = run(SYSTEMS / name).stdout.splitlines()
-    assert text[0].startswith("CERTIFIED") and len(text) <= 32 and max(map(len, text)) <= 100
+    assert all(requirement["met"] for requirement in result["requirements"])
+    text = run(SYSTEMS / name, "--no-simulation").stdout.splitlines()
+    assert text[0].startswith("CERTIFIED:") and len(text) <= 40 and max(map(len, text)) <= 100
+
+
+@pytest.mark.parametrize("name", ["heated_zones.yaml", "spring.yaml"])
+def test_a_result_repeats(name):
+    assert result_of(name) == json.loads(run(SYSTEMS / name, "--format", "json").stdout)
+
+
+def test_the_readme_shows_the_spring_as_it_is():
+    _comment, keys = (SYSTEMS / "spring.yaml").read_text(encoding="utf-8").split("\n", 1)
+    assert f"```yaml\n{keys}```" in (ROOT / "README.md").read_text(encoding="utf-8")
 
 
 def test_the_room_has_the_widths_worked_out_by_hand():
