@@ -7,7 +7,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 COMMANDS = [
     ("systems/heated_zones.yaml --report reports/heated_zones.pdf", 0),
-    ("systems/actuator_fault.yaml --report reports/actuator_fault.pdf", 0),
+    ("systems/house.yaml --report reports/house.pdf", 0),
     ("systems/paper/example.yaml --report reports/paper_example.pdf", 1),
     ("simulate systems/heated_zones.yaml --plot docs/heated_zones.png", 0),
 ]
