@@ -80,8 +80,8 @@ def formula(expr: Expr, tables: Sequence[Table] = ()) -> str:
                 return top
             bottom = product([ex.raised(f.args[0], -f.value) for f in below])
             if expr.args[0].op == "const" and top.startswith("frac"):  # no fraction inside a fraction
-                factor, rest = expr.args[0], product([f for f in expr.args[1:] if f not in below])
-                return f"{inner(factor)} dot frac({rest}, {bottom})"
+                factor, above = expr.args[0], product([f for f in expr.args[1:] if f not in below])
+                return f"{inner(factor)} dot frac({above}, {bottom})"
             return f"frac({top}, {bottom})"
         case "pow" if expr.value == rational.HALF:
             return f"sqrt({inner(expr.args[0])})"
