@@ -1,56 +1,45 @@
-"""Recorded inputs and outputs, read as a stream."""
+"""A log of delimited text, read as a stream."""
 
 import csv
 import io
 import itertools
-import math
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from certify.arithmetic.exact import Floats
 from certify.base import limits, text
-from certify.base.errors import InputError, excerpt, listed
+from certify.base.errors import InputError, listed
 from certify.loading import tables
-from certify.loading.scope import key_of
+from certify.loading.logs import cells as cell_rules
+from certify.loading.logs import columns, dates, samples
+from certify.loading.logs.cells import NUMBER, WHOLE_NUMBER
+from certify.loading.logs.columns import Wanted
+from certify.loading.logs.samples import Column, Integers, Remarks, Samples, counted, time_error
 
-HEAD_LINES, SAMPLE_LINES, CHUNK_ROWS = 200, 1000, 4096
-NUMBER = re.compile(r"\s*[-+−]?[.,]?\d")
-UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\))$")
+HEAD_LINES, SAMPLE_LINES, UNIT_ROWS = 200, 1000, 3
+BLANK = " \x1a\0"  # a logger that loses power may leave zero bytes
 
-
-class Chunk(NamedTuple):
-    values: Floats  # a row for each step, a column for each name
-    lines: list[int]
-    bytes_read: int
-
-
-def _columns(cells: list[str], name: str) -> list[int]:
-    """The columns with this name: as it is; else in any letter case; else before a unit in brackets."""
-    cells = [key_of(cell.strip().removeprefix("'")) for cell in cells]
-    name = key_of(name)
-    tests = cells, [cell.casefold() for cell in cells], [UNIT.sub("", cell).casefold() for cell in cells]
-    for wanted, spelled in zip((name, name.casefold(), name.casefold()), tests, strict=True):
-        if wanted in spelled:
-            return [j for j, cell in enumerate(spelled) if cell == wanted]
-    return []
+Row = list[str]
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def lines_of(stream: "io.BufferedReader[io.FileIO]") -> io.TextIOWrapper:
+    # A byte that does not decode can spoil only a cell that is ignored or refused.
+    return io.TextIOWrapper(stream, text.encoding_of(stream.peek(1 << 16), whole=False), errors="replace")
+
+
+def _cells(line: str, separator: str) -> Row:
     return next(tables.split([line.rstrip("\n")], separator, strict=False), [])
 
 
-def _header(head: list[str], names: Sequence[str]) -> tuple[int, str, list[str]]:
+def _header(head: list[str], names: Sequence[str]) -> tuple[int, str, Row]:
     """The line, separator and cells that hold most of the names. A title above them is passed over."""
     options = []
     for number, line in enumerate(head, 1):
         for separator in tables.SEPARATORS:
             cells = _cells(line.lstrip("#% "), separator)
-            found = sum(1 for name in names if _columns(cells, name))
+            found = sum(1 for name in names if columns.matching(cells, name))
             following = next((later for later in head[number:] if later.strip()), None)
             has_data = following is None or any(map(NUMBER.match, _cells(following, separator)))
             width = len(cells) if found else 0
@@ -62,124 +51,193 @@ def _header(head: list[str], names: Sequence[str]) -> tuple[int, str, list[str]]
     return max(options)[1:]
 
 
-class Log:
-    def __init__(self, stream: "io.BufferedReader[io.FileIO]", names: Sequence[str]) -> None:
-        self.raw, self.names, self.empty_rows = stream, names, 0
-        encoding = text.encoding_of(stream.peek(1 << 16), whole=False)
-        # A byte that does not decode can spoil only a cell that is ignored or refused.
-        self.text = io.TextIOWrapper(stream, encoding, errors="replace")  # dropping it would close the file
-        lines = self._bounded(self.text)
+def _is_empty(row: Row) -> bool:
+    return not any(cell.strip(BLANK) for cell in row)
+
+
+def _column(rows: list[Row], j: int) -> list[str]:
+    return [row[j] for row in rows if j < len(row) and row[j].strip()]
+
+
+class TextLog:
+    def __init__(
+        self, readline: Callable[[int], str], position: Callable[[], int], wanted: Wanted, remarks: Remarks
+    ) -> None:
+        self.position, self.names, self.remarks = position, wanted.names, remarks
+        self.unended_line = 0  # the last line, once it is known to lack its line end
+        lines = self._bounded(readline)
         head = list(itertools.islice(lines, HEAD_LINES + SAMPLE_LINES))
         if not any(line.strip() for line in head):
-            raise InputError(f"the log is empty; it needs a header with {listed(names)}", "log", line=1)
-        self.start, self.separator, header = _header(head[:HEAD_LINES], names)
-        self.width, self.indices = len(header), self._indices(header)
-        sample = list(tables.split(head[self.start :], self.separator, strict=False))
-        # A row may leave out trailing notes. If it lacks a number, there is no telling which.
-        numeric = [j for row in sample for j, cell in enumerate(row[: self.width]) if NUMBER.match(cell)]
-        self.least_width = max([*numeric, *self.indices]) + 1
-        cells = (row[j] for row in sample for j in self.indices if j < len(row))
+            problem = f"the log is empty; it needs a header with {listed(wanted.headers)}"
+            raise InputError(problem, "log", line=1)
+        self.start, self.separator, header = _header(head[:HEAD_LINES], wanted.headers)
+        self.width = len(header)
+        body = {n: _cells(line, self.separator) for n, line in enumerate(head, 1) if n > self.start}
+        body = {n: row for n, row in body.items() if not _is_empty(row) and not self._is_comment(row)}
+        body.pop(self.unended_line if len(body) > 1 else 0, None)  # it may be cut
+        if self._has_row_names(body, head):
+            header, self.width = ["", *header], self.width + 1
+        self.indices = columns.of_signals(header, wanted, self.start)
+        self.unit_lines = self._unit_lines(body, header)
+        units = self._units(header, [body.pop(n) for n in self.unit_lines])
+        self.sample = list(body.values())
+        self.signals = [Column(header[j].strip(), units[j]) for j in self.indices]
+        cells = (cell for j in self.indices for cell in _column(self.sample, j))
         self.mark = tables.decimal_mark(cells, self.separator if self.width > 1 else "")
+        self._choose_time(columns.of_time(header, units, self.indices, wanted, self.start), header, units)
+        # A row may leave out trailing notes. If it lacks a number, there is no telling which.
+        numeric = [j for row in self.sample for j, cell in enumerate(row[: self.width]) if NUMBER.match(cell)]
+        self.least_width = max([*numeric, *self.indices, *self.time_indices]) + 1
         self.rows = tables.split(itertools.chain(head[self.start :], lines), self.separator)
 
-    @staticmethod
-    def _bounded(stream: io.TextIOWrapper) -> Iterator[str]:
-        while line := stream.readline(limits.LOG_LINE_CHARACTERS + 1):
-            limits.enforce(
-                len(line), limits.LOG_LINE_CHARACTERS, "the length of a line", "save the log as CSV"
-            )
+    def _bounded(self, readline: Callable[[int], str]) -> Iterator[str]:
+        number, most = 0, limits.LOG_LINE_CHARACTERS
+        while line := readline(most + 1):
+            number += 1
+            if line[-1] != "\n" or len(line) > most:
+                limits.enforce(len(line), most, "the length of a line", "save the log as CSV")
+                self.unended_line = number
             yield line
 
-    def _indices(self, header: list[str]) -> list[int]:
-        found = {name: _columns(header, name) for name in self.names}
-        if missing := [name for name, columns in found.items() if not columns]:
-            has = listed(map(excerpt, header)) or "no header"
-            remedy = "name a column after each input and output"
-            raise InputError(
-                f"the log has no column {listed(missing)} (it has {has}); {remedy}", "log", line=self.start
-            )
-        indices = [j for columns in found.values() for j in columns]
-        for name, columns in found.items():
-            if len(columns) > 1 or indices.count(columns[0]) > 1:
-                raise InputError(
-                    f"it is unclear which column is {name}; rename one", "ambiguous", line=self.start
-                )
-        return indices
-
-    def _is_comment(self, cells: list[str]) -> bool:
+    def _is_comment(self, cells: Row) -> bool:
         """Spreadsheets start their error values with # too."""
         return bool(cells) and bool(
             re.match(r"\s*#(\s|$|[a-z])", cells[0]) or (len(cells) == 1 < self.width and cells[0][:1] == "#")
         )
 
-    def _row(self, cells: list[str], line: int) -> list[float] | None:
-        """The careful reading of a row that the quick one could not settle."""
-        if not any(cell.strip(" \x1a") for cell in cells) and not (self.width == 1 and cells == [""]):
-            return None
-        is_units = line == self.start + 1 and all(UNIT.fullmatch(cell) for cell in cells if cell.strip())
-        if is_units or self._is_comment(cells):
-            return None
-        filled = max((j + 1 for j, cell in enumerate(cells) if cell.strip()), default=0)
-        if filled > self.width or max(self.indices) < len(cells) < self.least_width:
-            problem = f"row {line} has {len(cells)} cells, but the header has {self.width}"
-            remedy = (
-                "with decimal commas, separate cells by semicolons" if filled > self.width else "fill it in"
-            )
-            raise InputError(f"{problem}; {remedy}", "log", line=line)
-        values = []
-        for name, j in zip(self.names, self.indices, strict=True):
-            try:
-                values.append(float(tables.with_point(cells[j] if j < len(cells) else "", self.mark)))
-                if abs(values[-1]) >= limits.SAMPLE:
-                    raise InputError(f"the value is over the limit of {limits.SAMPLE:g}; mend it", "limit")
-            except InputError as error:
-                raise InputError(
-                    f"row {line}, column {name}: {error.message}", error.code, line=line
-                ) from None
-        return values
+    def _has_row_names(self, body: dict[int, Row], head: list[str]) -> bool:
+        """R's write.table gives them no header. They are quoted, or else count from 1."""
+        rows = list(body.values())
+        if any(len(row) != self.width + 1 for row in rows) or not _column(rows, self.width):
+            return False
+        names = [row[0] for row in rows]
+        if all(head[n - 1].startswith('"') for n in body):
+            return len(set(names)) == len(names)
+        return len(names) > 1 and names == [str(k + 1) for k in range(len(names))]
 
-    def chunks(self) -> Iterator[Chunk]:
-        rows: list[list[float]] = []
-        lines: list[int] = []
-        other_mark, gap = "." if self.mark == "," else ",", None
-        for cells in self.rows:
-            line = self.start + self.rows.line_num
-            values = None
-            if len(cells) == self.width and not cells[0].startswith("#"):
-                joined = "\t".join([cells[j] for j in self.indices])
-                if other_mark not in joined and "_" not in joined and joined.isascii():
-                    try:
-                        values = list(map(float, joined.replace(",", ".").split("\t")))
-                    except ValueError:
-                        values = None
-            if not values or len(values) != len(self.names) or not math.hypot(*values) < limits.SAMPLE:
-                values = self._row(cells, line)
-            if values is None:
-                gap = gap if gap is None or self._is_comment(cells) else gap + 1
-                continue
-            self.empty_rows, gap = self.empty_rows + (gap or 0), 0
-            rows.append(values)
-            lines.append(line)
-            if len(rows) == CHUNK_ROWS:
-                yield Chunk(np.array(rows), lines, self.raw.tell() if self.raw.seekable() else 0)
-                rows, lines = [], []
-        if gap is None:
-            raise InputError("the log has a header but no rows; add the samples", "log", line=self.start)
-        if rows:
-            yield Chunk(np.array(rows), lines, self.raw.tell() if self.raw.seekable() else 0)
+    def _unit_lines(self, body: dict[int, Row], header: Row) -> list[int]:
+        found = []
+        timed = [j for j, cell in enumerate(header) if j not in self.indices and columns.is_time_name(cell)]
+        for n, row in itertools.islice(body.items(), UNIT_ROWS):
+            times = [cell for j in timed for cell in _column([row], j)]
+            signals = [cell for j in self.indices for cell in _column([row], j)]
+            if times:  # then a signal's unit may be 1
+                is_units = not re.search(r"\d", "".join(times)) and any(map(cell_rules.is_word, times))
+                is_units &= all(cell.strip() == "1" or not WHOLE_NUMBER.fullmatch(cell) for cell in signals)
+            else:
+                is_units = bool(signals) and all(map(cell_rules.is_word, signals))
+            is_bracketed = all(columns.UNIT.fullmatch(cell) for cell in row if cell.strip())
+            if not (is_units or is_bracketed):
+                break
+            found.append(n)
+            self.remarks.notes.append(f"Line {n} is read as units or labels, not as a sample.")
+        return found
 
+    @staticmethod
+    def _units(header: Row, rows: list[Row]) -> list[str]:
+        below = [next(iter(_column(rows, j)), "").strip() for j in range(len(header))]
+        pairs = zip(header, below, strict=True)
+        return [columns.unit_in(name) or columns.unit_in(cell) or cell for name, cell in pairs]
 
-@contextmanager
-def opened(path: Path, names: Sequence[str]) -> Iterator[Log]:
-    with text.in_file(path):
+    def _choose_time(self, candidates: list[int], header: Row, units: list[str]) -> None:
+        """Numbers are best. A date and a time of day in two columns are one time."""
+        firsts = {j: cells[0] for j in candidates if (cells := _column(self.sample, j))}
+        numeric = [j for j, cell in firsts.items() if WHOLE_NUMBER.fullmatch(cell)]
+        clocks = [j for j, cell in firsts.items() if dates.is_time_of_day(cell)]
+        moments = [j for j, cell in firsts.items() if ":" in cell and j not in clocks]
+        days = [j for j in firsts if j not in (*numeric, *clocks, *moments)]
+        if len(firsts) > 1:  # 20240131 is no running time
+            numeric = [j for j in numeric if header[j].strip().casefold() not in ("date", "datum")]
+        self.time_indices = numeric[:1] or moments[:1] or days[:1] + clocks[:1]
+        self.dates = None if numeric else dates.Dates(self.remarks)
+        self.time: Column | None = None
+        if self.time_indices:
+            j = self.time_indices[0]
+            name = " and ".join(header[k].strip() for k in self.time_indices)
+            self.time = Column(name, columns.time_unit(header[j], units[j]) if numeric else "s")
+            cells = _column(self.sample, j)
+            own_mark = "." if "." in "".join(cells) else self.mark
+            self.time_mark = "," if tables.decimal_mark(cells, self.separator) == "," else own_mark
+
+    def _is_cut(self, cells: Row) -> bool:
+        """For a last line without a line end."""
+        j = len(cells) - 1
+        if len(cells) < self.least_width:
+            return True
+        if j in self.indices or (j in self.time_indices and self.dates is None):
+            return cell_rules.looks_cut(cells[j].rstrip(BLANK), _column(self.sample, j))
+        return j in self.time_indices and any(len(cells[j]) < len(c) for c in _column(self.sample[-1:], j))
+
+    def _misfit(self, cells: Row, line: int) -> InputError:
+        remedy = "keep every separator, also around a missing value"
+        if len(cells) > self.width:
+            remedy = "with decimal commas, separate cells by semicolons"
+        problem = f"row {line} has {counted(len(cells), 'cell')}, but the header has {self.width}"
+        return InputError(f"{problem}; {remedy}", "log", line=line)
+
+    def _records(self) -> Iterator[tuple[Row, int]]:
+        """The rows that are samples, each with its line."""
+        rows, start, width = self.rows, self.start, self.width
+        last_unit_line = max(self.unit_lines, default=0)
+        short: tuple[Row, int] | None = None  # forgiven if it is the last row
+        line, first_line, empty, skipped = start, 0, 0, 0
         try:
-            stream = io.BufferedReader(io.FileIO(path), 1 << 16)
-        except OSError as error:
-            raise text.unreadable(path, error) from None
-        with stream:
-            try:
-                yield Log(stream, names)
-            except csv.Error as error:
-                raise InputError(
-                    f"this is not CSV ({error}); look for a quote that is not closed", "log"
-                ) from None
+            for cells in rows:
+                line = start + rows.line_num
+                is_plain = len(cells) == width and cells[0][:1] not in "# \x1a\0"
+                if not is_plain or line == self.unended_line or line <= last_unit_line:
+                    if line in self.unit_lines or self._is_comment(cells):
+                        continue
+                    if _is_empty(cells) and not (width == 1 and cells == [""]):
+                        empty += 1
+                        continue
+                    if not _is_empty(cells[width:]):
+                        raise self._misfit(cells, line)
+                    is_cut = line == self.unended_line and self._is_cut(cells)
+                    if short is None and (is_cut or len(cells) < self.least_width):
+                        short = cells, line
+                        continue
+                    cells[-1] = cells[-1].rstrip(BLANK)
+                if short is not None:
+                    raise self._misfit(*short)
+                skipped += empty if first_line else 0
+                first_line, empty = first_line or line, 0
+                yield cells, line
+        except csv.Error:
+            if short is not None or line + 1 != self.unended_line:
+                raise
+            short = [], line + 1  # cut inside quotes
+        if not first_line:
+            raise InputError("the log has a header but no rows that are whole; add them", "log", line=start)
+        if short is not None:
+            self.remarks.warnings.append(f"The last row (line {short[1]}) looks cut short, and is left out.")
+        if skipped and self.time is None:
+            self.remarks.warnings.append(
+                f"Skipped {counted(skipped, 'empty row')} between samples. "
+                "If a sample is missing there, the boxes are wrong."
+            )
+
+    def _times(self, parts: list[Row], lines: Integers) -> Floats:
+        if self.dates is not None:
+            return self.dates.seconds([" ".join(cells) for cells in zip(*parts, strict=True)], lines)
+        try:
+            return cell_rules.numbers(parts[0], self.time_mark, "of time", lines)
+        except InputError as error:
+            problem = error.message.removesuffix(f"; {cell_rules.IF_MISSING}")
+            raise time_error(problem, error.line or self.start) from None
+
+    def samples(self) -> Iterator[Samples]:
+        records, used, count = self._records(), self.indices + self.time_indices, len(self.indices)
+        while True:
+            picked: Row = []  # row after row, so that no unused cell is kept
+            numbers = []
+            for cells, line in itertools.islice(records, samples.CHUNK_ROWS):
+                picked += [cells[j] for j in used]
+                numbers.append(line)
+            if not numbers:
+                return
+            lines, parts = np.array(numbers), [picked[k :: len(used)] for k in range(len(used))]
+            named = zip(parts[:count], self.names, strict=True)
+            values = np.column_stack([cell_rules.numbers(c, self.mark, name, lines) for c, name in named])
+            times = self._times(parts[count:], lines) if self.time is not None else None
+            yield Samples(values, times, lines, self.position())

@@ -1,0 +1,108 @@
+"""Dates and times of day, as seconds since a log's first row."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+
+import numpy as np
+
+from certify.arithmetic.exact import Floats
+from certify.base.errors import excerpt
+from certify.loading.logs.samples import Integers, Remarks, time_error
+
+DAY, HOUR = 86400, 3600
+EPOCH = datetime(1970, 1, 1)
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+CLOCK = re.compile(
+    r"(?<![\d:])(\d+):(\d\d?)(?::(\d\d?))?([.,]\d+)?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:z|utc|gmt)?\s*(?:([+-])(\d\d):?(\d\d)?)?$"
+)
+WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+ELAPSED_DAYS = re.compile(r"(\d+) days?,?")
+
+
+def is_time_of_day(cell: str) -> bool:
+    return bool(CLOCK.match(cell.strip().lower()))
+
+
+def _clock(found: re.Match[str]) -> float:
+    hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = found.groups()
+    if seconds is None and fraction:  # a spreadsheet's mm:ss.0
+        hours, minutes, seconds = "0", hours, minutes
+    hour = int(hours)
+    if half:
+        hour = hour % 12 + (12 if half == "p" else 0)
+    total = hour * HOUR + int(minutes) * 60 + int(seconds or 0) + float((fraction or "0").replace(",", "."))
+    zone = int(zone_hours or 0) * HOUR + int(zone_minutes or 0) * 60
+    return total + zone if sign == "-" else total - zone
+
+
+def _days(text: str, day_first: bool) -> int:
+    if elapsed := ELAPSED_DAYS.fullmatch(text):
+        return int(elapsed[1])
+    parts = re.findall(r"\d+|[a-z]{3,}", WEEKDAY.sub("", text))
+    first, second, third = parts
+    if len(first) == 4 and first.isdigit():
+        year, month, day = first, second, third
+    elif second.isalpha() or (day_first and first.isdigit()):
+        day, month, year = first, second, third
+    else:
+        month, day, year = first, second, third
+    number = MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+    return (datetime(int(year) + (2000 if len(year) == 2 else 0), number, int(day)) - EPOCH).days
+
+
+def _seconds(cell: str, day_first: bool) -> float:
+    """NaN if the cell is no date."""
+    cell = cell.strip()
+    if cell[:4].isdigit():
+        try:
+            moment = datetime.fromisoformat(cell)
+            return moment.timestamp() if moment.tzinfo else (moment - EPOCH).total_seconds()
+        except (ValueError, OverflowError):
+            pass  # not ISO 8601
+    cell = cell.lower()
+    with suppress(ValueError, OverflowError):
+        if found := CLOCK.search(cell):
+            day = cell[: found.start()].strip()
+            return _clock(found) + (DAY * _days(day, day_first) if day else 0)
+        return DAY * _days(cell, day_first)
+    return np.nan
+
+
+class Dates:
+    """01/02/2024 is read both ways until the log tells them apart. Only intervals matter."""
+
+    def __init__(self, remarks: Remarks) -> None:
+        self.remarks, self.orders = remarks, [True, False]
+        self.previous: str | None = None
+        self.first: str | None = None
+        self.midnights = 0
+
+    def seconds(self, cells: Sequence[str], lines: Integers) -> Floats:
+        if self.first is None or self.previous is None:
+            self.first = self.previous = cells[0]
+            if re.match(r"\s*(\d{4}|\d+:)", self.first):
+                self.orders = [True]  # there is nothing to tell apart
+        readings = {}
+        for order in self.orders:
+            moments = np.array([_seconds(cell, order) for cell in (self.previous, *cells)])
+            readings[order] = moments - _seconds(self.first, order)
+        self.orders = [order for order in self.orders if not np.isnan(readings[order]).any()]
+        if not self.orders:
+            at = max(int(np.isnan(reading[1:]).argmax()) for reading in readings.values())
+            problem = f"the time {excerpt(cells[at])} is no number or date"
+            raise time_error(f"{problem}; write it like 12.5 or 2024-01-31 14:05:09", lines[at])
+        if len(self.orders) == 2 and not np.allclose(readings[True], readings[False], rtol=0, atol=1):
+            self.orders = [min(self.orders, key=lambda order: np.abs(np.diff(readings[order])).max())]
+            part = "day" if self.orders[0] else "month"
+            self.remarks.notes.append(f"Dates are read with the {part} first, which leaves the least gaps.")
+        self.previous, times = cells[-1], readings[self.orders[0]]
+        return self._past_midnight(times) if is_time_of_day(self.first) else times[1:]
+
+    def _past_midnight(self, times: Floats) -> Floats:
+        intervals = np.diff(times)
+        midnights = self.midnights + np.cumsum((intervals > -DAY) & (intervals <= HOUR - DAY))
+        self.midnights = int(midnights[-1])
+        return np.asarray(times[1:] + DAY * midnights)
