@@ -12,7 +12,7 @@ import numpy as np
 from certify.api import pipeline
 from certify.base import text
 from certify.cli.jobs import check_outputs, load
-from certify.loading.logs import text_log
+from certify.loading.logs import reading
 from certify.monitoring import replay
 from certify.output import files, tables
 from certify.output.text import messages, wording
@@ -84,13 +84,14 @@ def observe(
     states, inputs = wording.widest(certificate)
     envelope = replay.Envelope([*states, *(model.n + j for j in inputs)])
     alarms, unbounded, first_alarm = 0, 0, ""
+    options = reading.Options.of(problem.log, None, (), False)
 
-    def chunks(log: text_log.Log) -> Iterator[text_log.Chunk]:
+    def chunks(log: reading.Log) -> Iterator[reading.Chunk]:
         for chunk in log.chunks():
             advance(chunk.bytes_read)
             yield chunk
 
-    with text_log.opened(log_path, (*model.inputs, *model.outputs)) as log, _table(output) as stream:
+    with reading.opened(log_path, model, options) as log, _table(output) as stream:
         stream.write(tables.boxes_header(model).encode())
         for rows in replay.replay(certificate, chunks(log)):
             stream.write(tables.boxes(rows).encode())
@@ -104,13 +105,10 @@ def observe(
         from certify.output import plots
 
         files.write(plot, plots.log(certificate, envelope, plots.image_format(plot)))
-    gaps = f"Skipped {counted(log.empty_rows, 'empty row')} between samples. "
-    gaps += "If a sample is missing there, the boxes are wrong."
     summary = f"{counted(envelope.count, 'row')}, {counted(alarms, 'alarm')}{first_alarm}"
     summary += ": the data contradict the model." if alarms else "."
     warnings = _uncertified(certificate)
-    if log.empty_rows:
-        warnings.append(gaps)
+    warnings += log.warnings
     if unbounded:
         warnings.append(f"The state's box overflowed in {counted(unbounded, 'row')}, and says nothing there.")
     return Report(summary, not alarms and not unbounded and certificate.verdict == "certified", warnings)

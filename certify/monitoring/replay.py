@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.exact import Flags, Floats
-from certify.loading.logs.text_log import Chunk
+from certify.loading.logs.reading import Chunk
 from certify.observers.interface import Runner
 from certify.proof.certificate import Certificate
 

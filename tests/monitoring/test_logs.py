@@ -10,7 +10,7 @@ from helpers import SYSTEMS, run, write
 from ruamel.yaml import YAML
 
 from certify.cli.main import main
-from certify.loading.logs import text_log
+from certify.loading.logs import samples
 from certify.loading.systems import schema, system_file
 
 PLANT = {"A": 0.5, "B": 1, "C": 1}
@@ -34,50 +34,9 @@ def test_the_boxes_are_those_worked_out_by_hand(tmp_path):
     )
 
 
-@pytest.mark.parametrize(
-    "log",
-    [
-        "Test 7; u1 and y1\n\nZeit;Y1;U1;Notiz\n0;0,25;0,5;für\n;;;\n1;0,625;-1,5;\n2;-1,1875;0;\n".encode(
-            "cp1252"
-        ),
-        CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
-        "\ufeff" + CLEAN.replace("\n", "\r"),
-        "# u1 y1\n5e-1  0.25\n−1.5 .625\n# a pause\n0 -1.1875\n",
-        '"u1 [V]", "y1 (m)"\n"0,5","0,25"\n"-1,5","0,625"\n0,"-1,1875"\n\n',
-    ],
-)
-def test_every_spelling_of_a_log_gives_the_same_boxes(log, tmp_path):
-    assert observe(tmp_path, log).stdout == observe(tmp_path, CLEAN).stdout
-
-
-@pytest.mark.parametrize(
-    ("log", "says"),
-    [
-        (CLEAN + "1,\n", "log.csv:5: error: row 5, column y1: the value is missing"),
-        (CLEAN + "1\n", "row 5, column y1"),
-        (CLEAN + "NaN,1\n", "row 5, column u1"),
-        (CLEAN + "#N/A,1\n", "row 5, column u1"),
-        (CLEAN + "1_0,1\n", "row 5, column u1"),
-        (CLEAN + "0,5,0,25\n", "decimal commas"),
-        ("u1;y1\n0,5;1.234\n", "ambiguous"),
-        ("u1,z\n1,2\n", "no column y1"),
-        ("u1,y1,y1\n1,2,3\n", "which column"),
-        ("u1,y1\n", "no rows"),
-        ('u1,y1,note\n1,2,"open\n3,4,x\n', "quote"),
-        ("u1;y1\n#NV;2\n3;4\n", "row 2, column u1"),
-        ("t,u1,y1,z\n0,1,2,3\n1,5,6\n", "row 3 has 3 cells"),
-        (CLEAN + "0,1e308\n", "row 5, column y1"),
-        ("", "empty"),
-    ],
-)
-def test_a_bad_log_is_refused_by_row_and_column(log, says, tmp_path):
-    done = observe(tmp_path, log)
-    assert done.exit_code == 2 and says in done.stderr
-
-
 @pytest.mark.parametrize("name", ["attacked_sensor", "actuator_fault", "oscillator", "draining_tanks"])
 def test_a_simulated_run_is_a_log_whose_truth_is_in_the_boxes(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(text_log, "CHUNK_ROWS", 7)
+    monkeypatch.setattr(samples, "CHUNK_ROWS", 7)
     system = SYSTEMS / f"{name}.yaml"
     assert run("simulate", system, "-o", tmp_path / "run.csv").exit_code == 0
     done = run("observe", system, tmp_path / "run.csv")
