@@ -27,7 +27,7 @@ Jacobians = Mapping[str, Enclosure]  # by the function's name: f, g and any of t
 
 
 class Step(NamedTuple):
-    state: Boxes
+    state: Boxes  # a runner's has the states that slew limits and delays add, too
     unknown_input: Boxes  # of the step before, if the observer is late
     alarm: Flags
 
@@ -37,6 +37,10 @@ class Runner(ABC):
 
     @abstractmethod
     def step(self, y: Floats, u: Floats) -> Step: ...
+
+    @abstractmethod
+    def restart(self, box: Boxes) -> None:
+        """Forget the past of a single run. The bounded `box` holds the state of the next call to `step`."""
 
     def run(self, y: Floats, u: Floats) -> Step:
         """Many steps of one run. `y` and `u` are steps × size × 1; the result has a column per step."""

@@ -75,6 +75,11 @@ class Boxes:
     def is_empty(self) -> Flags:
         return np.asarray((self.lower > self.upper).any(axis=0))
 
+    @property
+    def is_bounded(self) -> Flags:
+        """For each component of each run."""
+        return np.asarray(np.isfinite(self.lower) & np.isfinite(self.upper))
+
     def __neg__(self) -> Boxes:
         return Boxes.of(-self.upper, -self.lower)
 

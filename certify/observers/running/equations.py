@@ -3,11 +3,10 @@
 import numpy as np
 
 from certify.arithmetic import exact, rational
-from certify.arithmetic.exact import Floats
 from certify.model.channels import Form
 from certify.observers.equations import rows_of
 from certify.observers.running.boxes import Boxes
-from certify.observers.running.maps import UpperMap, on_box, on_point
+from certify.observers.running.maps import UpperMap, on_box
 
 
 class EquationBoxes:
@@ -20,8 +19,8 @@ class EquationBoxes:
         blocks = [
             on_box(exact.nearest(rows.linear)),
             on_box(S),
-            on_point(minus_y),
-            on_point(exact.nearest(rows.known)),
+            on_box(minus_y),
+            on_box(exact.nearest(rows.known)),
         ]
         # The offset and the constant channels are parts too, since their columns may be a rounding off.
         self.fixed = Boxes.around(
@@ -33,7 +32,9 @@ class EquationBoxes:
         self.n = form.n
         self.unbounded = np.asarray(rows.S[:, form.unbounded & ~form.unknown_inputs].astype(bool).any(axis=1))
 
-    def __call__(self, state: Boxes, terms: Boxes, y: Floats, u: Floats) -> tuple[Boxes, Boxes]:
-        fixed = np.repeat(self.fixed.ends, y.shape[1], axis=1)
-        both = Boxes(self.map(state.ends, terms.ends, y, u, fixed)).unbounded_in_components(self.unbounded)
+    def __call__(self, state: Boxes, terms: Boxes, y: Boxes, u: Boxes) -> tuple[Boxes, Boxes]:
+        fixed = np.repeat(self.fixed.ends, y.ends.shape[1], axis=1)
+        both = Boxes(self.map(state.ends, terms.ends, y.ends, u.ends, fixed)).unbounded_in_components(
+            self.unbounded
+        )
         return both.components(slice(None, self.n)), both.components(slice(self.n, None))

@@ -36,6 +36,10 @@ class Readings:
             self.prompt = duals.bounding_box(inputs.J, H)
             self.late = duals.with_inverse(exact.zeros(0, len(both)), both)
 
+    def forget(self) -> None:
+        for delay in self.last_prediction, self.last_residual:
+            delay.last = Boxes(np.full_like(delay.last.ends, np.inf))
+
     def __call__(self, state: Boxes, prediction: Boxes, residual: Boxes) -> tuple[Boxes, Flags]:
         """`prediction` holds f(x) + B u + w, and `residual` holds g(x) + D u + v − y, which is −H d."""
         at_once, contradicted = self.prompt(residual)

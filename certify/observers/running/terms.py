@@ -43,9 +43,9 @@ class Rests:
         nominal = {j: Interval.point(value) for term in terms for j, value in term.nominal.items()}
         self.offsets = {OFFSETS + j: _ends(form.region[j] - value) for j, value in nominal.items()}
 
-    def __call__(self, state: Boxes, u: Floats) -> Boxes:
+    def __call__(self, state: Boxes, u: Boxes) -> Boxes:
         box: dict[int, Ends] = dict(enumerate(zip(state.lower, state.upper, strict=True)))
-        box |= dict(enumerate(zip(u, u, strict=True), variables.INPUTS)) | self.ranges
+        box |= dict(enumerate(zip(u.lower, u.upper, strict=True), variables.INPUTS)) | self.ranges
         # Slopes need a piece's whole span, which holds its nominal value of 0. Its offset is its value.
         for_slopes = box | self.offsets
         for j, (piece, condition) in self.conditions.items():
@@ -53,7 +53,7 @@ class Rests:
             ends = zip(_ends(piece.above), _ends(piece.below), self.ranges[j], strict=True)
             low, high = (np.select([lo > 0, hi < 0], [above, below], either) for above, below, either in ends)
             box[j] = for_slopes[OFFSETS + j] = low, high
-        runs = u.shape[1]
+        runs = u.ends.shape[1]
         return self.spans.clamp(_on_box(self.written, box, runs) & _on_box(self.by_slopes, for_slopes, runs))
 
 
@@ -101,19 +101,32 @@ class TermBoxes:
     def __call__(self, state: Boxes, u: Floats) -> Boxes:
         return self._boxes(state.ball(), state, u) if self.rows else Boxes(state.ends[:0])
 
+    def on_inputs(self, state: Boxes, u: Boxes) -> Boxes:
+        """For inputs that are known only to a box."""
+        if not self.rows or (u.lower == u.upper).all():
+            return self(state, u.upper)
+        ball, u = state.ball(), self.inputs.clamp(u)
+        near = Boxes.centred(ball.centre, np.zeros_like(ball.centre))  # the centre, or a rounding off it
+        box: dict[int, Ends] = dict(enumerate(zip(near.lower, near.upper, strict=True)))
+        box |= dict(enumerate(zip(u.lower, u.upper, strict=True), variables.INPUTS))
+        return self._channels(_on_box(self.curved, box, u.ends.shape[1]), ball, state, u)
+
     def _boxes(self, ball: Ball, state: Boxes, u: Floats) -> Boxes:
         u = np.clip(u, self.inputs.lowest, self.inputs.highest)  # one outside its range raises the alarm
         point = dict(enumerate(ball.centre)) | dict(enumerate(u, variables.INPUTS))
         lower, upper = np.empty((2, len(self.curved), u.shape[1]))
         for row, formula in enumerate(self.curved):
             lower[row], upper[row] = formula(point.__getitem__)
-        nominal = Boxes(self.nominal(Boxes.of(lower, upper).ends, ball.centre, ball.radius))
+        return self._channels(Boxes.of(lower, upper), ball, state, Boxes.of(u, u))
+
+    def _channels(self, at_centre: Boxes, ball: Ball, state: Boxes, u: Boxes) -> Boxes:
+        nominal = Boxes(self.nominal(at_centre.ends, ball.centre, ball.radius))
         found = nominal if self.rests is None else nominal + self.rests(state, u)
         if self.travel is not None:
             found = found.above(self._within_the_step(nominal, state, u))
         return found.components(self.rows)
 
-    def _within_the_step(self, nominal: Boxes, state: Boxes, u: Floats) -> Boxes:
+    def _within_the_step(self, nominal: Boxes, state: Boxes, u: Boxes) -> Boxes:
         """The means and the tilts. The rest is taken on a box that holds the state throughout the step."""
         assert self.travel is not None
         rest = Boxes(np.zeros_like(nominal.ends))

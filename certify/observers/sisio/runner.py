@@ -21,6 +21,9 @@ class SisioRunner(Runner):
         self.domain = Domain(model.domain.values())
         self.box = Boxes.around(model.initial.lower, model.initial.upper, runs)
 
+    def restart(self, box: Boxes) -> None:
+        self.box = box
+
     def step(self, y: Floats, u: Floats) -> Step:
         step = self._tested(self.box, y, u)
         self.box = self.advance(step.state, u, step.unknown_input.ends)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from certify.arithmetic import rational
 from certify.arithmetic.exact import Flags, Floats
 from certify.model import variables
 from certify.model.channels import Form
@@ -10,6 +9,7 @@ from certify.observers.inputs import InputWidths
 from certify.observers.interface import Runner, Step
 from certify.observers.running.boxes import Boxes, Domain
 from certify.observers.running.equations import EquationBoxes
+from certify.observers.running.late import LateOutputs
 from certify.observers.running.readings import Readings
 from certify.observers.running.terms import TermBoxes
 from certify.observers.taps.convolution import Convolution, History, signals
@@ -22,16 +22,23 @@ class TapsRunner(Runner):
         self.second = Convolution(form, stages[1]) if len(stages) > 1 else self.first
         self.terms, self.equations = TermBoxes(form), EquationBoxes(form)
         self.domain, self.readings = Domain(form.domain), Readings(inputs, runs)
-        self.initial = self.domain.clamp(Boxes.around(form.initial.lower, form.initial.upper, runs))
-        self.start, self.own_states = self.initial.ball(), slice(form.own_states)
         self.known_ranges = Domain(form.ranges(variables.INPUTS))
         self.unknown_ranges = Domain(form.ranges(variables.UNKNOWN_INPUTS))
-        noise = form.channels[form.n : form.n + form.l]
-        self.late = {
-            k: (delay, rational.nearest(noise[k].span.middle)) for k, delay in form.output_delays.items()
-        }
-        y, u = np.zeros((form.l, runs)), np.zeros((form.known.shape[1], runs))
-        self.history = History(len(stages[0].value) - 1, signals(y, u, self.start, self.terms.none(runs)))
+        self.late = LateOutputs(form)
+        self.no_signals = np.zeros((form.l, runs)), np.zeros((form.known.shape[1], runs))
+        self.steps = len(stages[0].value) - 1
+        self._begin(Boxes.around(form.initial.lower, form.initial.upper, runs))
+
+    def _begin(self, box: Boxes) -> None:
+        self.initial = self.domain.clamp(box)
+        self.start = self.initial.ball()
+        no_terms = self.terms.none(box.ends.shape[1])
+        self.history = History(self.steps, signals(*self.no_signals, self.start, no_terms))
+
+    def restart(self, box: Boxes) -> None:
+        self._begin(box)
+        self.late.are_over = True
+        self.readings.forget()
 
     def step(self, y: Floats, u: Floats) -> Step:
         return self._tested(*self._state(y, u), u)
@@ -45,9 +52,7 @@ class TapsRunner(Runner):
     def _state(self, y: Floats, u: Floats) -> tuple[Boxes, Boxes, Flags, Floats]:
         """The box of x, that of the terms on it, whether two valid boxes missed each other, and y as used."""
         history, start = self.history, self.start
-        for k, (delay, at_rest) in self.late.items():
-            if history.count < delay:  # the output's states start at 0, so this sample is what 0 would give
-                y = np.where(np.arange(len(y))[:, None] == k, at_rest, y)
+        y = self.late.as_modelled(y, history.count)
         # The weight of the present x is zero, so any finite box can stand in for it.
         box = self.first(history, start, signals(y, u, start, self.terms.before_the_state(u)))
         alarm = np.zeros(y.shape[1], dtype=bool) | self.domain.is_missed_by(box)
@@ -64,10 +69,13 @@ class TapsRunner(Runner):
         return state, terms, alarm, y
 
     def _tested(self, state: Boxes, terms: Boxes, alarm: Flags, y: Floats, u: Floats) -> Step:
-        unknown_input, contradicted = self.readings(state, *self.equations(state, terms, y, u))
-        alarm = alarm | contradicted | self.known_ranges.is_missed_by(Boxes.of(u, u))
+        inputs = Boxes.of(u, u)
+        unknown_input, contradicted = self.readings(
+            state, *self.equations(state, terms, Boxes.of(y, y), inputs)
+        )
+        alarm = alarm | contradicted | self.known_ranges.is_missed_by(inputs)
         alarm |= self.unknown_ranges.is_missed_by(unknown_input)
-        return Step(state.components(self.own_states), self.unknown_ranges.clamp(unknown_input), alarm)
+        return Step(state, self.unknown_ranges.clamp(unknown_input), alarm)
 
 
 def _met(box: Boxes, other: Boxes, alarm: Flags) -> tuple[Boxes, Flags]:

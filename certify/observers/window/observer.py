@@ -22,7 +22,9 @@ from certify.observers.window.decoupling import Gains
 from certify.observers.window.recursion import WindowRecursion
 
 PHI_BUDGET = jacobian.FIELD_BUDGET // 10
-AS_TAPS = "On the plant's channel form it runs as the taps W = Eʲ T and Y = Eʲ N + Eʲ⁻¹ L, whose widths obey"
+AS_TAPS = (
+    "On the plant's channel form it runs as the taps W = Eʲ⁻¹ T and Y = Eʲ N + Eʲ⁻¹ L, whose widths obey"
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ M is the sum of those matrices. E is the middle of Ï†'s Jacobian bounds, and Fâ±
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Floats
 from certify.model.channels import Form
-from certify.model.system import Model
+from certify.model.system import Box, Model
 from certify.observers.claims import Constants, Evidence, Norm, given, require
 from certify.observers.equations import Equations
 from certify.observers.inputs import InputWidths
@@ -122,8 +123,14 @@ class WindowRecursion(Recursion):
 
     def start(self, J: Exact, runs: int) -> Runner:
         centre = Centre(self.model, self.gains, self.E, runs)
-        drift = Drift(self.M, self.sums.power_sum, self._left_out(), self.steps, centre.point)
-        inputs = InputWidths(self.equations, J)
-        return WindowRunner(
-            self.model, self.jacobians, centre, drift, self._window_widths(self.z, None), inputs
-        )
+
+        def starting(initial: Box) -> tuple[Drift, Iterator[Floats]]:
+            fresh = self
+            if initial is not self.model.initial:
+                fresh = WindowRecursion(
+                    replace(self.model, initial=initial), self.jacobians, self.gains, self.steps
+                )
+            drift = Drift(fresh.M, fresh.sums.power_sum, fresh._left_out(), self.steps, centre.point)
+            return drift, fresh._window_widths(fresh.z, None)
+
+        return WindowRunner(self.model, self.jacobians, centre, starting, InputWidths(self.equations, J))

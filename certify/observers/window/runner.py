@@ -1,11 +1,12 @@
 """The window observer's step. The box is c ± Δ/2, and only the box that is reported is clipped."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from certify.arithmetic import exact
 from certify.arithmetic.exact import Floats
-from certify.model.system import Model
+from certify.model.system import Box, Model
 from certify.observers.inputs import InputWidths
 from certify.observers.interface import Jacobians, Runner, Step
 from certify.observers.running import decomposition
@@ -20,16 +21,23 @@ class WindowRunner(Runner):
         model: Model,
         jacobians: Jacobians,
         centre: Centre,
-        drift: Drift,
-        widths: Iterator[Floats],
+        starting: Callable[[Box], tuple[Drift, Iterator[Floats]]],
         inputs: InputWidths,
     ) -> None:
-        self.centre, self.drift, self.widths = centre, drift, widths
+        """`starting` gives the drift and the widths that follow from a box for x₀."""
+        self.centre, self.starting = centre, starting
+        self.drift, self.widths = starting(model.initial)
         self.prediction = decomposition.prediction(model, jacobians["f"])
         self.residual = decomposition.output_residual(model, jacobians["g"])
         self.readings = Readings(inputs, centre.point.shape[1])
         self.last_sample: tuple[Floats, Floats] | None = None
         self.half_width = np.zeros((model.n, 1))
+
+    def restart(self, box: Boxes) -> None:
+        initial = Box(exact.of_doubles(box.lower[:, 0]), exact.of_doubles(box.upper[:, 0]))
+        self.centre.point, self.last_sample = exact.nearest(initial.middle)[:, None], None
+        self.drift, self.widths = self.starting(initial)
+        self.readings.forget()
 
     def step(self, y: Floats, u: Floats) -> Step:
         return self._tested(*self._centre_and_radius(y, u), y, u)
