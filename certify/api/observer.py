@@ -10,16 +10,20 @@ from certify.api.functions import problem_of
 from certify.api.result import Result, freeze
 from certify.api.system import System
 from certify.arithmetic.exact import Flags, Floats
+from certify.arithmetic.interval import WHOLE
 from certify.base import limits
 from certify.base.errors import InputError, listed
-from certify.output.text import wording
+from certify.monitoring.fleet import Fleet
+from certify.monitoring.monitor import Monitor
+from certify.output.text import episodes, wording
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """Boxes that hold the truth at this step. With `input_delay` 1, the input's is for the step before.
 
-    `alarm` says that the data contradict the model.
+    `alarm` says that the data contradict the model, and `cause` names the signal that missed, if one did.
+    `trusted` is false from an alarm until later samples bound the state again.
     """
 
     state_lower: Floats
@@ -28,6 +32,8 @@ class Estimate:
     input_upper: Floats
     input_delay: int
     alarm: bool | Flags
+    trusted: bool | Flags = True
+    cause: str | tuple[str, ...] = ""
 
 
 class Observer:
@@ -42,13 +48,15 @@ class Observer:
     def __init__(self, system: System | Result, *, runs: int | None = None) -> None:
         if runs is not None and not (isinstance(runs, int | np.integer) and runs > 0):
             raise InputError("runs must be a positive whole number, or None", "usage")
-        certificate = (
-            system._certificate if isinstance(system, Result) else pipeline.proved(problem_of(system))
-        )
+        if isinstance(system, Result):
+            certificate = pipeline.with_all_alarms(system._certificate)
+        else:
+            certificate = pipeline.watching(problem_of(system))
         if certificate.running is None:
             raise InputError(f"the observer cannot run. {wording.why(certificate)}", "observer")
         self._model, self._runs = certificate.model, runs
-        self._runner = certificate.running.start(runs or 1)
+        tools = pipeline.tools(certificate)
+        self._monitor = Monitor(tools) if runs is None else Fleet(tools, runs)
         self._delay = int(certificate.running.inputs.is_late)
 
     def _samples(self, values: ArrayLike | None, names: tuple[str, ...], what: str) -> Floats:
@@ -66,18 +74,41 @@ class Observer:
             raise InputError(
                 f"{what} has the shape {array.shape}; give {rows}{size} values ({listed(names)})", "shape"
             )
-        if not np.abs(array).max(initial=0) < limits.SAMPLE or np.ma.is_masked(values):
-            raise InputError(f"{what} has a missing or huge value; give a number for each", "missing-value")
+        if isinstance(values, np.ma.MaskedArray):
+            array = np.where(values.mask, np.nan, array)
+        if (np.abs(array) >= limits.SAMPLE).any():
+            raise InputError(
+                f"{what} has a huge value; give a number, or NaN if it is missing", "missing-value"
+            )
         return array.reshape(runs, size).T
 
+    def _check_missing(self, u: Floats) -> None:
+        for j in np.flatnonzero(np.isnan(u).any(axis=1)).tolist():
+            if not self._model.extras.input_ranges.get(j, WHOLE).is_bounded:
+                name = self._model.inputs[j]
+                remedy = f"add `domain: {{{name}: [LOW, HIGH]}}` to the system"
+                raise InputError(f"{name} is missing, and has no bounded range; {remedy}", "missing-value")
+
     def step(self, y: ArrayLike, u: ArrayLike | None = None) -> Estimate:
-        """Take the outputs and known inputs of the next step. Bad samples leave the observer as it was."""
-        samples = self._samples(y, self._model.outputs, "y"), self._samples(u, self._model.inputs, "u")
+        """Take the outputs and known inputs of the next step, with NaN for one that is missing.
+
+        Bad samples leave the observer as it was.
+        """
+        model, monitor = self._model, self._monitor
+        outputs, inputs = self._samples(y, model.outputs, "y"), self._samples(u, model.inputs, "u")
+        self._check_missing(inputs)
         with np.errstate(all="ignore"):
-            step = self._runner.step(*samples)
-        parts = step.state.lower, step.state.upper, step.unknown_input.lower, step.unknown_input.upper
-        x_lower, x_upper, d_lower, d_upper = (part[:, 0] if self._runs is None else part.T for part in parts)
-        alarm = bool(step.alarm[0]) if self._runs is None else step.alarm
-        estimate = Estimate(x_lower, x_upper, d_lower, d_upper, self._delay, alarm)
+            step, trusted, misses = monitor.step(outputs, inputs)
+        state, unknown = step.state, step.unknown_input
+        ends = state.lower[: model.n], state.upper[: model.n], unknown.lower, unknown.upper
+        causes = [""] * len(trusted)
+        for run, miss in misses.items():
+            causes[run] = episodes.cause(model, miss)
+        x_lower, x_upper, d_lower, d_upper = (part[:, 0] if self._runs is None else part.T for part in ends)
+        boxes = x_lower, x_upper, d_lower, d_upper
+        if self._runs is None:
+            estimate = Estimate(*boxes, self._delay, bool(step.alarm[0]), bool(trusted[0]), causes[0])
+        else:
+            estimate = Estimate(*boxes, self._delay, step.alarm, trusted, tuple(causes))
         freeze(estimate)
         return estimate

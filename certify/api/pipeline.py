@@ -6,6 +6,9 @@ from dataclasses import replace
 
 from certify.base.errors import InputError
 from certify.base.notes import Note
+from certify.model.channels import Form
+from certify.monitoring.narrowing import Proposer
+from certify.monitoring.tools import Tools
 from certify.proof import checker
 from certify.proof.certificate import Certificate
 from certify.proof.problem import Problem, Scenario
@@ -30,9 +33,12 @@ def proved(problem: Problem) -> Certificate:
 
 def watching(problem: Problem) -> Certificate:
     """`proved`, with all the alarms that the observer runs."""
+    return with_all_alarms(proved(problem))
+
+
+def with_all_alarms(certificate: Certificate) -> Certificate:
     from certify.solving.alarms import search
 
-    certificate = proved(problem)
     return replace(certificate, alarms=search.full(certificate))
 
 
@@ -43,6 +49,17 @@ def _proof(problem: Problem, settings: Settings) -> Certificate:
 
     settings.clock.seconds = settings.clock.seconds or search.SECONDS
     return search.design(problem, settings, lambda note: None)
+
+
+def tools(certificate: Certificate) -> Tools:
+    """For monitors, with the solver that proposes their taps."""
+
+    def proposer(form: Form) -> Proposer:
+        from certify.solving.motions.stretches import StretchTaps
+
+        return StretchTaps(form)
+
+    return Tools(certificate, proposer)
 
 
 def one_run(certificate: Certificate, problem: Problem) -> trace.Trace:

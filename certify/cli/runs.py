@@ -1,21 +1,20 @@
 """`simulate` and `observe`, from paths to files."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO
-
-import numpy as np
+from typing import BinaryIO, NamedTuple
 
 from certify.api import pipeline
 from certify.base import text
 from certify.cli.jobs import check_outputs, load
 from certify.loading.logs import reading
-from certify.monitoring import replay
+from certify.monitoring import digest, replay
+from certify.monitoring.monitor import Monitor
 from certify.output import files, tables
-from certify.output.text import messages, wording
+from certify.output.text import episodes, messages, wording
 from certify.output.text.wording import counted
 from certify.proof.certificate import Certificate
 
@@ -24,9 +23,16 @@ from certify.proof.certificate import Certificate
 class Report:
     """What to tell the user once the table is written."""
 
-    summary: str
+    summary: list[str]
     passed: bool = True
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+class LogFlags(NamedTuple):
+    time: str | None
+    columns: Sequence[str]
+    resample: bool
 
 
 @contextmanager
@@ -70,21 +76,26 @@ def simulate(path: Path, output: Path | None, plot: Path | None) -> Report:
     warnings = _uncertified(certificate)
     if trace.ended_early:
         warnings.append("The run ended early: the true state left the domain or overflowed.")
-    return Report(f"Simulated {counted(len(trace.x), 'step')}.", warnings=warnings)
+    return Report([f"Simulated {counted(len(trace.x), 'step')}."], warnings=warnings)
 
 
 def observe(
-    path: Path, log_path: Path, output: Path | None, plot: Path | None, advance: Callable[[float], None]
+    path: Path,
+    log_path: Path,
+    flags: LogFlags,
+    output: Path | None,
+    plot: Path | None,
+    advance: Callable[[float], None],
 ) -> Report:
     _check_paths(output, plot, path, log_path)
     problem = load(path, output, plot)
-    model, certificate = problem.model, pipeline.proved(problem)
+    options = reading.Options.of(problem.log, *flags)
+    model, certificate = problem.model, pipeline.watching(problem)
     if certificate.running is None:
-        return Report(f"The observer cannot run. {wording.why(certificate)}", passed=False)
+        return Report([f"The observer cannot run. {wording.why(certificate)}"], passed=False)
     states, inputs = wording.widest(certificate)
-    envelope = replay.Envelope([*states, *(model.n + j for j in inputs)])
-    alarms, unbounded, first_alarm = 0, 0, ""
-    options = reading.Options.of(problem.log, None, (), False)
+    envelope, found = digest.Envelope([*states, *(model.n + j for j in inputs)]), digest.Episodes()
+    monitor = Monitor(pipeline.tools(certificate))
 
     def chunks(log: reading.Log) -> Iterator[reading.Chunk]:
         for chunk in log.chunks():
@@ -93,22 +104,20 @@ def observe(
 
     with reading.opened(log_path, model, options) as log, _table(output) as stream:
         stream.write(tables.boxes_header(model).encode())
-        for rows in replay.replay(certificate, chunks(log)):
-            stream.write(tables.boxes(rows).encode())
+        for rows in replay.replay(monitor, chunks(log)):
+            stream.write(tables.boxes(model, rows).encode())
             envelope.add(rows)
-            if rows.alarm.any() and not alarms:
-                at = int(rows.alarm.argmax())
-                first_alarm = f", the first at step {rows.first + at} (line {rows.lines[at]})"
-            alarms += int(rows.alarm.sum())
-            unbounded += int((np.isinf(rows.lower) | np.isinf(rows.upper))[:, : model.n].any(axis=1).sum())
+            found.add(rows)
     if plot is not None:
         from certify.output import plots
 
-        files.write(plot, plots.log(certificate, envelope, plots.image_format(plot)))
-    summary = f"{counted(envelope.count, 'row')}, {counted(alarms, 'alarm')}{first_alarm}"
-    summary += ": the data contradict the model." if alarms else "."
-    warnings = _uncertified(certificate)
-    warnings += log.warnings
-    if unbounded:
-        warnings.append(f"The state's box overflowed in {counted(unbounded, 'row')}, and says nothing there.")
-    return Report(summary, not alarms and not unbounded and certificate.verdict == "certified", warnings)
+        files.write(plot, plots.log(certificate, envelope, found, plots.image_format(plot)))
+    warnings = [*_uncertified(certificate), *log.warnings]
+    if monitor.overflowed:
+        warnings.append(
+            f"The state's box overflowed in {counted(monitor.overflowed, 'row')}, and says nothing there."
+        )
+    if monitor.is_lost:
+        warnings.append(episodes.LOST)
+    passed = not found.alarms and not monitor.overflowed and certificate.verdict == "certified"
+    return Report(episodes.summary(model, found), passed, warnings, log.notes)

@@ -1,86 +1,76 @@
-"""An observer on recorded data, in constant memory."""
+"""A monitor on recorded data, in constant memory."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from certify.arithmetic.exact import Flags, Floats
 from certify.loading.logs.reading import Chunk
-from certify.observers.interface import Runner
-from certify.proof.certificate import Certificate
-
-MOST_BINS = 1000
+from certify.monitoring.misses import Miss
+from certify.monitoring.monitor import Monitor, Seen
 
 
 class Rows(NamedTuple):
-    """The boxes at successive steps from `first`. The columns are the states, then the unknown inputs."""
+    """Some rows of a log. The boxes' columns are the states, then the unknown inputs.
 
-    first: int
+    `misses` holds None, but for an alarm at which some signal missed.
+    """
+
+    steps: NDArray[np.int64]
+    lines: NDArray[np.int64]
     lower: Floats
     upper: Floats
     alarm: Flags
-    lines: list[int]
+    trusted: Flags
+    misses: NDArray[np.object_]
 
     def then(self, later: "Rows") -> "Rows":
-        lower, upper = np.vstack([self.lower, later.lower]), np.vstack([self.upper, later.upper])
-        return Rows(self.first, lower, upper, np.hstack([self.alarm, later.alarm]), self.lines + later.lines)
+        return Rows._make(map(np.concatenate, zip(self, later, strict=True)))
 
-    def split(self, at: int) -> tuple["Rows", "Rows"]:
-        before = Rows(self.first, self.lower[:at], self.upper[:at], self.alarm[:at], self.lines[:at])
-        return before, Rows(
-            self.first + at, self.lower[at:], self.upper[at:], self.alarm[at:], self.lines[at:]
-        )
+    def part(self, rows: slice) -> "Rows":
+        return Rows._make(column[rows] for column in self)
+
+    def miss(self, row: int) -> Miss | None:
+        found: Miss | None = self.misses[row]
+        return found
 
 
-def replay(certificate: Certificate, chunks: Iterable[Chunk]) -> Iterator[Rows]:
+def replay(monitor: Monitor, chunks: Iterable[Chunk]) -> Iterator[Rows]:
     """Each chunk's columns are the inputs, then the outputs."""
-    assert certificate.running is not None
-    rows = _as_observed(certificate.running.start(1), len(certificate.model.inputs), chunks)
-    return _with_inputs_on_time(rows, certificate.model.n) if certificate.running.inputs.is_late else rows
+    rows, tools = (_observed(monitor, chunk) for chunk in chunks), monitor.tools
+    return _with_inputs_on_time(rows, tools.model.n) if tools.running.inputs.is_late else rows
 
 
-def _as_observed(runner: Runner, inputs: int, chunks: Iterable[Chunk]) -> Iterator[Rows]:
-    first = 0
-    for chunk in chunks:
-        u, y = np.split(chunk.values[:, :, None], [inputs], axis=1)
-        with np.errstate(all="ignore"):
-            steps = runner.run(y, u)
-        boxes = steps.state.above(steps.unknown_input)
-        yield Rows(first, boxes.lower.T, boxes.upper.T, steps.alarm, chunk.lines)
-        first += len(chunk.lines)
+@np.errstate(all="ignore")
+def _observed(monitor: Monitor, chunk: Chunk) -> Rows:
+    model, parts = monitor.tools.model, []
+    after_gaps = np.flatnonzero(np.diff(chunk.steps) > 1) + 1
+    for rows in np.split(np.arange(len(chunk.steps)), after_gaps):
+        monitor.skip(int(chunk.steps[rows[0]]) - monitor.count)
+        u, y = np.split(chunk.values[rows, :, None], [len(model.inputs)], axis=1)
+        parts.append(monitor.run(y, u))
+    step, trusted, found = Seen.joined(parts)
+    boxes, misses = (
+        step.state.components(slice(model.n)).above(step.unknown_input),
+        np.full(len(trusted), None),
+    )
+    for row, miss in found.items():
+        misses[row] = miss
+    return Rows(chunk.steps, np.array(chunk.lines), boxes.lower.T, boxes.upper.T, step.alarm, trusted, misses)
 
 
 def _with_inputs_on_time(late: Iterator[Rows], n: int) -> Iterator[Rows]:
-    """A late observer bounds a row's unknown inputs at the next row, so the newest row waits for it."""
+    """A late observer bounds a row's unknown inputs at the next step, so the newest row waits for it."""
     waiting = None
     for new in late:
         rows = new if waiting is None else waiting.then(new)
-        rows.lower[:-1, n:], rows.upper[:-1, n:] = rows.lower[1:, n:], rows.upper[1:, n:]
-        rows.lower[-1, n:], rows.upper[-1, n:] = -np.inf, np.inf
-        ready, waiting = rows.split(len(rows.lines) - 1)
-        yield ready
+        has_next = np.append((np.diff(rows.steps) == 1) & ~rows.alarm[1:], False)[:, None]
+        for ends, no_bound in (rows.lower, -np.inf), (rows.upper, np.inf):
+            ends[:, n:] = np.where(has_next, np.roll(ends[:, n:], -1, axis=0), no_bound)
+        waiting = rows.part(slice(-1, None))
+        if len(rows.steps) > 1:
+            yield rows.part(slice(-1))
     if waiting is not None:
         yield waiting
-
-
-class Envelope:
-    """The hull of the boxes over bins of steps, which double in size as the log grows."""
-
-    def __init__(self, columns: list[int]) -> None:
-        self.columns, self.size, self.count = columns, 1, 0
-        self.highest = np.full((2 * MOST_BINS, 2 * len(columns) + 1), -np.inf)  # −lower, upper, alarm
-
-    def add(self, rows: Rows) -> None:
-        self.count = rows.first + len(rows.alarm)
-        while self.count > self.size * len(self.highest):
-            merged = np.maximum(self.highest[0::2], self.highest[1::2])
-            self.highest, self.size = np.vstack([merged, np.full_like(merged, -np.inf)]), 2 * self.size
-        values = np.column_stack([-rows.lower[:, self.columns], rows.upper[:, self.columns], rows.alarm])
-        np.maximum.at(self.highest, np.arange(rows.first, self.count) // self.size, values)
-
-    def result(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The first step of each bin, the lower and upper ends, and the steps of bins with an alarm."""
-        steps = np.arange(0, self.count, self.size, dtype=float)
-        lower, upper = np.hsplit(self.highest[: len(steps), :-1], 2)
-        return steps, -lower, upper, steps[self.highest[: len(steps), -1] > 0]

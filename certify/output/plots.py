@@ -15,7 +15,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from certify.arithmetic.exact import Floats
 from certify.base.errors import InputError
-from certify.monitoring.replay import Envelope
+from certify.monitoring.digest import Envelope, Episodes
 from certify.output.fonts import drawable
 from certify.output.text.wording import widest
 from certify.proof.certificate import Certificate
@@ -228,9 +228,10 @@ def widths(signals: list[Signal], kind: str) -> bytes:
         return _saved(figure, kind)
 
 
-def log(certificate: Certificate, envelope: Envelope, kind: str) -> bytes:
-    """The boxes along a log, and the steps at which it contradicts the model."""
-    model, (steps, lower, upper, alarms) = certificate.model, envelope.result()
+def log(certificate: Certificate, envelope: Envelope, episodes: Episodes, kind: str) -> bytes:
+    """The trusted boxes along a log, its alarms, and their episodes."""
+    model, (steps, lower, upper, has_alarm) = certificate.model, envelope.outline()
+    alarms = steps[has_alarm]
     titles = [title(name, "state") for name in model.states]
     titles += [title(name, "unknown input") for name in model.unknown_inputs]
     with _style():
@@ -239,6 +240,9 @@ def log(certificate: Certificate, envelope: Envelope, kind: str) -> bytes:
             _band(ax, steps, lower[:, j], upper[:, j], None)
             ax.set_title(titles[column])
             if len(alarms):
+                spans = [(episode.first - 0.5, episode.last - episode.first + 1) for episode in episodes.kept]
+                shade = {"color": ALARM, "alpha": 0.15, "linewidth": 0.5, "label": "episode of alarms"}
+                ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **shade)
                 marks = {"marker": "v", "markersize": 4, "linestyle": "", "color": ALARM, "clip_on": False}
                 ax.plot(
                     alarms,

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from certify.arithmetic.exact import Floats
+from certify.monitoring.follower import Follower
+from certify.monitoring.tools import Tools
 from certify.observers.interface import Step, side_by_side
 from certify.observers.running.boxes import Boxes
 from certify.proof.certificate import Certificate, Simulation
@@ -34,10 +36,10 @@ class Observed(NamedTuple):
 
 
 def observed(certificate: Certificate, samples: Iterable[Sample], runs: int) -> Iterator[Observed]:
-    assert certificate.running is not None
-    runner = certificate.running.start(runs)
-    for sample, allowed in zip(samples, bounds.at_each_step(certificate), strict=False):
-        yield Observed(sample, runner.step(sample.y, sample.u), *allowed)
+    follower, own_states = Follower(Tools(certificate), runs), slice(certificate.model.n)
+    for k, (sample, allowed) in enumerate(zip(samples, bounds.at_each_step(certificate), strict=False)):
+        step = follower(follower.tools.as_modelled(sample.y[None], k), sample.u[None])
+        yield Observed(sample, step._replace(state=step.state.components(own_states)), *allowed)
 
 
 def _blocks(steps: Iterator[Observed], size: int, runs: int) -> Iterator[Observed]:

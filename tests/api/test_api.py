@@ -104,7 +104,7 @@ def test_results_are_frozen_and_display_as_text():
         lambda system: certify.certify(system, solver="mosek"),
         lambda system: certify.verify({"format": 1}),
         lambda system: certify.Observer(system).step(0.0),
-        lambda system: certify.Observer(system).step(np.nan, 0),
+        lambda system: certify.Observer(system).step(np.inf, 0),
         lambda system: certify.Observer(system).step([1, 2], 0),
     ],
 )

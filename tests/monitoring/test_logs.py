@@ -1,12 +1,13 @@
 import csv
 import io
 import json
+import re
 
 import jsonschema
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from helpers import SYSTEMS, run, write
+from helpers import CASES, SYSTEMS, run, write
 from ruamel.yaml import YAML
 
 from certify.cli.main import main
@@ -19,7 +20,8 @@ CLEAN = "u1,y1\n0.5,0.25\n-1.5,0.625\n0,-1.1875\n"
 
 def table(text):
     header, *rows = csv.reader(io.StringIO(text))
-    return dict(zip(header, np.array(rows, dtype=float).T, strict=True))
+    columns = dict(zip(header, np.array(rows).T, strict=True))
+    return {name: cells if name == "cause" else cells.astype(float) for name, cells in columns.items()}
 
 
 def observe(tmp_path, log, **keys):
@@ -58,7 +60,35 @@ def test_a_spike_raises_the_alarm_on_its_row_and_the_run_goes_on(observer, tmp_p
     done = observe(tmp_path, "u1,y1\n" + "0,0\n" * 20 + "0,3\n" + "0,0\n" * 30, observer=observer)
     alarm = table(done.stdout)["alarm"]
     assert done.exit_code == 1 and "step 20 (line 22)" in done.stderr
-    assert len(alarm) == 51 and np.flatnonzero(alarm)[0] == 20 and not alarm[30:].any()
+    assert len(alarm) == 51 and np.flatnonzero(alarm).tolist() == [20]
+    assert (table(done.stdout)["trusted"] == 1 - alarm).all() and table(done.stdout)["cause"][20] == "y1"
+    assert re.search(r"y1 misses what the model allows by 2\.9[0-3]", done.stderr)
+
+
+def test_alarms_close_together_are_one_episode(tmp_path):
+    rows = ["0,3\n" if k in (20, 30, 40, 150) else "0,0\n" for k in range(160)]
+    done = observe(tmp_path, "u1,y1\n" + "".join(rows))
+    assert (
+        "2 episodes; 4 rows not trusted" in done.stderr and "3 alarms up to step 40: 3 on y1" in done.stderr
+    )
+
+
+@pytest.mark.parametrize("log", ["clean", "dropout", "gap"])
+def test_boxes_hold_the_truth_of_the_heater(log):
+    folder = CASES / "logs"
+    boxes = table(run("observe", folder / "heater.yaml", folder / f"{log}.csv").stdout)
+    truth = table((folder / ("gap.truth.csv" if log == "gap" else "clean.truth.csv")).read_text())
+    assert boxes["step"] == pytest.approx(10 * truth["t"]) and boxes["trusted"].all()
+    for name in "core", "shell":
+        assert ((boxes[f"{name}_lower"] <= truth[name]) & (truth[name] <= boxes[f"{name}_upper"])).all()
+        assert np.isfinite(boxes[f"{name}_upper"] - boxes[f"{name}_lower"]).all()
+
+
+def test_a_late_unknown_input_has_no_bound_before_a_gap_or_an_alarm(tmp_path):
+    keys = {"B": None, "C": [[1], [1]], "G": 1, "H": [0, 0], "observer": "{kind: gain, N: [[1, 0]]}"}
+    log = "t,y1,y2\n" + "".join(f"{k},0,{9 * (k == 8)}\n" for k in range(12) if k != 4)
+    boxes = table(observe(tmp_path, log, **keys).stdout)
+    assert boxes["step"][np.isinf(boxes["d1_upper"])].tolist() == [3, 7, 8, 11]
 
 
 def test_names_stay_text_in_csv_and_plots(tmp_path):

@@ -73,14 +73,13 @@ OBSERVERS = [
 def test_the_observer_settles_within_every_certified_width(terms, sensor, observer, noise, push):
     keys = {"A": [[0.3, -0.2], [0.1, 0.4]], "f": f"[{', '.join(terms)}]", "g": f"[{sensor}, x2]", "B": [1, 0]}
     keys |= {"H": [1, 0], "process_noise": noise, "observer": observer}
-    problem = problem_of(**keys)
-    system = certify.System.__new__(certify.System)
-    system._problem = problem
-    bounds, running = pipeline.proved(problem).bounds, certify.Observer(system)
-    for _ in range(100):
-        estimate = running.step([0, 0], push)
-    assert (estimate.state_upper - estimate.state_lower <= bounds.state_width + 1e-9).all()
-    assert (estimate.input_upper - estimate.input_lower <= bounds.input_width + 1e-6).all()
+    certificate = pipeline.proved(problem_of(**keys))
+    bounds, runner = certificate.bounds, certificate.running.start(1)  # it runs on, whatever the data
+    with np.errstate(all="ignore"):
+        for _ in range(100):
+            state, unknown, _ = runner.step(np.zeros((2, 1)), np.full((1, 1), push))
+    assert ((state.upper - state.lower)[:, 0] <= bounds.state_width + 1e-9).all()
+    assert ((unknown.upper - unknown.lower)[:, 0] <= bounds.input_width + 1e-6).all()
 
 
 def test_a_certificate_of_another_observer_is_refused():

@@ -17,7 +17,7 @@ def pages(path):
     ("name", "system", "code"),
     [
         ("heated_zones", "heated_zones", 0),
-        ("actuator_fault", "actuator_fault", 0),
+        ("house", "house", 0),
         ("paper_example", "paper/example", 1),
     ],
 )

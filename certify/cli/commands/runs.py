@@ -1,6 +1,7 @@
 """`certify simulate` and `certify observe`."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,12 +19,27 @@ table_option = click.option(
 plot_option = click.option("--plot", type=options.PATH, metavar="IMAGE", help="Draw a .png, .svg or .pdf.")
 
 
+def log_options(command: Callable[..., int]) -> Callable[..., int]:
+    for option in (
+        click.option("--resample", is_flag=True, help="Read a log that is faster than the plant's dt."),
+        click.option(
+            "--time", metavar="HEADER|none", help="The column of time, or none to take each row as a step."
+        ),
+        click.option(
+            "--column", multiple=True, metavar="NAME=HEADER", help="The column of an input or output."
+        ),
+    ):
+        command = option(command)
+    return command
+
+
 def _finish(report: "Report", table_on_stdout: bool) -> int:
     from certify.output.text.terminal import inert
     from certify.output.text.wording import one_line
 
+    shell.show((inert(one_line(f"note: {note}")) for note in report.notes), err=True)
     shell.show((inert(one_line(f"warning: {warning}")) for warning in report.warnings), err=True)
-    shell.show([inert(one_line(report.summary))], err=table_on_stdout)
+    shell.show((inert(one_line(line)) for line in report.summary), err=table_on_stdout)
     return PASSED if report.passed else FAILED
 
 
@@ -46,15 +62,26 @@ def simulate(file: Path, output: Path | None, plot: Path | None) -> int:
 @click.argument("log", type=options.PATH)
 @table_option
 @plot_option
-def observe(file: Path, log: Path, output: Path | None, plot: Path | None) -> int:
+@log_options
+def observe(
+    file: Path,
+    log: Path,
+    output: Path | None,
+    plot: Path | None,
+    time: str | None,
+    column: tuple[str, ...],
+    resample: bool,
+) -> int:
     """Run the observer on recorded data, and raise alarms.
 
-    LOG has one row per step, and a column for each input and output.
+    LOG is CSV or other text, .xlsx, .mat or .npz, with a column for each input and output.
     """
     from certify.cli import runs
 
     size = log.stat().st_size if log.is_file() else None
     table_on_screen = output is None and sys.stdout.isatty()
     with shell.progress("Observing", size, shown=not table_on_screen) as advance:
-        report = runs.observe(file, log, output, plot, lambda done: advance(done, ""))
+        report = runs.observe(
+            file, log, runs.LogFlags(time, column, resample), output, plot, lambda done: advance(done, "")
+        )
     return _finish(report, output is None)

@@ -1,0 +1,55 @@
+"""Many runs at once. One that has an alarm or a missing sample gets a monitor of its own from then on."""
+
+import numpy as np
+
+from certify.arithmetic.exact import Floats
+from certify.monitoring.follower import Follower
+from certify.monitoring.monitor import Monitor, Seen, explained
+from certify.monitoring.tools import Tools
+
+
+class Fleet:
+    def __init__(self, tools: Tools, runs: int) -> None:
+        self.tools, self.follower, self.count = tools, Follower(tools, runs), 0
+        self.alone: dict[int, Monitor] = {}
+
+    def _set_apart(self, run: int) -> Monitor:
+        monitor, listener = Monitor(self.tools), self.follower.listener
+        monitor.count = self.count
+        monitor.take_over((row.of_run(run) for row in self.follower.rows), listener and listener.of_run(run))
+        self.alone[run] = monitor
+        return monitor
+
+    def step(self, y: Floats, u: Floats) -> Seen:
+        """`y` and `u` have a column for each run."""
+        follower, y = self.follower, self.tools.as_modelled(y[None], self.count)[0]
+        for run in np.flatnonzero(np.isnan(y).any(axis=0) | np.isnan(u).any(axis=0)).tolist():
+            if run not in self.alone:
+                self._set_apart(run)
+        # The columns of the runs that are apart are computed, and not used.
+        filled = (np.nan_to_num(y), np.nan_to_num(u)) if self.alone else (y, u)
+        step = follower(filled[0][None], filled[1][None])
+        alarms = [run for run in np.flatnonzero(step.alarm).tolist() if run not in self.alone]
+        found = {}
+        for run in alarms:
+            before = follower.rows[0].of_run(run) if follower.rows else None
+            found[run] = explained(follower, before, y[:, [run]], u[:, [run]], 0, run)
+        follower.keep(y[None], u[None], step.state)
+        self.count += 1
+
+        seen = Seen(step, ~step.alarm, found)
+        if self.alone:
+            seen = self._with_those_apart(seen, y, u)
+        for run in alarms:
+            self._set_apart(run).after_an_alarm()
+        return seen
+
+    def _with_those_apart(self, seen: Seen, y: Floats, u: Floats) -> Seen:
+        seen = Seen.joined([seen])  # a copy, since the runner may hold these arrays
+        for run, monitor in self.alone.items():
+            own = monitor.run(y[None, :, [run]], u[None, :, [run]])
+            seen.step.state.ends[:, [run]] = own.step.state.ends
+            seen.step.unknown_input.ends[:, [run]] = own.step.unknown_input.ends
+            seen.step.alarm[run], seen.trusted[run] = own.step.alarm[0], own.trusted[0]
+            seen.misses.update((run, miss) for miss in own.misses.values())
+        return seen

@@ -1,0 +1,44 @@
+"""Which signal missed at an alarm, and by how much. This explains an alarm, and never decides one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.exact import Floats
+from certify.monitoring.alarms import AlarmTaps, Sounded
+from certify.monitoring.moments import Moment, Plant
+from certify.observers.running.boxes import Boxes
+
+
+class Miss(NamedTuple):
+    """`signal` counts the outputs and then the inputs. If it alone is wrong, it is off by `size` or so."""
+
+    signal: int
+    size: float
+
+
+def _farthest(values: Boxes, allowed: Boxes, first: int) -> Miss | None:
+    outside = np.maximum(values.lower - allowed.upper, allowed.lower - values.upper)[:, 0]
+    if not (outside > 0).any():
+        return None
+    width = np.nan_to_num((allowed.upper - allowed.lower)[:, 0], posinf=1.0)
+    worst = int(np.argmax(np.where(outside > 0, outside / width, -1.0)))
+    return Miss(first + worst, float(outside[worst]))
+
+
+def of_samples(plant: Plant, predicted: Moment) -> Miss | None:
+    """An input outside its range, or an output outside what the earlier rows predict."""
+    of_input = _farthest(predicted.u, plant.inputs.box, plant.form.l)
+    return of_input or _farthest(predicted.y, plant.outputs(predicted), 0)
+
+
+def of_taps(taps: AlarmTaps, sounded: Sounded, step: int, run: int, outputs: int) -> Miss | None:
+    """The signal of the alarm that missed by the largest share of its width. A sensor's comes first."""
+    miss: Floats = sounded.miss[step, :, run]
+    rows = np.flatnonzero(miss > 0).tolist()
+    if not rows:
+        return None
+    row = max(rows, key=lambda r: (taps.alarms[r].signal < outputs, miss[r] / sounded.radius[step, r, run]))
+    signal = taps.alarms[row].signal
+    weight = taps.weight(row)[signal]
+    return Miss(signal, float(miss[row] / weight)) if weight > 0 else None

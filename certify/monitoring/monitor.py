@@ -1,0 +1,201 @@
+"""One run of a real plant. Its observer follows complete rows, and a bridge crosses the rest.
+
+After an alarm, all that came before is forgotten: the state is anywhere in the domain.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.exact import Flags, Floats
+from certify.monitoring import misses
+from certify.monitoring.alarms import Listener
+from certify.monitoring.bridge import Bridge
+from certify.monitoring.follower import Follower, Row
+from certify.monitoring.misses import Miss
+from certify.monitoring.moments import Moment
+from certify.monitoring.narrowing import MOST_NARROWED
+from certify.monitoring.tools import Tools
+from certify.observers.interface import Step, side_by_side
+from certify.observers.running.boxes import Ball, Boxes
+from certify.observers.running.readings import Readings
+
+FIRST_BLOCK = 16  # rows after an alarm are computed in vain, so blocks start small and double
+COMPLETE_ROWS = 8  # before the observer takes over from a bridge
+LONGEST_BRIDGED_GAP = 20_000
+
+
+class Seen(NamedTuple):
+    """Columns are steps, or runs. `misses` has an entry for each alarm, by its column."""
+
+    step: Step
+    trusted: Flags
+    misses: dict[int, Miss | None]
+
+    @staticmethod
+    def joined(parts: Iterable["Seen"]) -> "Seen":
+        steps, trusted, found = zip(*parts, strict=True)
+        starts = np.cumsum([0, *map(len, trusted)]).tolist()
+        moved = {
+            start + k: miss for start, part in zip(starts, found, strict=False) for k, miss in part.items()
+        }
+        return Seen(side_by_side(list(steps)), np.hstack(trusted), moved)
+
+
+class Monitor:
+    def __init__(self, tools: Tools) -> None:
+        self.tools, self.count, self.block = tools, 0, FIRST_BLOCK
+        self.bridge: Bridge | None = None
+        self.listener: Listener | None = None  # while there is a bridge
+        self.complete_rows = 0
+        self.trusted, self.is_lost = True, False  # lost: no later rows can bound the state after an alarm
+        self.overflowed = 0
+
+    @cached_property
+    def follower(self) -> Follower:
+        return Follower(self.tools, 1)
+
+    @cached_property
+    def readings(self) -> Readings:
+        return Readings(self.tools.running.inputs, 1)
+
+    def run(self, y: Floats, u: Floats) -> Seen:
+        """`y` and `u` are steps × size × 1, with NaN for a missing sample."""
+        parts = list(self._parts(self.tools.as_modelled(y, self.count), u))
+        return parts[0] if len(parts) == 1 else Seen.joined(parts)
+
+    def step(self, y: Floats, u: Floats) -> Seen:
+        return self.run(y[None], u[None])
+
+    def skip(self, steps: int) -> None:
+        """Steps for which the log has no row."""
+        model = self.tools.model
+        if steps > LONGEST_BRIDGED_GAP:
+            self.count += steps
+            self._bridge_from([], self.tools.plant.domain.box, None)
+        elif steps:
+            self.run(np.full((steps, model.l, 1), np.nan), np.full((steps, len(model.inputs), 1), np.nan))
+
+    def _parts(self, y: Floats, u: Floats) -> Iterator[Seen]:
+        is_complete = np.asarray(~np.isnan(np.hstack([y, u])).any(axis=(1, 2)))
+        k = 0
+        while k < len(y):
+            if self.bridge is None and not is_complete[k]:
+                self.take_over(self.follower.rows, self.follower.listener)
+            if self.bridge is None:
+                end = k + int(np.logical_and.accumulate(is_complete[k : k + self.block]).sum())
+                seen = self._followed(y[k:end], u[k:end])
+            else:
+                seen = self._bridged(self.bridge, y[k], u[k], bool(is_complete[k]))
+            k, self.count = k + len(seen.trusted), self.count + len(seen.trusted)
+            yield seen
+
+    def take_over(self, rows: Iterable[Row], listener: Listener | None) -> None:
+        """Go on by a bridge, from the rows that an observer has followed so far."""
+        plant = self.tools.plant
+        self._bridge_from([plant.moment(*row) for row in rows], plant.initial, listener)
+
+    def _bridge_from(self, moments: list[Moment], first: Boxes, listener: Listener | None) -> None:
+        self.bridge = Bridge(self.tools.narrowing, self.tools.equations, self.readings, moments, first)
+        self.listener, self.complete_rows = listener, 0
+
+    def after_an_alarm(self) -> None:
+        self.trusted, self.block = False, FIRST_BLOCK
+        if self.tools.narrowing.can_start_afresh:
+            self._bridge_from([], self.tools.plant.domain.box, None)
+        else:  # the observer runs on, without the taps that would sound as long as they remember this row
+            self.is_lost, self.listener, self.follower.listener = True, None, None
+
+    def _followed(self, y: Floats, u: Floats) -> Seen:
+        """Up to the first alarm, if the observer then starts afresh."""
+        follower = self.follower
+        step, found = follower(y, u), {}
+        self.block = min(2 * self.block, 1 << 16)
+        alarms = np.flatnonzero(step.alarm).tolist()
+        if alarms and self.tools.narrowing.can_start_afresh:
+            alarms, kept = alarms[:1], slice(alarms[0] + 1)
+            step = Step(step.state.in_runs(kept), step.unknown_input.in_runs(kept), step.alarm[kept])
+        for k in alarms:
+            before = follower.rows[0] if follower.rows else None
+            if k > 0:
+                before = Row(y[k - 1], u[k - 1], step.state.in_runs(slice(k - 1, k)))
+            found[k] = explained(follower, before, y[k], u[k], k, 0)
+        follower.keep(y[: len(step.alarm)], u, step.state)
+        self.overflowed += int((~step.state.is_bounded).any(axis=0).sum())
+        trusted = ~np.logical_or.accumulate(step.alarm) & self.trusted
+        if alarms:
+            self.after_an_alarm()
+        return Seen(step, trusted, found)
+
+    def _bridged(self, bridge: Bridge, y: Floats, u: Floats, is_complete: bool) -> Seen:
+        plant, box = self.tools.plant, bridge.predicted()
+        predicted = plant.moment(y, u, plant.domain.clamp(box))
+        alarm = (
+            np.any(plant.domain.is_missed_by(box))
+            or np.any(plant.inputs.is_missed_by(predicted.u))
+            or (plant.outputs(predicted) & predicted.y).is_empty.any()
+        )
+        step = bridge.step(predicted)
+        sounds, of_taps = self._listened(bridge.moments[0])
+        self.complete_rows = self.complete_rows + 1 if is_complete else 0
+        if alarm or sounds or step.alarm.any():
+            self.after_an_alarm()
+            if self.is_lost:
+                self._hand_over_if_ready(bridge, y, u)
+            miss = misses.of_samples(plant, predicted) or of_taps
+            return Seen(step._replace(alarm=np.array([True])), np.array([False]), {0: miss})
+        self.trusted |= not self.is_lost and bool(step.state.is_bounded.all())
+        self._hand_over_if_ready(bridge, y, u)
+        return Seen(step, np.array([self.trusted]), {})
+
+    def _listened(self, moment: Moment) -> tuple[bool, Miss | None]:
+        """A missing output is what the box predicts. The taps start anew after an unbounded signal."""
+        tools = self.tools
+        if self.is_lost or not tools.certificate.alarms:
+            return False, None
+        y = Boxes(np.where(np.isfinite(moment.y.ends), moment.y.ends, tools.plant.outputs(moment).ends))
+        boxes = y.above(moment.u).above(moment.x).above(moment.terms)
+        if not boxes.is_bounded.all():
+            self.listener = None
+            return False, None
+        self.listener = self.listener or Listener(tools.taps)
+        sounded = self.listener(Ball(*(np.vstack([part, [[1.0]]])[None] for part in boxes.ball())))
+        return bool((sounded.miss > 0).any()), misses.of_taps(tools.taps, sounded, 0, 0, tools.model.l)
+
+    def _hand_over_if_ready(self, bridge: Bridge, y: Floats, u: Floats) -> None:
+        """A wide box would fade only at the observer's rate, so the bridge first narrows it while it can."""
+        x, bounds = bridge.moments[0].x, self.tools.certificate.bounds
+        is_narrow = bounds is not None and ((x.upper - x.lower)[:, 0] <= bounds.state_width).all()
+        enough = COMPLETE_ROWS if is_narrow else bridge.longest
+        if len(x.lower) > MOST_NARROWED:
+            enough = 1
+        has_started = self.count >= max(self.tools.form.output_delays.values(), default=0)
+        if self.complete_rows < enough or not x.is_bounded.all() or not has_started:
+            return
+        follower = self.follower
+        follower.runner.restart(x)
+        follower.runner.step(y, u)  # this row again, so that a late observer can bound its unknown inputs
+        follower.listener = None if self.is_lost else self.listener or self.tools.listener()
+        follower.rows.clear()
+        follower.rows.extend(_row(moment) for moment in bridge.moments)
+        self.bridge = None
+
+
+def _row(moment: Moment) -> Row:
+    y, u = (np.where(box.lower == box.upper, box.lower, np.nan) for box in (moment.y, moment.u))
+    return Row(y, u, moment.x)
+
+
+def explained(
+    follower: Follower, before: Row | None, y: Floats, u: Floats, step: int, run: int
+) -> Miss | None:
+    """For an alarm in the follower's latest call. `before` is the row before it."""
+    tools = follower.tools
+    plant = tools.plant
+    box = plant.initial if before is None else plant.next_state(plant.moment(*before))
+    found = misses.of_samples(plant, plant.moment(y, u, plant.domain.clamp(box)))
+    if found is None and follower.sounded is not None:
+        return misses.of_taps(tools.taps, follower.sounded, step, run, tools.model.l)
+    return found
