@@ -122,7 +122,7 @@ def with_odd_powers(expr: Expr) -> Expr:
 def _joined_signs(factors: list[Expr]) -> list[Expr]:
     for sign in [factor for factor in factors if factor.op == "sign"]:
         e = sign.args[0]
-        for other in factors:
+        for other in factors if sign in factors else ():  # it may have been joined to an outer sign
             base, p = (other.args[0], other.value) if other.op == "pow" else (other, rational.ONE)
             if p > 0 and base is ex.call("abs", e):
                 positive, negative = ex.call("max", e, ex.ZERO), ex.call("max", ex.neg(e), ex.ZERO)
@@ -131,6 +131,8 @@ def _joined_signs(factors: list[Expr]) -> list[Expr]:
                 joined = ex.mul(ex.call("abs", e), *[e] * (int(p.p) - 1))
             else:
                 continue
-            factors = [*(factor for factor in factors if factor not in (sign, other)), joined]
+            factors = [*factors, joined]
+            factors.remove(sign)
+            factors.remove(other)
             break
     return factors
