@@ -31,6 +31,11 @@ NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 NAME = r"[^\W\d][\w\u0300-\u036f]*"
 TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|\.[*/^]|\S")
 OPERATORS = {"**": "^", ".^": "^", ".*": "*", "./": "/"}
+HINTS = {
+    ",": "write decimals with a point",
+    "±": "give a tolerance a name, as in `parameters: {k: 0.2 ± 10%}`, and write k here",
+    "%": "give a number, as % stands only after a parameter's ± and in measurement_noise",
+}
 
 
 def plain(text: str) -> str:
@@ -83,7 +88,7 @@ class _Parser:
             return self.error("something is missing at the end", "complete it, and close every bracket")
         if self.next == "(" or re.fullmatch(f"{NUMBER}|{NAME}|√", self.next):
             return self.error(f"no operator before {excerpt(self.next)}", "write * for a product")
-        hint = "write decimals with a point" if self.next == "," else "formulas have + - * / ^ and ( )"
+        hint = HINTS.get(self.next, "formulas have + - * / ^ and ( )")
         return self.error(f"unexpected {self.next!r}", hint)
 
     def sum(self) -> Expr:

@@ -2,6 +2,7 @@
 
 import graphlib
 import re
+from collections.abc import Iterator
 
 from flint import fmpq
 
@@ -15,6 +16,7 @@ from certify.loading.yaml_tree import rejoined
 from certify.model.variables import TOLERANCES
 
 PLUS_MINUS = re.compile(r"±|\+/-")
+SPELLINGS = "write a tolerance as 0.2 ± 10%, 0.2 ± 0.02 or [0.18, 0.22]"
 
 
 def _texts(node: Node) -> list[str]:
@@ -94,16 +96,10 @@ def _tolerance(node: Node, what: str, scope: Scope) -> Interval:
     """Irrational ends round outward."""
     if isinstance(node.value, str) and not node.value.lstrip().startswith("["):
         middle_text, *radii = (text.strip() for text in PLUS_MINUS.split(node.value))
-        if len(radii) > 1 or not middle_text:
-            raise node.error(
-                f"{what}: write a tolerance as 0.2 ± 10%, 0.2 ± 0.02 or [0.18, 0.22]", "tolerance"
-            )
+        if len(radii) > 1 or not middle_text or middle_text.count("(") != middle_text.count(")"):
+            raise node.error(f"{what}: {SPELLINGS}", "tolerance")
         middle = scope.enclosure(Node(middle_text, node.line), what)
-        radius = scope.enclosure(Node(radii[0].removesuffix("%"), node.line), what)
-        if radii[0].endswith("%"):
-            radius = radius * abs(middle) * Interval.point(fmpq(1, 100))
-        if radius.hi < 0:
-            raise node.error(f"{what}: the tolerance is negative; write r for ±r", "tolerance")
+        radius = _radius(Node(radii[0], node.line), middle, what, scope)
         return _short(middle + Interval(-radius.hi, radius.hi), middle.width + radius.width == 0)
     items = node.items()
     if isinstance(node.value, str):
@@ -114,6 +110,33 @@ def _tolerance(node: Node, what: str, scope: Scope) -> Interval:
     if lower.lo > upper.hi:
         raise node.error(f"{what}: the lower end is above the upper end; swap them", "box")
     return _short(Interval(lower.lo, upper.hi), lower.width + upper.width == 0)
+
+
+def _radius(node: Node, middle: Interval, what: str, scope: Scope) -> Interval:
+    """A sum such as 0.02 + 1%, in which each % belongs to its own term."""
+    radius = Interval.point(fmpq(0))
+    for sign, text in _summands(key_of(node.text(what))):
+        if not text:
+            raise node.error(f"{what}: {SPELLINGS}", "tolerance")
+        size = scope.enclosure(Node(text.removesuffix("%"), node.line), what)
+        if sign == "-" or size.hi < 0:
+            problem = "the tolerance has a negative part; write r for ±r, or give [lowest, highest]"
+            raise node.error(f"{what}: {problem}", "tolerance")
+        radius += size * abs(middle) * Interval.point(fmpq(1, 100)) if text.endswith("%") else size
+    return radius
+
+
+def _summands(text: str) -> Iterator[tuple[str, str]]:
+    """The terms outside all brackets, each with the sign before it."""
+    depth, start, sign, last = 0, 0, "+", ""
+    for match in parser.TOKEN.finditer(text):
+        token = match[0].strip()
+        depth += {"(": 1, ")": -1}.get(token, 0)
+        if depth == 0 and token in ("+", "-") and last not in ("", "+", "-", "*", "**", "/", "^"):
+            yield sign, text[start : match.start()].strip()
+            start, sign = match.end(), token
+        last = token
+    yield sign, text[start:].strip()
 
 
 def _short(side: Interval, is_rational: bool) -> Interval:

@@ -107,9 +107,17 @@ def measurement_noise(
     key = "measurement_noise"
     if not any(text.rstrip().endswith("%") or re.search(r"%\s*\+", text) for text in _leaves(node)):
         return boxes.sides(node, key, outputs, scope), {}
+    if len(outputs) == 1 and _is_flat_pair(node):
+        node = replace(node, value=[node], source=None)
     fixed = boxes.sides(_mapped(node, lambda leaf: _parts(leaf)[0]), key, outputs, scope)
     shares = boxes.sides(_mapped(node, lambda leaf: _parts(leaf)[1]), key, outputs, scope)
     return fixed, _nonzero(shares)
+
+
+def _is_flat_pair(node: Node) -> bool:
+    """Such as [-1%, 2%]."""
+    texts = [item.value for item in node.value] if isinstance(node.value, list) else []
+    return len(texts) == 2 and all(isinstance(t, str) for t in texts) and texts[0].startswith(("-", "−"))
 
 
 def _leaves(node: Node) -> list[str]:

@@ -1,0 +1,38 @@
+"""Tolerances and shares as data sheets give them, and the advice where they stand in the wrong place."""
+
+import pytest
+from helpers import problem_of
+
+from certify.base.errors import InputError
+from certify.proof.format import model_format
+
+
+def stored(**keys):
+    return model_format.encode(problem_of(**{"A": 0.5, "C": 1} | keys))
+
+
+@pytest.mark.parametrize(
+    "radius", ["0.02 + 1%", "1% + 2e-2", "0.5% + 0.5 % + 0.02", "(3 - 1)%", "4*10^-2", "(1 + 1) %"]
+)
+def test_each_percent_belongs_to_its_own_term(radius):
+    system = stored(parameters=f"\n  k: 2 ± {radius}", A="k")
+    assert system["tolerances"][0]["range"] == ["1.96", "2.04"]
+
+
+@pytest.mark.parametrize("text", ["1 ± 0.1 - 0.05", "1 ± 10% -5%", "1 ± -1", "2*(1 ± 0.1)", "1 ±", "1 ± 1 +"])
+def test_a_tolerance_that_could_mean_two_things_is_refused(text):
+    with pytest.raises(InputError, match=r"\[lowest, highest\]|\[0.18, 0.22\]"):
+        stored(parameters=f"\n  k: {text}", A="k")
+
+
+def test_one_sensor_may_have_a_flat_pair_of_shares():
+    assert stored(measurement_noise="[-1%, 2%]")["relative_noise"] == [["-0.01", "0.02"]]
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [({"A": "0.5 ± 1%"}, "give a tolerance a name"), ({"process_noise": "1%"}, "in measurement_noise")],
+)
+def test_a_misplaced_tolerance_is_told_where_to_go(keys, advice):
+    with pytest.raises(InputError, match=advice):
+        stored(**keys)
