@@ -98,15 +98,28 @@ class Model:
     @property
     def is_rounded_by_sampling(self) -> bool:
         """`zoh` rounds a stored model. A differential equation's is enclosed, but no enclosure can cancel
-        an unknown input without a range, so its columns are taken as they round."""
+        an unknown input without a range, so its columns are taken as they round. So is that of a held
+        term in which an input without a range scales something uncertain."""
         if self.discretization is None or self.discretization.method != "zoh":
             return False
         bounded = [i for i, side in self.extras.unknown_ranges.items() if side.is_bounded]
         arbitrary = [i for i in range(self.p) if i not in bounded]
         in_terms = {j for formula in self.f.remainder.values() for j in formula.variables}
-        return not self.extras.is_continuous or any(
-            self.G[:, i].astype(bool).any() or UNKNOWN_INPUTS + i in in_terms for i in arbitrary
-        )
+        if not self.extras.is_continuous:
+            return True
+        if any(self.G[:, i].astype(bool).any() or UNKNOWN_INPUTS + i in in_terms for i in arbitrary):
+            return True
+        terms = [term for formula in self.f.remainder.values() for _, term in ex.terms(formula)]
+        return any(map(self._may_be_unbounded, terms))
+
+    def _may_be_unbounded(self, term: Expr) -> bool:
+        """Whether the term has an input without a range, and something held that the log does not give."""
+        extras = self.extras
+        inputs = {j - INPUTS for j in variables.of_kind(term.variables, INPUTS)}
+        if all(extras.input_ranges.get(j, WHOLE).is_bounded for j in inputs):
+            return False
+        is_inexact = not inputs.isdisjoint([*extras.input_noise, *extras.input_delays])
+        return is_inexact or term.has_jump or bool(variables.of_kind(term.variables, UNKNOWN_INPUTS))
 
     @property
     def has_roots(self) -> bool:
