@@ -9,12 +9,13 @@ Two true runs that differ by it give the same log, so both ends of x̃ at its la
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, arb_mat, ctx
 
 from certify.arithmetic import exact, upward
-from certify.arithmetic.exact import Flags, Floats
+from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.arithmetic.interval import round_down
 from certify.model.channels import Form
 
@@ -26,7 +27,8 @@ class Floor:
     """A motion has a row for each step: x̃, then q̃ for the channels that are not w or v.
 
     The noise is whatever makes the equations hold. A state without noise follows its equation
-    instead of its stored value. A floor of 0 needs no motion.
+    instead of its stored value, and for each sensor without noise one stored entry gives way to
+    the value that hides the motion from it. A floor of 0 needs no motion.
     """
 
     state_width: Floats
@@ -40,6 +42,36 @@ def _rounded(form: Form) -> tuple[Floats, Floats]:
     return exact.nearest(matrix), exact.up(exact.absolute(matrix))
 
 
+class Hiding(NamedTuple):
+    """The sensors' `rows` are exactly 0 once a step's `entries` are `weights` times that step.
+
+    `seen` lists the entries on which those rows depend.
+    """
+
+    rows: list[int]
+    seen: list[int]
+    entries: list[int]
+    weights: Exact
+
+
+@lru_cache(maxsize=1)
+def _hiding(form: Form) -> Hiding:
+    """For the sensors without noise. It is empty unless entries that are free to move can hide from all."""
+    n, own = form.n, form.n + form.l
+    is_free = np.array([channel.span.width > 0 for channel in form.channels])
+    rows = [row for row in range(n, own) if not is_free[row]]
+    sensors = np.hstack([form.linear, form.S[:, own:]])[rows].T
+    free, unchanged = np.flatnonzero(np.append(is_free[:n], is_free[own:])), exact.identity(len(sensors))
+    hidden = unchanged.copy()
+    if sensors[free].astype(bool).any():
+        target = exact.product(hidden[:, free], sensors[free]) - sensors
+        hidden[:, free] = exact.project(hidden[:, free], sensors[free], target)
+    if not rows or exact.product(hidden, sensors).astype(bool).any():
+        return Hiding([], [], [], exact.zeros(0, len(sensors)))
+    entries = exact.used_rows((hidden - unchanged).T)
+    return Hiding(rows, exact.used_rows(sensors), entries, hidden.T[entries])
+
+
 @np.errstate(all="ignore")
 def reach(form: Form, motion: Floats) -> tuple[Floats, float]:
     """At most |x̃| at the last step, and at least the largest |q̃|/δ. It is a witness if that is ≤ 1."""
@@ -48,8 +80,11 @@ def reach(form: Form, motion: Floats) -> tuple[Floats, float]:
     centre, radius = motion.copy(), np.zeros_like(motion)
     centre[0, :n] = 0
     is_quiet = np.append(delta[:n] == 0, np.zeros(motion.shape[1] - n, dtype=bool))
-    if is_quiet.any():
-        centre[:, is_quiet], radius[:, is_quiet] = _without_noise(form, centre, is_quiet)
+    hiding = _hiding(form)
+    centre[0, hiding.seen] = 0  # so the entries that give way are 0 there, as x̃₀ must be
+    derived = [*np.flatnonzero(is_quiet), *hiding.entries]
+    if derived:
+        centre[:, derived], radius[:, derived] = _without_noise(form, centre, is_quiet, hiding)
     if not np.isfinite(centre).all() or not np.isfinite(radius).all():
         return np.zeros(n), np.inf
 
@@ -59,29 +94,39 @@ def reach(form: Form, motion: Floats) -> tuple[Floats, float]:
     rounding = upward.allowance(upward.product(np.abs(centre), size) + np.abs(following), len(size) + 2)
     noise = np.abs(following - centre @ matrix)
     noise = upward.add(noise, upward.add(rounding, upward.product(radius, size)))
-    noise[-1, :n] = noise[:, np.flatnonzero(is_quiet)] = 0
+    noise[-1, :n] = noise[:, [*np.flatnonzero(is_quiet), *hiding.rows]] = 0
 
-    used = upward.nan_as_infinite(np.hstack([noise, np.abs(centre[:, n:])])).max(axis=0)
+    sizes = np.abs(centre[:, n:])
+    sizes = np.where(radius[:, n:] > 0, upward.add(sizes, radius[:, n:]), sizes)
+    used = upward.nan_as_infinite(np.hstack([noise, sizes])).max(axis=0)
     share = np.where(used > 0, np.nextafter(used / delta, np.inf), 0.0)
     last = np.maximum(np.nextafter(np.abs(centre[-1, :n]) - radius[-1, :n], -np.inf), 0)
     return last, float(upward.nan_as_infinite(share).max())
 
 
-def _without_noise(form: Form, motion: Floats, is_quiet: Flags) -> tuple[Floats, Floats]:
-    """The states that have no noise, as centres and radii. Enough bits keep the balls from growing."""
-    quiet = np.flatnonzero(is_quiet)
+def _without_noise(form: Form, motion: Floats, is_quiet: Flags, hiding: Hiding) -> tuple[Floats, Floats]:
+    """The states that have no noise, and then the entries that give way, as centres and radii.
+
+    Enough bits keep the balls from growing.
+    """
+    quiet = np.flatnonzero(is_quiet).tolist()
+    derived = quiet + hiding.entries
     equations = np.hstack([form.linear, form.S[:, form.n + form.l :]])[quiet]
-    growth = np.abs(exact.nearest(equations[:, quiet]))
-    bits_a_step = np.log2(1 + min(growth.sum(axis=1).max(), 2.0**16))
-    centre, radius = np.zeros((2, len(motion), len(quiet)))
+    growths = (np.abs(exact.nearest(matrix[:, derived])) for matrix in (equations, hiding.weights))
+    bits_a_step = sum(np.log2(1 + min(growth.sum(axis=1).max(initial=0), 2.0**16)) for growth in growths)
+    centre, radius = np.zeros((2, len(motion), len(derived)))
     with ctx.workprec(SPARE_BITS + int(bits_a_step * len(motion))):
-        step, balls = arb_mat(exact.to_flint(equations)), [arb(0)] * len(quiet)
+        step, hide = (arb_mat(exact.to_flint(matrix)) for matrix in (equations, hiding.weights))
         if form.travel is not None:  # the rows of a differential equation are a rounding off
             step = step * arb(1, 2.0**-52)
-        for k, stored in enumerate(motion[:-1].tolist(), 1):
-            for j, ball in zip(quiet, balls, strict=True):
-                stored[j] = ball
-            balls = (step * arb_mat(len(stored), 1, stored)).entries()
+        before = motion[0].tolist()
+        for k, now in enumerate(motion[1:].tolist(), 1):
+            for matrix, entries, source in (step, quiet, before), (hide, hiding.entries, now):
+                for j, ball in zip(
+                    entries, (matrix * arb_mat(len(source), 1, source)).entries(), strict=True
+                ):
+                    now[j] = ball
+            before, balls = now, [now[j] for j in derived]
             centre[k] = [float(ball.mid()) for ball in balls]
             radius[k] = [_distance(ball, x) for ball, x in zip(balls, centre[k], strict=True)]
     return centre, radius
