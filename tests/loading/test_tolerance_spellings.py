@@ -36,3 +36,9 @@ def test_one_sensor_may_have_a_flat_pair_of_shares():
 def test_a_misplaced_tolerance_is_told_where_to_go(keys, advice):
     with pytest.raises(InputError, match=advice):
         stored(**keys)
+
+
+@pytest.mark.parametrize("keys", [{"A": "1/k"}, {"B": "log(k)"}, {"f": "x1/k"}])
+def test_a_tolerance_that_reaches_a_pole_is_named(keys):
+    with pytest.raises(InputError, match=r"is undefined at k = 0.*narrow the tolerance of k"):
+        stored(parameters="{k: 1 ± 1}", **keys)

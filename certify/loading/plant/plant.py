@@ -56,6 +56,7 @@ def read(keys: dict[str, Node], parameters: Parameters, scope: Scope) -> Model:
             known = signals.ranges(keys["domain"], names, scope)
     has_ranges = len(scope.errors.found) == errors_before
     formulas = {key: _formulas(keys, key, names, scope) for key in "fg"}
+    entries = _uncertain_entries(keys, linear) if scope.tolerances else []
     f, g = (_field(keys, key, formulas[key], linear, bool(scope.tolerances)) for key in "fg")
     bounds, relative_noise = _boxes(keys, names, scope)
     extras = replace(_extras(keys, names, known, has_ranges, scope), relative_noise=relative_noise)
@@ -66,7 +67,7 @@ def read(keys: dict[str, Node], parameters: Parameters, scope: Scope) -> Model:
     }
     model = Model(f=f, g=g, domain=known.states, extras=extras, **parts).with_linear_inputs()
     if has_ranges:
-        _check_defined(model, [*formulas["f"], *formulas["g"]], scope)
+        _check_defined(model, [*formulas["f"], *formulas["g"], *entries], scope)
     if not scope.errors.found:
         _check_start(model, keys["initial"], scope)
     model = _without_unused(model)
@@ -90,6 +91,15 @@ def _formulas(keys: dict[str, Node], key: str, names: Names, scope: Scope) -> li
                 raise node.error(f"{key}: a constant is over the limit of 1e308; use other units", "limit")
         found.append((node, key, formula))
     return found
+
+
+def _uncertain_entries(keys: dict[str, Node], linear: dict[str, Exact]) -> list[tuple[Node, str, Expr]]:
+    """The matrices' entries that have a tolerance, each once, with its place in the file."""
+    return [
+        (keys[name], name, entry)
+        for name in sizes.SHAPES
+        for entry in dict.fromkeys(linear[name][at] for at in sizes.uncertain_entries(linear[name]))
+    ]
 
 
 def _field(
@@ -161,6 +171,8 @@ def _check_defined(model: Model, written: list[tuple[Node, str, Expr]], scope: S
         signal_kinds = 0, variables.INPUTS, variables.UNKNOWN_INPUTS
         if used := variables.of_kind(found.operation.variables, *signal_kinds):
             remedy += f", as in `domain: {{{named[used[0]]}: [LOWEST, HIGHEST]}}`"
+        elif used := variables.of_kind(found.operation.variables, variables.TOLERANCES):
+            remedy = f"narrow the tolerance of {named[used[0]]}"
         operation = excerpt(lifted.spelled(model, found.operation))
         scope.errors.add(
             InputError(f"{key}: {operation} is undefined{where}; {remedy}", "undefined", line=node.line)
