@@ -4,12 +4,15 @@ import numpy as np
 
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Floats
-from certify.arithmetic.interval import round_up
+from certify.arithmetic.interval import round_down, round_up
+from certify.formulas import expression as ex
+from certify.formulas.enclosures.doubles import Formula
 from certify.formulas.enclosures.evaluation import Region
 from certify.model.channels import Form
 from certify.model.field import Field
 from certify.model.form.lifted import Layout
 from certify.model.system import Box, Model
+from certify.model.variables import INPUTS
 from certify.observers.equations import rows_of
 from certify.observers.running.boxes import Boxes
 from certify.observers.running.maps import fast
@@ -89,8 +92,24 @@ class _OnForm:
         self.of_terms = np.abs(exact.nearest(rows.S[:, form.terms]))
         self.of_signals = np.abs(exact.nearest(np.hstack([rows.linear, rows.known, rows.inputs])))
         self.of_signals[: form.n, : form.n] += np.eye(form.n)
+        terms = [channel.term for channel in form.channels if channel.term]
+        self.formulas = [Formula(ex.add(term.curved, term.rest), form.region) for term in terms]
+        self.uncertain = {j: form.region[j] for term in terms for j in term.nominal}
         self.late_outputs = Layout.of(model).late_outputs
         self.integration = INTEGRATION_ERROR if model.extras.is_continuous else 0.0
+
+    def _lost_in_terms(self, x: Floats, u: Floats) -> Floats:
+        """What each term loses to cancellation, as in k − 273.15, with the uncertain values at their ends."""
+        lost = np.zeros((len(self.formulas), x.shape[1]))
+        known = dict(enumerate(x)) | dict(enumerate(u, INPUTS))
+        lowest = {j: round_up(side.lo) for j, side in self.uncertain.items()}
+        highest = {j: round_down(side.hi) for j, side in self.uncertain.items()}
+        for point in known | lowest, known | highest:
+            box = {j: (np.nextafter(at, -np.inf), np.nextafter(at, np.inf)) for j, at in point.items()}
+            for row, formula in enumerate(self.formulas):
+                lower, upper = formula.on_box(box)
+                lost[row] = np.maximum(lost[row], np.nan_to_num(upper - lower, posinf=0))
+        return lost
 
     def __call__(self, sample: Sample, box: Boxes, widths: Floats) -> Floats:
         form, own = self.form, self.form.own_states
@@ -105,6 +124,7 @@ class _OnForm:
         sizes = np.concatenate([size, np.abs(sample.u), np.abs(sample.d)])
         total = self.of_signals @ sizes + self.of_terms @ term_sizes + self.constant[:, None]
         noise = self.share * total + 1e6 * upward.FLOOR
+        noise += SAFETY * self.of_terms @ self._lost_in_terms(x, sample.u)
         noise[:own] += self.integration * total[:own]
         return np.asarray(noise)
 

@@ -245,3 +245,10 @@ def test_the_simulation_catches_an_observer_that_forgets_some_tolerance(discreti
     narrow, wide = (certified(**keys, parameters=f"{{k: 1 ± {share}%}}") for share in (8, 10))
     assert campaign.run(narrow, Scenario()).violations == 0
     assert "outside its box" in campaign.run(replace(narrow, model=wide.model), Scenario()).first_violation
+
+
+@pytest.mark.parametrize("term", ["(k - 273.15)*u1", "(3*k - 819.45)*u1"])
+def test_cancellation_in_a_term_is_no_violation(term):
+    keys = {"parameters": "{k: 273.15 ± 0.01}", "inputs": "u1", "domain": "{x1: 1, u1: 1}", "C": 0}
+    result = certified(**keys, f=f"0.5*x1 + {term}", initial="[[0.1, 0.1]]", process_noise=0, simulate=True)
+    assert result.simulation.violations == 0 and result.simulation.checked_steps > 1000
