@@ -42,3 +42,7 @@ def test_a_misplaced_tolerance_is_told_where_to_go(keys, advice):
 def test_a_tolerance_that_reaches_a_pole_is_named(keys):
     with pytest.raises(InputError, match=r"is undefined at k = 0.*narrow the tolerance of k"):
         stored(parameters="{k: 1 ± 1}", **keys)
+
+
+def test_a_comment_in_a_matlab_literal_is_no_share():
+    assert stored(measurement_noise="|\n  [0.1] % about 5%") == stored(measurement_noise=0.1)

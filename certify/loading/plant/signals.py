@@ -121,8 +121,9 @@ def _is_flat_pair(node: Node) -> bool:
 
 
 def _leaves(node: Node) -> list[str]:
+    """Without MATLAB literals, where % starts a comment."""
     if isinstance(node.value, str):
-        return [node.value]
+        return [] if node.value.lstrip().startswith("[") else [node.value]
     children = node.value.values() if isinstance(node.value, dict) else node.value
     return [text for child in children or () for text in _leaves(child)]
 
