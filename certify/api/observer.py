@@ -13,16 +13,39 @@ from certify.arithmetic.exact import Flags, Floats
 from certify.arithmetic.interval import WHOLE
 from certify.base import limits
 from certify.base.errors import InputError, listed
+from certify.model.system import Model
 from certify.monitoring.fleet import Fleet
-from certify.monitoring.monitor import Monitor
+from certify.monitoring.monitor import Finding, Monitor
+from certify.monitoring.tight import Apart, TightMonitor
+from certify.monitoring.tools import Tools
 from certify.output.text import episodes, wording
+
+
+@dataclass(frozen=True)
+class Culprit:
+    """A signal whose failure alone could explain an alarm.
+
+    Its logged value less the true one, as a weighted mean over `steps`, would be from `lower` to `upper`.
+    """
+
+    name: str
+    lower: float
+    upper: float
+    steps: range
+
+
+def culprits_of(model: Model, finding: Finding, step: int) -> tuple[Culprit, ...]:
+    return tuple(
+        Culprit(episodes.signal_name(model, signal), lower, upper, range(step - lags[-1], step - lags[0] + 1))
+        for signal, lower, upper, lags in finding.suspects or ()
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """Boxes that hold the truth at this step. With `input_delay` 1, the input's is for the step before.
 
-    `alarm` says that the data contradict the model, and `cause` names the signal that missed, if one did.
+    `alarm` says that the data contradict the model, and `cause` names its likely `culprits`.
     `trusted` is false from an alarm until later samples bound the state again.
     """
 
@@ -34,10 +57,13 @@ class Estimate:
     alarm: bool | Flags
     trusted: bool | Flags = True
     cause: str | tuple[str, ...] = ""
+    culprits: tuple[Culprit, ...] | tuple[tuple[Culprit, ...], ...] = ()
 
 
 class Observer:
     """A system's observer, or a result's. With `runs`, it follows that many plants at once, one in each row.
+
+    With `tight`, it gives the least boxes that the latest samples allow, even without a certificate.
 
     >>> observer = Observer(System(A=0.5, C=1, initial=1, process_noise=0.01, measurement_noise=0.05))
     >>> estimate = observer.step(y=0.3)
@@ -45,19 +71,24 @@ class Observer:
     (array([1.]), False, True)
     """
 
-    def __init__(self, system: System | Result, *, runs: int | None = None) -> None:
+    def __init__(self, system: System | Result, *, runs: int | None = None, tight: bool = False) -> None:
         if runs is not None and not (isinstance(runs, int | np.integer) and runs > 0):
             raise InputError("runs must be a positive whole number, or None", "usage")
         if isinstance(system, Result):
             certificate = pipeline.with_all_alarms(system._certificate)
         else:
             certificate = pipeline.watching(problem_of(system))
-        if certificate.running is None:
+        if not pipeline.can_monitor(certificate, tight):
             raise InputError(f"the observer cannot run. {wording.why(certificate)}", "observer")
         self._model, self._runs = certificate.model, runs
-        tools = pipeline.tools(certificate)
-        self._monitor = Monitor(tools) if runs is None else Fleet(tools, runs)
-        self._delay = int(certificate.running.inputs.is_late)
+        tools = Tools(certificate, pipeline.SOLVERS)
+        self._monitor: Monitor | Fleet | Apart
+        if runs is None:
+            self._monitor = TightMonitor(tools) if tight else Monitor(tools)
+        else:
+            self._monitor = Apart(tools, runs) if tight else Fleet(tools, runs)
+        self._steps = 0
+        self._delay = int(tools.inputs.is_late)
 
     def _samples(self, values: ArrayLike | None, names: tuple[str, ...], what: str) -> Floats:
         try:
@@ -98,17 +129,24 @@ class Observer:
         outputs, inputs = self._samples(y, model.outputs, "y"), self._samples(u, model.inputs, "u")
         self._check_missing(inputs)
         with np.errstate(all="ignore"):
-            step, trusted, misses = monitor.step(outputs, inputs)
+            step, trusted, findings = monitor.step(outputs, inputs)
         state, unknown = step.state, step.unknown_input
         ends = state.lower[: model.n], state.upper[: model.n], unknown.lower, unknown.upper
         causes = [""] * len(trusted)
-        for run, miss in misses.items():
-            causes[run] = episodes.cause(model, miss)
+        culprits: list[tuple[Culprit, ...]] = [()] * len(trusted)
+        for run, finding in findings.items():
+            causes[run], culprits[run] = (
+                episodes.cause(model, finding),
+                culprits_of(model, finding, self._steps),
+            )
+        self._steps += 1
         x_lower, x_upper, d_lower, d_upper = (part[:, 0] if self._runs is None else part.T for part in ends)
         boxes = x_lower, x_upper, d_lower, d_upper
         if self._runs is None:
-            estimate = Estimate(*boxes, self._delay, bool(step.alarm[0]), bool(trusted[0]), causes[0])
+            estimate = Estimate(
+                *boxes, self._delay, bool(step.alarm[0]), bool(trusted[0]), causes[0], culprits[0]
+            )
         else:
-            estimate = Estimate(*boxes, self._delay, step.alarm, trusted, tuple(causes))
+            estimate = Estimate(*boxes, self._delay, step.alarm, trusted, tuple(causes), tuple(culprits))
         freeze(estimate)
         return estimate

@@ -4,11 +4,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from certify.arithmetic.exact import Floats
 from certify.base.errors import InputError
 from certify.base.notes import Note
 from certify.model.channels import Form
-from certify.monitoring.narrowing import Proposer
-from certify.monitoring.tools import Tools
+from certify.model.form.lifted import first_doubt
+from certify.monitoring.stretches.narrowing import Proposer
+from certify.monitoring.stretches.polytope import Program
+from certify.monitoring.tools import Solvers
 from certify.proof import checker
 from certify.proof.certificate import Certificate
 from certify.proof.problem import Problem, Scenario
@@ -51,15 +54,24 @@ def _proof(problem: Problem, settings: Settings) -> Certificate:
     return search.design(problem, settings, lambda note: None)
 
 
-def tools(certificate: Certificate) -> Tools:
-    """For monitors, with the solver that proposes their taps."""
+def _stretch_taps(form: Form) -> Proposer:
+    from certify.solving.logs.taps import StretchTaps
 
-    def proposer(form: Form) -> Proposer:
-        from certify.solving.motions.stretches import StretchTaps
+    return StretchTaps(form)
 
-        return StretchTaps(form)
 
-    return Tools(certificate, proposer)
+def _log_program(form: Form, equations: Floats, steps: int) -> Program:
+    from certify.solving.logs.program import LogProgram
+
+    return LogProgram(form, equations, steps)
+
+
+SOLVERS = Solvers(_stretch_taps, _log_program)  # for monitors; each is imported when it is first needed
+
+
+def can_monitor(certificate: Certificate, tight: bool) -> bool:
+    """A tight monitor needs only formulas that are defined."""
+    return certificate.running is not None or (tight and first_doubt(certificate.model) is None)
 
 
 def one_run(certificate: Certificate, problem: Problem) -> trace.Trace:

@@ -13,10 +13,14 @@ from certify.cli.jobs import check_outputs, load
 from certify.loading.logs import reading
 from certify.monitoring import digest, replay
 from certify.monitoring.monitor import Monitor
+from certify.monitoring.tight import TightMonitor
+from certify.monitoring.tools import Tools
 from certify.output import files, tables
 from certify.output.text import episodes, messages, wording
 from certify.output.text.wording import counted
 from certify.proof.certificate import Certificate
+
+TIGHT_ROWS = 32
 
 
 @dataclass
@@ -83,6 +87,7 @@ def observe(
     path: Path,
     log_path: Path,
     flags: LogFlags,
+    tight: bool,
     output: Path | None,
     plot: Path | None,
     advance: Callable[[float], None],
@@ -91,16 +96,25 @@ def observe(
     problem = load(path, output, plot)
     options = reading.Options.of(problem.log, *flags)
     model, certificate = problem.model, pipeline.watching(problem)
-    if certificate.running is None:
+    if not pipeline.can_monitor(certificate, tight):
         return Report([f"The observer cannot run. {wording.why(certificate)}"], passed=False)
     states, inputs = wording.widest(certificate)
     envelope, found = digest.Envelope([*states, *(model.n + j for j in inputs)]), digest.Episodes()
-    monitor = Monitor(pipeline.tools(certificate))
+    tools = Tools(certificate, pipeline.SOLVERS)
+    monitor = TightMonitor(tools) if tight else Monitor(tools)
 
     def chunks(log: reading.Log) -> Iterator[reading.Chunk]:
+        done = 0
         for chunk in log.chunks():
-            advance(chunk.bytes_read)
-            yield chunk
+            # Tight rows are slow, so the progress bar moves within a chunk.
+            size, count = TIGHT_ROWS if tight else len(chunk.lines), len(chunk.lines)
+            for first in range(0, count, size):
+                rows = slice(first, first + size)
+                yield reading.Chunk(
+                    chunk.values[rows], chunk.steps[rows], chunk.lines[rows], chunk.bytes_read
+                )
+                advance(done + (chunk.bytes_read - done) * min(first + size, count) / count)
+            done = chunk.bytes_read
 
     with reading.opened(log_path, model, options) as log, _table(output) as stream:
         stream.write(tables.boxes_header(model).encode())
@@ -112,12 +126,12 @@ def observe(
         from certify.output import plots
 
         files.write(plot, plots.log(certificate, envelope, found, plots.image_format(plot)))
-    warnings = [*_uncertified(certificate), *log.warnings]
+    warnings = [*([] if tight else _uncertified(certificate)), *log.warnings]
     if monitor.overflowed:
         warnings.append(
             f"The state's box overflowed in {counted(monitor.overflowed, 'row')}, and says nothing there."
         )
     if monitor.is_lost:
         warnings.append(episodes.LOST)
-    passed = not found.alarms and not monitor.overflowed and certificate.verdict == "certified"
+    passed = not found.alarms and not monitor.overflowed and (tight or certificate.verdict == "certified")
     return Report(episodes.summary(model, found), passed, warnings, log.notes)

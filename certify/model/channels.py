@@ -54,7 +54,8 @@ class Channel:
     """q lies in `span`; for a term, in `span` + curved − middle·x, unless it is the term's tilt.
 
     A term of a differential equation has a channel for its value at the sample, one for its mean over
-    the step, and one for its tilt. `uses` holds a term's variables.
+    the step, and one for its tilt. `uses` holds a term's variables. A term without bounds on the
+    domain keeps only its `formula`.
     """
 
     source: Source
@@ -63,6 +64,7 @@ class Channel:
     term: Term | None = None
     role: Literal["sample", "mean", "tilt"] = "sample"
     uses: frozenset[int] = frozenset()
+    formula: Expr | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.exact import Flags, Floats
-from certify.monitoring.misses import Miss
+from certify.monitoring.monitor import Finding
 from certify.monitoring.replay import Rows
 
 MOST_BINS, MOST_EPISODES = 1000, 1000
@@ -16,11 +16,11 @@ QUIET_STEPS = 50  # without an alarm end an episode
 
 @dataclass
 class Episode:
-    """`miss` is that of its first alarm, and `signals` counts the alarms at which each signal missed."""
+    """`finding` is that of its first alarm, and `signals` counts the alarms for which each was a cause."""
 
     first: int
     line: int
-    miss: Miss | None
+    finding: Finding
     last: int
     alarms: int = 0
     signals: Counter[int] = field(default_factory=Counter)
@@ -38,14 +38,13 @@ class Episodes:
         self.rows += len(rows.steps)
         self.untrusted += int((~rows.trusted).sum())
         for row in np.flatnonzero(rows.alarm).tolist():
-            step, miss = int(rows.steps[row]), rows.miss(row)
+            step, finding = int(rows.steps[row]), rows.finding(row)
             if self.latest is None or step - self.latest.last > QUIET_STEPS:
-                self.latest, self.count = Episode(step, int(rows.lines[row]), miss, step), self.count + 1
+                self.latest, self.count = Episode(step, int(rows.lines[row]), finding, step), self.count + 1
                 if self.count <= MOST_EPISODES:
                     self.kept.append(self.latest)
             self.latest.last, self.latest.alarms, self.alarms = step, self.latest.alarms + 1, self.alarms + 1
-            if miss is not None:
-                self.latest.signals[miss.signal] += 1
+            self.latest.signals.update(finding.causes)
 
 
 class Outline(NamedTuple):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from certify.arithmetic.exact import Floats
+from certify.monitoring.culprits import Record
 from certify.monitoring.follower import Follower
 from certify.monitoring.monitor import Monitor, Seen, explained
 from certify.monitoring.tools import Tools
@@ -11,11 +12,12 @@ from certify.monitoring.tools import Tools
 class Fleet:
     def __init__(self, tools: Tools, runs: int) -> None:
         self.tools, self.follower, self.count = tools, Follower(tools, runs), 0
+        self.record = Record(tools.model.size, is_from_the_first_step=True)
         self.alone: dict[int, Monitor] = {}
 
     def _set_apart(self, run: int) -> Monitor:
         monitor, listener = Monitor(self.tools), self.follower.listener
-        monitor.count = self.count
+        monitor.count, monitor.record = self.count, self.record.of_run(run, self.tools.model.size)
         monitor.take_over((row.of_run(run) for row in self.follower.rows), listener and listener.of_run(run))
         self.alone[run] = monitor
         return monitor
@@ -30,18 +32,21 @@ class Fleet:
         filled = (np.nan_to_num(y), np.nan_to_num(u)) if self.alone else (y, u)
         step = follower(filled[0][None], filled[1][None])
         alarms = [run for run in np.flatnonzero(step.alarm).tolist() if run not in self.alone]
-        found = {}
+        misses = {}
         for run in alarms:
             before = follower.rows[0].of_run(run) if follower.rows else None
-            found[run] = explained(follower, before, y[:, [run]], u[:, [run]], 0, run)
+            misses[run] = explained(follower, before, y[:, [run]], u[:, [run]], 0, run)
         follower.keep(y[None], u[None], step.state)
+        self.record.add(y[None], u[None])
         self.count += 1
 
-        seen = Seen(step, ~step.alarm, found)
+        seen = Seen(step, ~step.alarm, {})
         if self.alone:
             seen = self._with_those_apart(seen, y, u)
         for run in alarms:
-            self._set_apart(run).after_an_alarm()
+            monitor = self._set_apart(run)
+            seen.findings[run] = monitor.finding(misses[run], step.state.in_runs(slice(run, run + 1)))
+            monitor.after_an_alarm()
         return seen
 
     def _with_those_apart(self, seen: Seen, y: Floats, u: Floats) -> Seen:
@@ -51,5 +56,5 @@ class Fleet:
             seen.step.state.ends[:, [run]] = own.step.state.ends
             seen.step.unknown_input.ends[:, [run]] = own.step.unknown_input.ends
             seen.step.alarm[run], seen.trusted[run] = own.step.alarm[0], own.trusted[0]
-            seen.misses.update((run, miss) for miss in own.misses.values())
+            seen.findings.update((run, finding) for finding in own.findings.values())
         return seen

@@ -7,7 +7,7 @@ import numpy as np
 
 from certify.arithmetic.exact import Floats
 from certify.monitoring.alarms import Listener, Sounded
-from certify.monitoring.narrowing import longest_stretch
+from certify.monitoring.stretches.narrowing import longest_stretch
 from certify.monitoring.tools import Tools
 from certify.observers.interface import Step
 from certify.observers.running.boxes import Ball, Boxes
@@ -27,7 +27,8 @@ class Follower:
     """It takes one step of many runs, or many steps of one run."""
 
     def __init__(self, tools: Tools, runs: int) -> None:
-        self.tools, self.runner, self.runs = tools, tools.running.start(runs), runs
+        assert tools.certificate.running is not None
+        self.tools, self.runner, self.runs = tools, tools.certificate.running.start(runs), runs
         self.listener: Listener | None = tools.listener()
         self.sounded: Sounded | None = None  # in the latest call
         self.rows: deque[Row] = deque(maxlen=longest_stretch(tools.model.size))  # from the newest on

@@ -6,7 +6,7 @@ import numpy as np
 
 from certify.arithmetic.exact import Floats
 from certify.monitoring.alarms import AlarmTaps, Sounded
-from certify.monitoring.moments import Moment, Plant
+from certify.monitoring.stretches.moments import Moment, Plant
 from certify.observers.running.boxes import Boxes
 
 

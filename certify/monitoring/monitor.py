@@ -10,29 +10,43 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.exact import Flags, Floats
-from certify.monitoring import misses
+from certify.monitoring import culprits, misses
 from certify.monitoring.alarms import Listener
-from certify.monitoring.bridge import Bridge
+from certify.monitoring.culprits import Record, Suspect
 from certify.monitoring.follower import Follower, Row
 from certify.monitoring.misses import Miss
-from certify.monitoring.moments import Moment
-from certify.monitoring.narrowing import MOST_NARROWED
+from certify.monitoring.stretches.bridge import Bridge
+from certify.monitoring.stretches.moments import Moment
+from certify.monitoring.stretches.narrowing import MOST_NARROWED
 from certify.monitoring.tools import Tools
 from certify.observers.interface import Step, side_by_side
 from certify.observers.running.boxes import Ball, Boxes
-from certify.observers.running.readings import Readings
 
 FIRST_BLOCK = 16  # rows after an alarm are computed in vain, so blocks start small and double
 COMPLETE_ROWS = 8  # before the observer takes over from a bridge
 LONGEST_BRIDGED_GAP = 20_000
 
 
+class Finding(NamedTuple):
+    """Of an alarm. `suspects` is None if they were not sought, and empty if no one signal explains it."""
+
+    miss: Miss | None
+    suspects: tuple[Suspect, ...] | None
+
+    @property
+    def causes(self) -> list[int]:
+        """The suspects, or else the signal that missed."""
+        if self.suspects is not None:
+            return [suspect.signal for suspect in self.suspects]
+        return [] if self.miss is None else [self.miss.signal]
+
+
 class Seen(NamedTuple):
-    """Columns are steps, or runs. `misses` has an entry for each alarm, by its column."""
+    """Columns are steps, or runs. `findings` has an entry for each alarm, by its column."""
 
     step: Step
     trusted: Flags
-    misses: dict[int, Miss | None]
+    findings: dict[int, Finding]
 
     @staticmethod
     def joined(parts: Iterable["Seen"]) -> "Seen":
@@ -45,21 +59,17 @@ class Seen(NamedTuple):
 
 
 class Monitor:
-    def __init__(self, tools: Tools) -> None:
-        self.tools, self.count, self.block = tools, 0, FIRST_BLOCK
+    def __init__(self, tools: Tools, explains: bool = True) -> None:
+        self.tools, self.explains, self.count, self.block = tools, explains, 0, FIRST_BLOCK
         self.bridge: Bridge | None = None
         self.listener: Listener | None = None  # while there is a bridge
-        self.complete_rows = 0
+        self.record = Record(tools.model.size, is_from_the_first_step=True)
+        self.complete_rows = self.overflowed = 0
         self.trusted, self.is_lost = True, False  # lost: no later rows can bound the state after an alarm
-        self.overflowed = 0
 
     @cached_property
     def follower(self) -> Follower:
         return Follower(self.tools, 1)
-
-    @cached_property
-    def readings(self) -> Readings:
-        return Readings(self.tools.running.inputs, 1)
 
     def run(self, y: Floats, u: Floats) -> Seen:
         """`y` and `u` are steps × size × 1, with NaN for a missing sample."""
@@ -73,10 +83,14 @@ class Monitor:
         """Steps for which the log has no row."""
         model = self.tools.model
         if steps > LONGEST_BRIDGED_GAP:
-            self.count += steps
-            self._bridge_from([], self.tools.plant.domain.box, None)
+            self._forget(steps)
         elif steps:
             self.run(np.full((steps, model.l, 1), np.nan), np.full((steps, len(model.inputs), 1), np.nan))
+
+    def _forget(self, steps: int) -> None:
+        self.count += steps
+        self.record = Record(self.tools.model.size, is_from_the_first_step=False)
+        self._bridge_from([], self.tools.plant.domain.box, None)
 
     def _parts(self, y: Floats, u: Floats) -> Iterator[Seen]:
         is_complete = np.asarray(~np.isnan(np.hstack([y, u])).any(axis=(1, 2)))
@@ -88,7 +102,8 @@ class Monitor:
                 end = k + int(np.logical_and.accumulate(is_complete[k : k + self.block]).sum())
                 seen = self._followed(y[k:end], u[k:end])
             else:
-                seen = self._bridged(self.bridge, y[k], u[k], bool(is_complete[k]))
+                self.complete_rows = self.complete_rows + 1 if is_complete[k] else 0
+                seen = self._bridged(self.bridge, self.bridge.predicted(), y[k], u[k])
             k, self.count = k + len(seen.trusted), self.count + len(seen.trusted)
             yield seen
 
@@ -98,15 +113,25 @@ class Monitor:
         self._bridge_from([plant.moment(*row) for row in rows], plant.initial, listener)
 
     def _bridge_from(self, moments: list[Moment], first: Boxes, listener: Listener | None) -> None:
-        self.bridge = Bridge(self.tools.narrowing, self.tools.equations, self.readings, moments, first)
-        self.listener, self.complete_rows = listener, 0
+        self.bridge, self.listener, self.complete_rows = self.tools.bridge(moments, first), listener, 0
+
+    def finding(self, miss: Miss | None, state: Boxes) -> Finding:
+        """For an alarm on the record's last row. A lost observer's alarms may only echo an old one."""
+        is_sought = self.explains and not self.is_lost
+        return Finding(miss, culprits.search(self.tools, self.record, state) if is_sought else None)
 
     def after_an_alarm(self) -> None:
         self.trusted, self.block = False, FIRST_BLOCK
+        self.record = Record(self.tools.model.size, is_from_the_first_step=False)
         if self.tools.narrowing.can_start_afresh:
             self._bridge_from([], self.tools.plant.domain.box, None)
-        else:  # the observer runs on, without the taps that would sound as long as they remember this row
-            self.is_lost, self.listener, self.follower.listener = True, None, None
+            return
+        # The observer runs on, without the taps and the rows that would repeat this alarm.
+        self.is_lost, self.listener = True, None
+        if self.bridge is None:
+            self.follower.listener = None
+        elif self.bridge.moments:
+            self._bridge_from([], self.bridge.predicted(), None)
 
     def _followed(self, y: Floats, u: Floats) -> Seen:
         """Up to the first alarm, if the observer then starts afresh."""
@@ -117,20 +142,23 @@ class Monitor:
         if alarms and self.tools.narrowing.can_start_afresh:
             alarms, kept = alarms[:1], slice(alarms[0] + 1)
             step = Step(step.state.in_runs(kept), step.unknown_input.in_runs(kept), step.alarm[kept])
+        recorded = alarms[0] + 1 if alarms else len(y)
+        self.record.add(y[:recorded], u[:recorded])
+        trusted = ~np.logical_or.accumulate(step.alarm) & self.trusted
         for k in alarms:
             before = follower.rows[0] if follower.rows else None
             if k > 0:
                 before = Row(y[k - 1], u[k - 1], step.state.in_runs(slice(k - 1, k)))
-            found[k] = explained(follower, before, y[k], u[k], k, 0)
+            miss = explained(follower, before, y[k], u[k], k, 0)
+            found[k] = self.finding(miss, step.state.in_runs(slice(k, k + 1)))
+            self.after_an_alarm()
         follower.keep(y[: len(step.alarm)], u, step.state)
         self.overflowed += int((~step.state.is_bounded).any(axis=0).sum())
-        trusted = ~np.logical_or.accumulate(step.alarm) & self.trusted
-        if alarms:
-            self.after_an_alarm()
         return Seen(step, trusted, found)
 
-    def _bridged(self, bridge: Bridge, y: Floats, u: Floats, is_complete: bool) -> Seen:
-        plant, box = self.tools.plant, bridge.predicted()
+    def _bridged(self, bridge: Bridge, box: Boxes, y: Floats, u: Floats) -> Seen:
+        """`box` is the predicted one."""
+        plant = bridge.plant
         predicted = plant.moment(y, u, plant.domain.clamp(box))
         alarm = (
             np.any(plant.domain.is_missed_by(box))
@@ -139,16 +167,17 @@ class Monitor:
         )
         step = bridge.step(predicted)
         sounds, of_taps = self._listened(bridge.moments[0])
-        self.complete_rows = self.complete_rows + 1 if is_complete else 0
+        self.record.add(y[None], u[None])
         if alarm or sounds or step.alarm.any():
-            self.after_an_alarm()
-            if self.is_lost:
-                self._hand_over_if_ready(bridge, y, u)
-            miss = misses.of_samples(plant, predicted) or of_taps
-            return Seen(step._replace(alarm=np.array([True])), np.array([False]), {0: miss})
+            return self._alarmed(step, misses.of_samples(plant, predicted) or of_taps)
         self.trusted |= not self.is_lost and bool(step.state.is_bounded.all())
         self._hand_over_if_ready(bridge, y, u)
         return Seen(step, np.array([self.trusted]), {})
+
+    def _alarmed(self, step: Step, miss: Miss | None) -> Seen:
+        finding = self.finding(miss, step.state)
+        self.after_an_alarm()
+        return Seen(step._replace(alarm=np.array([True])), np.array([False]), {0: finding})
 
     def _listened(self, moment: Moment) -> tuple[bool, Miss | None]:
         """A missing output is what the box predicts. The taps start anew after an unbounded signal."""
@@ -156,7 +185,7 @@ class Monitor:
         if self.is_lost or not tools.certificate.alarms:
             return False, None
         y = Boxes(np.where(np.isfinite(moment.y.ends), moment.y.ends, tools.plant.outputs(moment).ends))
-        boxes = y.above(moment.u).above(moment.x).above(moment.terms)
+        boxes = y.above(moment.u).above(moment.x).above(moment.q.components(tools.form.terms))
         if not boxes.is_bounded.all():
             self.listener = None
             return False, None

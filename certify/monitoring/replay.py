@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 
 from certify.arithmetic.exact import Flags, Floats
 from certify.loading.logs.reading import Chunk
-from certify.monitoring.misses import Miss
-from certify.monitoring.monitor import Monitor, Seen
+from certify.monitoring.monitor import Finding, Monitor, Seen
 
 
 class Rows(NamedTuple):
     """Some rows of a log. The boxes' columns are the states, then the unknown inputs.
 
-    `misses` holds None, but for an alarm at which some signal missed.
+    `findings` holds None, but on an alarm's row.
     """
 
     steps: NDArray[np.int64]
@@ -24,7 +23,7 @@ class Rows(NamedTuple):
     upper: Floats
     alarm: Flags
     trusted: Flags
-    misses: NDArray[np.object_]
+    findings: NDArray[np.object_]
 
     def then(self, later: "Rows") -> "Rows":
         return Rows._make(map(np.concatenate, zip(self, later, strict=True)))
@@ -32,15 +31,15 @@ class Rows(NamedTuple):
     def part(self, rows: slice) -> "Rows":
         return Rows._make(column[rows] for column in self)
 
-    def miss(self, row: int) -> Miss | None:
-        found: Miss | None = self.misses[row]
+    def finding(self, row: int) -> Finding:
+        found: Finding = self.findings[row]
         return found
 
 
 def replay(monitor: Monitor, chunks: Iterable[Chunk]) -> Iterator[Rows]:
     """Each chunk's columns are the inputs, then the outputs."""
     rows, tools = (_observed(monitor, chunk) for chunk in chunks), monitor.tools
-    return _with_inputs_on_time(rows, tools.model.n) if tools.running.inputs.is_late else rows
+    return _with_inputs_on_time(rows, tools.model.n) if tools.inputs.is_late else rows
 
 
 @np.errstate(all="ignore")
@@ -52,13 +51,15 @@ def _observed(monitor: Monitor, chunk: Chunk) -> Rows:
         u, y = np.split(chunk.values[rows, :, None], [len(model.inputs)], axis=1)
         parts.append(monitor.run(y, u))
     step, trusted, found = Seen.joined(parts)
-    boxes, misses = (
+    boxes, findings = (
         step.state.components(slice(model.n)).above(step.unknown_input),
         np.full(len(trusted), None),
     )
-    for row, miss in found.items():
-        misses[row] = miss
-    return Rows(chunk.steps, np.array(chunk.lines), boxes.lower.T, boxes.upper.T, step.alarm, trusted, misses)
+    for row, finding in found.items():
+        findings[row] = finding
+    return Rows(
+        chunk.steps, np.array(chunk.lines), boxes.lower.T, boxes.upper.T, step.alarm, trusted, findings
+    )
 
 
 def _with_inputs_on_time(late: Iterator[Rows], n: int) -> Iterator[Rows]:

@@ -2,34 +2,58 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.exact import Floats
 from certify.model.channels import Form
 from certify.monitoring.alarms import AlarmTaps, Listener
-from certify.monitoring.moments import Plant
-from certify.monitoring.narrowing import Narrowing, Proposer
+from certify.monitoring.stretches.bridge import Bridge, TightBridge
+from certify.monitoring.stretches.identity import Identity
+from certify.monitoring.stretches.moments import Moment, Plant
+from certify.monitoring.stretches.narrowing import Narrowing, Proposer, longest_stretch
+from certify.monitoring.stretches.polytope import Polytope, Programs
+from certify.observers.equations import Equations
+from certify.observers.inputs import InputWidths
+from certify.observers.running.boxes import Boxes
 from certify.observers.running.equations import EquationBoxes
 from certify.observers.running.late import LateOutputs
+from certify.observers.running.readings import Readings
 from certify.observers.running.terms import TermBoxes
 from certify.proof.certificate import Certificate
 
+LEAST_TIGHT_STRETCH = 32
+
+
+class Solvers(NamedTuple):
+    taps: Callable[[Form], Proposer]
+    programs: Programs
+
 
 class Tools:
-    def __init__(self, certificate: Certificate, proposer: Callable[[Form], Proposer] | None = None) -> None:
-        """A follower alone needs no `proposer`."""
-        assert certificate.running is not None
-        self.certificate, self.model, self.running = certificate, certificate.model, certificate.running
-        self.proposer = proposer
+    def __init__(self, certificate: Certificate, solvers: Solvers | None = None) -> None:
+        """A follower alone needs no `solvers`."""
+        self.certificate, self.model, self.solvers = certificate, certificate.model, solvers
 
     @cached_property
     def form(self) -> Form:
         return self.certificate.observer.form(self.model)
 
     @cached_property
+    def inputs(self) -> InputWidths:
+        if self.certificate.running is not None:
+            return self.certificate.running.inputs
+        equations = Equations.of_form(self.form)
+        return InputWidths(equations, equations.inverse)
+
+    @cached_property
     def plant(self) -> Plant:
         return Plant(self.form)
+
+    @cached_property
+    def fine_plant(self) -> Plant:
+        return Plant(self.form, with_cuts=True)
 
     @cached_property
     def terms(self) -> TermBoxes:
@@ -45,12 +69,32 @@ class Tools:
 
     @cached_property
     def narrowing(self) -> Narrowing:
-        assert self.proposer is not None
-        return Narrowing(self.plant, self.proposer(self.form))
+        assert self.solvers is not None
+        return Narrowing(self.plant, self.solvers.taps(self.form))
+
+    @cached_property
+    def fine_narrowing(self) -> Narrowing:
+        return Narrowing(self.fine_plant, self.narrowing.proposer)
+
+    @cached_property
+    def fine_identity(self) -> Identity:
+        return Identity(self.fine_plant)
 
     @cached_property
     def taps(self) -> AlarmTaps:
         return AlarmTaps(self.form, self.certificate.alarms)
+
+    def polytope(self, steps: int) -> Polytope:
+        assert self.solvers is not None
+        return Polytope(self.fine_identity, self.solvers.programs, steps)
+
+    def bridge(self, earlier: list[Moment], first: Boxes) -> Bridge:
+        return Bridge(self.narrowing, self.equations, Readings(self.inputs, 1), earlier, first)
+
+    def tight_bridge(self, first: Boxes) -> Bridge:
+        steps = max(LEAST_TIGHT_STRETCH, longest_stretch(self.form.n))
+        plain = Bridge(self.fine_narrowing, self.equations, Readings(self.inputs, 1), [], first)
+        return TightBridge(plain, self.polytope(steps), steps)
 
     def as_modelled(self, y: Floats, first_step: int) -> Floats:
         """`y` is steps × outputs × runs. The first samples of a late output say nothing."""

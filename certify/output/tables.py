@@ -48,7 +48,7 @@ def boxes_header(model: Model) -> str:
 def boxes(model: Model, rows: Rows) -> str:
     ends = [",0,1," if trusted else ",0,0," for trusted in rows.trusted.tolist()]
     for row in np.flatnonzero(rows.alarm).tolist():
-        cause = episodes.cause(model, rows.miss(row))
+        cause = episodes.cause(model, rows.finding(row))
         ends[row] = f",1,0,{cause and _text([cause])}"
     return _lines(rows.steps.tolist(), _interleaved(rows.lower, rows.upper), ends)
 

@@ -62,12 +62,16 @@ def simulate(file: Path, output: Path | None, plot: Path | None) -> int:
 @click.argument("log", type=options.PATH)
 @table_option
 @plot_option
+@click.option(
+    "--tight", is_flag=True, help="The least boxes that the data allow; slower, and needs no certificate."
+)
 @log_options
 def observe(
     file: Path,
     log: Path,
     output: Path | None,
     plot: Path | None,
+    tight: bool,
     time: str | None,
     column: tuple[str, ...],
     resample: bool,
@@ -82,6 +86,12 @@ def observe(
     table_on_screen = output is None and sys.stdout.isatty()
     with shell.progress("Observing", size, shown=not table_on_screen) as advance:
         report = runs.observe(
-            file, log, runs.LogFlags(time, column, resample), output, plot, lambda done: advance(done, "")
+            file,
+            log,
+            runs.LogFlags(time, column, resample),
+            tight,
+            output,
+            plot,
+            lambda done: advance(done, ""),
         )
     return _finish(report, output is None)

@@ -53,7 +53,7 @@ def _equations(model: Model, lifted: Lifted) -> Equations:
         written = ex.substitute(formula, {ex.var(j): p.original for j, p in lifted.pieces.found.items()})
         source = Source("term", printing.spell(written, lifted.names))
         if term is None:  # it is as good as an unknown input
-            channels.append(Channel(source, column, WHOLE, uses=written.variables))
+            channels.append(Channel(source, column, WHOLE, uses=written.variables, formula=formula))
         else:  # the middle of its slopes joins A and C
             channels.append(Channel(source, column, term.span, term, uses=written.variables))
             linear += np.outer(column, term.linear + exact.of_doubles(term.middle))

@@ -105,6 +105,12 @@ class Boxes:
     def components(self, rows: slice | list[int]) -> Boxes:
         return Boxes.of(self.lower[rows], self.upper[rows])
 
+    def replaced(self, rows: list[int], others: Boxes) -> Boxes:
+        """With other boxes for these components."""
+        ends = self.ends.copy()
+        ends[[*rows, *(row + len(ends) // 2 for row in rows)]] = others.ends
+        return Boxes(ends)
+
     def in_runs(self, columns: slice) -> Boxes:
         return Boxes(self.ends[:, columns])
 

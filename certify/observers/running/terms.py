@@ -111,6 +111,15 @@ class TermBoxes:
         box |= dict(enumerate(zip(u.lower, u.upper, strict=True), variables.INPUTS))
         return self._channels(_on_box(self.curved, box, u.ends.shape[1]), ball, state, u)
 
+    def rests_alone(self, state: Boxes, u: Boxes) -> Boxes:
+        """The channels less curved − middle·x."""
+        if not self.rows:
+            return Boxes(state.ends[:0])
+        nothing = np.zeros_like(state.lower)
+        return self._channels(
+            Boxes(np.zeros((2 * len(self.curved), 1))), Ball(nothing, nothing), state, self.inputs.clamp(u)
+        )
+
     def _boxes(self, ball: Ball, state: Boxes, u: Floats) -> Boxes:
         u = np.clip(u, self.inputs.lowest, self.inputs.highest)  # one outside its range raises the alarm
         point = dict(enumerate(ball.centre)) | dict(enumerate(u, variables.INPUTS))

@@ -61,13 +61,13 @@ class Weights(NamedTuple):
         return Ball(self.value.dot(ball.centre), self.size.dot(ball.radius))
 
 
-def by_lag(form: Form, V: Rounded, rho: Rounded) -> tuple[Weights, Floats]:
+def _by_lag(form: Form, V: Rounded) -> tuple[Weights, Floats]:
     """The weights of each lag's signals, and a bound on their errors."""
     minus_y = -exact.identity(form.n + form.l)[:, form.n :]
     # The offset and the middles are multiplied one by one, since each column may be a rounding off.
     columns = np.column_stack([form.offset, form.S[:, form.constant]])
     middles = np.array([rational.ONE, *(form.channels[c].span.middle for c in form.constant)])
-    parts = [V.times(minus_y), V.times(form.known), rho]
+    parts = [V.times(minus_y), V.times(form.known), identity.rho(form, V)]
     parts += [V.times(form.S[:, form.terms]), V.times(columns).times(middles[:, None])]
     weights = Rounded(*(np.concatenate(part, axis=2) for part in zip(*parts, strict=True)))
     size = weights.size
@@ -78,7 +78,7 @@ def by_lag(form: Form, V: Rounded, rho: Rounded) -> tuple[Weights, Floats]:
 
 class Convolution:
     def __init__(self, form: Form, V: Rounded) -> None:
-        (value, size), error = by_lag(form, V, identity.rho(form, V))
+        (value, size), error = _by_lag(form, V)
         self.of_now = Weights(value[0], size[0])
         self.of_past = Weights(identity.oldest_first(value[1:]), identity.oldest_first(size[1:]))
         W = identity.next_W(V, form.n)

@@ -1,12 +1,17 @@
 """The summary of a log that was observed."""
 
+import math
+
 from certify.model.system import Model
+from certify.monitoring.culprits import Suspect
 from certify.monitoring.digest import Episode, Episodes
 from certify.monitoring.misses import Miss
+from certify.monitoring.monitor import Finding
 from certify.output.text import numbers
 from certify.output.text.wording import counted
 
 MOST_LISTED = 10
+NO_SUSPECT = "No one sensor or actuator explains it: the model or the noise is too tight. Try `certify fit`."
 LOST = (
     "Trust does not return after an alarm, since the outputs do not bound every state. "
     "A bounded `domain` for each state would let the observer start afresh."
@@ -17,26 +22,39 @@ def signal_name(model: Model, signal: int) -> str:
     return (*model.outputs, *model.inputs)[signal]
 
 
-def cause(model: Model, miss: Miss | None) -> str:
-    return "" if miss is None else signal_name(model, miss.signal)
+def cause(model: Model, finding: Finding) -> str:
+    return "; ".join(signal_name(model, signal) for signal in finding.causes)
 
 
-def missed(model: Model, miss: Miss | None) -> str:
+def _missed(model: Model, miss: Miss | None) -> str:
     if miss is None:
-        return "no state and unknown input within their ranges explain the row"
-    return f"{cause(model, miss)} misses what the model allows by {numbers.about(miss.size, 3)}"
+        return "no run of the model explains the rows so far"
+    return f"{signal_name(model, miss.signal)} misses what the model allows by {numbers.about(miss.size, 3)}"
 
 
-def _episode(model: Model, episode: Episode) -> str:
-    start = f"Step {episode.first} (line {episode.line}): {missed(model, episode.miss)}."
-    if episode.alarms == 1:
-        return start
-    signals = ", ".join(
-        f"{count:,} on {signal_name(model, j)}" for j, count in episode.signals.most_common(3)
-    )
-    return (
-        f"{start} {counted(episode.alarms, 'alarm')} up to step {episode.last}{signals and f': {signals}'}."
-    )
+def _suspect(model: Model, suspect: Suspect, step: int) -> str:
+    start = f"A failure of {signal_name(model, suspect.signal)} alone could explain it"
+    if not math.isfinite(suspect.upper - suspect.lower):
+        return f"{start}; the other signals do not bound its error."
+    newest, oldest = step - suspect.lags[0], step - suspect.lags[-1]
+    when = f"at step {newest}" if newest == oldest else f"on average over steps {oldest} to {newest}"
+    ends = f"{numbers.lower(suspect.lower)} to {numbers.upper(suspect.upper)}"
+    return f"{start}: logged less true would be {ends} {when}."
+
+
+def _episode(model: Model, episode: Episode) -> list[str]:
+    miss, suspects = episode.finding
+    lines = [f"Step {episode.first} (line {episode.line}): {_missed(model, miss)}."]
+    lines += [f"  {_suspect(model, suspect, episode.first)}" for suspect in (suspects or ())[:MOST_LISTED]]
+    if suspects == ():
+        lines.append(f"  {NO_SUSPECT}")
+    if episode.alarms > 1:
+        often = ", ".join(
+            f"{signal_name(model, j)} ({count:,})" for j, count in episode.signals.most_common(3)
+        )
+        causes = f" Their likely causes: {often}." if often else ""
+        lines.append(f"  {counted(episode.alarms, 'alarm')} up to step {episode.last}.{causes}")
+    return lines
 
 
 def summary(model: Model, episodes: Episodes) -> list[str]:
@@ -46,7 +64,7 @@ def summary(model: Model, episodes: Episodes) -> list[str]:
     first = episodes.kept[0]
     lines = [f"{counts}, the first at step {first.first} (line {first.line}): the data contradict the model."]
     lines.append(f"{counted(episodes.count, 'episode')}; {counted(episodes.untrusted, 'row')} not trusted.")
-    lines += [f"  {_episode(model, episode)}" for episode in episodes.kept[:MOST_LISTED]]
+    lines += [f"  {line}" for episode in episodes.kept[:MOST_LISTED] for line in _episode(model, episode)]
     if episodes.count > MOST_LISTED:
         lines.append(f"  The `alarm` and `cause` columns show the other {episodes.count - MOST_LISTED:,}.")
     return lines

@@ -20,28 +20,27 @@ class StretchTaps:
     """Each argument has a row for each lag: the outputs that are missing, and the other signals' widths."""
 
     def __init__(self, form: Form) -> None:
-        self.x_unit, self.delta, self.term_channels = units.of_states(form), form.delta, form.terms
+        self.x_unit = units.of_states(form)
         # An input that is missing acts as one more channel.
         inputs = (Channel(Source("input noise", ""), column, WHOLE) for column in form.known.T)
         self.form = replace(form, channels=(*form.channels, *inputs))
-        ranges = np.nan_to_num([round_up(side.width) for side in form.ranges(variables.INPUTS)], posinf=0)
+        ranges = [round_up(side.width) for side in form.ranges(variables.INPUTS)]
         self.usual_widths = np.hstack([form.delta + form.R @ self.x_unit, ranges])
         self.programs: dict[int, Program] = {}
 
-    def _posed(self, missing: Flags, u: Floats, x: Floats, terms: Floats) -> tuple[Program, Floats, Flags]:
+    def _posed(self, missing: Flags, u: Floats, x: Floats, q: Floats) -> tuple[Program, Floats, Flags]:
         """The program, the bounds on its variables, and the rows that it leaves out."""
         steps, n = len(x) - 1, self.form.n
         if steps not in self.programs:
             self.programs[steps] = Program(self.form, steps, self.x_unit, self.usual_widths)
         program = self.programs[steps]
-        widths = np.hstack([np.tile(self.delta, (steps + 1, 1)), u])
-        widths[:, self.term_channels] = terms
+        widths = np.hstack([q, u])
         bounds = np.hstack([x / self.x_unit, widths[:, program.used] / program.q_unit])
         return program, bounds, np.pad(missing, ((0, 0), (n, 0))).ravel()[n:]
 
-    def narrowest(self, missing: Flags, u: Floats, x: Floats, terms: Floats) -> Floats | None:
+    def narrowest(self, missing: Flags, u: Floats, x: Floats, q: Floats) -> Floats | None:
         """Where the solver fails, a state's taps are zero, which leaves its box as it is."""
-        program, bounds, left_out = self._posed(missing, u, x, terms)
+        program, bounds, left_out = self._posed(missing, u, x, q)
         simplex, effort = Simplex(program, bounds.ravel(), np.flatnonzero(left_out).tolist()), Effort(EFFORT)
         V = np.zeros((len(x), self.form.n, len(program.row_unit)))
         for state in range(self.form.n):
@@ -49,9 +48,9 @@ class StretchTaps:
                 V[:, state] = solution.V
         return V
 
-    def solving(self, missing: Flags, u: Floats, x: Floats, terms: Floats) -> Floats | None:
+    def solving(self, missing: Flags, u: Floats, x: Floats, q: Floats) -> Floats | None:
         """By least squares, in the program's units."""
-        program, bounds, left_out = self._posed(missing, u, x, terms)
+        program, bounds, left_out = self._posed(missing, u, x, q)
         n, is_free = self.form.n, np.isinf(bounds)
         is_target = (is_free & (np.arange(bounds.shape[1]) < n))[is_free]
         equations = program.matrix[:, is_free.ravel()].toarray()[~left_out]

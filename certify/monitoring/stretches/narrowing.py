@@ -8,9 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from certify.arithmetic.exact import Flags, Floats
-from certify.monitoring import stretch as stretches
-from certify.monitoring.moments import Moment, Plant
-from certify.monitoring.stretch import Identity, Stretch, Weights
+from certify.monitoring.stretches.identity import Identity, Stretch, Weights, unbounded_states
+from certify.monitoring.stretches.moments import Moment, Plant
 from certify.observers.running.boxes import Boxes
 
 LONGEST, SHORTEST, STEPS_TIMES_STATES = 64, 4, 384
@@ -21,10 +20,10 @@ MOST_REMEMBERED = 256
 class Proposer(Protocol):
     """Each argument has a row for each lag. The result is lags × rows × (n + l), or None."""
 
-    def narrowest(self, missing: Flags, u: Floats, x: Floats, terms: Floats) -> Floats | None:
+    def narrowest(self, missing: Flags, u: Floats, x: Floats, q: Floats) -> Floats | None:
         """From the signals' widths, a row of taps for each of the newest states."""
 
-    def solving(self, missing: Flags, u: Floats, x: Floats, terms: Floats) -> Floats | None:
+    def solving(self, missing: Flags, u: Floats, x: Floats, q: Floats) -> Floats | None:
         """A row of taps for each state of infinite width, that gives no weight to any of them."""
 
 
@@ -44,24 +43,34 @@ def longest_stretch(states: int) -> int:
     return max(SHORTEST, min(LONGEST, STEPS_TIMES_STATES // states))
 
 
+def bounded_part(moments: Sequence[Moment]) -> Sequence[Moment]:
+    """The latest moments whose states are bounded."""
+    is_bounded = Boxes.side_by_side(moment.x for moment in moments).is_bounded.all(axis=0)
+    return moments[: np.logical_and.accumulate(is_bounded).sum()]
+
+
 class Narrowing:
     """All runs of one plant share it. Moments are given from the newest on."""
 
     def __init__(self, plant: Plant, proposer: Proposer) -> None:
-        self.plant, self.proposer, self.identity = plant, proposer, Identity(plant.form)
+        self.plant, self.proposer, self.identity = plant, proposer, Identity(plant)
         self.remembered: dict[bytes, _Remembered] = {}
 
     def _weights(
-        self, stretch: Stretch, targets: Flags, propose: Callable[..., Floats | None]
+        self, stretch: Stretch, states: Flags, propose: Callable[..., Floats | None]
     ) -> Weights | None:
-        key, widths = stretch.pattern(), stretch.widths[:, stretch.x]
-        found = self.remembered.pop(key, None)
+        """For the states that are marked, at each lag. They serve every stretch with the same gaps."""
+        at = self.identity
+        key = stretch.unbounded.tobytes() + (stretch.widths[:, at.u] > 0).tobytes()
+        found, widths = self.remembered.pop(key, None), stretch.widths[:, at.x]
         if found is None or not found.still_serves(widths):
-            missing = stretch.unbounded[:, stretch.y]
-            V = propose(missing, stretch.widths[:, stretch.u], widths, stretch.widths[:, stretch.terms])
-            is_usable = V is not None and np.isfinite(V).all()
-            weights = self.identity.weights(stretch, V, targets) if V is not None and is_usable else None
-            found = _Remembered(weights, widths, 0 if found is None else found.uses)
+            V = propose(stretch.unbounded[:, at.y], stretch.widths[:, at.u], widths, stretch.widths[:, at.q])
+            found = _Remembered(None, widths, 0 if found is None else found.uses)
+            if V is not None and np.isfinite(V).all():
+                chosen = np.zeros_like(stretch.unbounded)
+                chosen[:, at.x] = states
+                without_cuts = np.pad(V, ((0, 0), (0, 0), (0, len(at.cut_channels))))
+                found.weights = at.weights(stretch, without_cuts, at.units(chosen))
         found.uses += 1
         self.remembered[key] = found
         if len(self.remembered) > MOST_REMEMBERED:
@@ -70,14 +79,13 @@ class Narrowing:
 
     def newest_state(self, moments: Sequence[Moment]) -> Boxes | None:
         """Another box for it, from the latest moments whose states are bounded."""
-        is_bounded = Boxes.side_by_side(moment.x for moment in moments).is_bounded.all(axis=0)
-        count = int(np.logical_and.accumulate(is_bounded).sum())
-        if not count or self.plant.form.n > MOST_NARROWED:
+        moments = bounded_part(moments)
+        if not moments or self.plant.form.n > MOST_NARROWED:
             return None
-        stretch, targets = Stretch(moments[:count]), np.zeros((count, self.plant.form.n), dtype=bool)
-        targets[0] = True
-        weights = self._weights(stretch, targets, self.proposer.narrowest)
-        return None if weights is None else stretches.newest_state(stretch, weights)
+        stretch, states = Stretch.of(moments), np.zeros((len(moments), self.plant.form.n), dtype=bool)
+        states[0] = True
+        weights = self._weights(stretch, states, self.proposer.narrowest)
+        return None if weights is None else weights.boxes(stretch)
 
     def bounded(self, moments: Sequence[Moment]) -> list[Boxes] | None:
         """Bounded boxes for the states of the latest moments, as few of them as it takes."""
@@ -89,10 +97,10 @@ class Narrowing:
         return None
 
     def _all_bounded(self, moments: Sequence[Moment]) -> list[Boxes] | None:
-        stretch = Stretch(moments)
-        targets = stretch.unbounded[:, stretch.x]
+        stretch = Stretch.of(moments)
+        targets = stretch.unbounded[:, self.identity.x]
         weights = self._weights(stretch, targets, self.proposer.solving)
-        if weights is None or (solved := stretches.unbounded_states(stretch, weights)) is None:
+        if weights is None or (solved := unbounded_states(stretch, weights)) is None:
             return None
         lower, upper = np.full(targets.shape, -np.inf), np.full(targets.shape, np.inf)
         lower[targets], upper[targets] = solved.lower[:, 0], solved.upper[:, 0]

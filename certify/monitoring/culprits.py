@@ -1,0 +1,129 @@
+"""The sensors and actuators whose failure alone would explain an alarm. This never decides one.
+
+Nothing is taken from the observer's boxes, since a suspect has shaped them.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.exact import Floats
+from certify.monitoring.stretches.identity import Stretch
+from certify.monitoring.stretches.moments import Moment
+from certify.monitoring.stretches.narrowing import MOST_NARROWED, longest_stretch
+from certify.monitoring.stretches.polytope import Polytope
+from certify.monitoring.tools import Tools
+from certify.observers.running.boxes import Boxes
+
+STRETCHES = 8  # the search looks back this many times as far as a bridge
+ROOM = 1e4  # rounding is paid for as if an unbounded signal stayed within this multiple of its known size
+
+
+class Suspect(NamedTuple):
+    """Its logged value less the true one, as a weighted mean over `lags`, is from `lower` to `upper`."""
+
+    signal: int
+    lower: float
+    upper: float
+    lags: range
+
+
+class Record:
+    """The latest samples since a start, in blocks of steps × [y; u] × runs."""
+
+    def __init__(self, states: int, is_from_the_first_step: bool) -> None:
+        self.longest, self.is_from_the_first_step = (
+            STRETCHES * longest_stretch(states),
+            is_from_the_first_step,
+        )
+        self.rows: deque[Floats] = deque(maxlen=self.longest)
+
+    def add(self, y: Floats, u: Floats) -> None:
+        self.is_from_the_first_step &= len(self.rows) + len(y) <= self.longest
+        self.rows.extend(np.concatenate([y[-self.longest :], u[-self.longest :]], axis=1))
+
+    def of_run(self, run: int, states: int) -> "Record":
+        alone = Record(states, self.is_from_the_first_step)
+        alone.rows.extend(row[:, [run]] for row in self.rows)
+        return alone
+
+
+def _moments(tools: Tools, rows: Floats, first: Boxes) -> list[Moment]:
+    """From the newest on. Only terms need boxes for the states."""
+    plant, l = tools.fine_plant, tools.model.l
+    if not plant.form.terms and not plant.cuts:
+        boxes = [first, *[plant.domain.box] * (len(rows) - 1)]
+    else:
+        bridge, boxes = tools.bridge([], first), []
+        for row in rows:
+            box = plant.domain.clamp(bridge.predicted())
+            boxes.append(bridge.step(bridge.plant.moment(row[:l], row[l:], box)).state)
+    return [plant.moment(row[:l], row[l:], box) for row, box in zip(rows, boxes, strict=True)][::-1]
+
+
+def _with_room(stretch: Stretch, sizes: Floats) -> Stretch:
+    """For [y; u; x], which come first."""
+    room = np.append(ROOM * sizes, np.full(stretch.lower.shape[1] - len(sizes), np.inf))
+    lower = np.where(np.isfinite(stretch.lower), stretch.lower, np.minimum(stretch.upper, 0) - room)
+    upper = np.where(np.isfinite(stretch.upper), stretch.upper, np.maximum(stretch.lower, 0) + room)
+    return Stretch(lower, upper, stretch.slopes)
+
+
+def _errors(polytope: Polytope, logged: Floats, signal: int, first_lag: int) -> Iterator[Suspect]:
+    """Over ever more steps. Smooth weights keep out what a plant's slow response would hide."""
+    steps = 1
+    while first_lag + steps <= len(logged):
+        lags = range(first_lag, first_lag + steps)
+        weights = np.sin(np.pi * np.arange(1, steps + 1) / (steps + 1)) ** 2 * ~np.isnan(logged[lags])
+        if weights.any():
+            target = np.zeros((len(logged), 1, polytope.identity.E.shape[1]))
+            target[lags, 0, signal] = -weights / weights.sum()
+            target[0, 0, -1] = np.nan_to_num(logged[lags]) @ weights / weights.sum()
+            box = polytope.boxes(target)
+            is_bounded = box.upper.item() - box.lower.item() < ROOM * np.nanmax(
+                np.abs(logged), initial=1e-300
+            )
+            yield Suspect(
+                signal, *((box.lower.item(), box.upper.item()) if is_bounded else (-np.inf, np.inf)), lags
+            )
+        steps *= 2
+
+
+def _error(polytope: Polytope, logged: Floats, signal: int, first_lag: int) -> Suspect:
+    """The first interval that is clear of 0, or else the narrowest."""
+    found = Suspect(signal, -np.inf, np.inf, range(1))
+    for error in _errors(polytope, logged, signal, first_lag):
+        if error.lower > 0 or error.upper < 0:
+            return error
+        if error.upper - error.lower < found.upper - found.lower:
+            found = error
+    return found
+
+
+def search(tools: Tools, record: Record, state: Boxes) -> tuple[Suspect, ...] | None:
+    """The record ends with the alarm's row, and `state` gives the states' sizes. None for a large plant."""
+    model, form = tools.model, tools.form
+    if form.n > MOST_NARROWED:
+        return None
+    rows, plant = np.array(record.rows), tools.fine_plant
+    first = plant.domain.clamp(plant.initial) if record.is_from_the_first_step else plant.domain.box
+    sizes = np.append(
+        np.nan_to_num(np.abs(rows)).max(axis=(0, 2)), np.abs(state.ends).reshape(2, -1).max(axis=0)
+    )
+    sizes = np.where(np.isfinite(sizes) & (sizes > 0), sizes, sizes[np.isfinite(sizes)].max(initial=1))
+    polytope, found = tools.polytope(len(rows)), []
+    is_outside = (rows[-1, model.l :] < plant.inputs.lowest) | (rows[-1, model.l :] > plant.inputs.highest)
+    suspects = model.l + np.flatnonzero(is_outside) if is_outside.any() else np.arange(rows.shape[1])
+    for signal in suspects.tolist():
+        without = rows.copy()
+        without[:, signal] = np.nan
+        stretch = Stretch.of(_moments(tools, without, first))
+        polytope.load(stretch, judged_on=_with_room(stretch, sizes))
+        if polytope.refutation() is None:
+            is_seen_at_once = (
+                signal < model.l or is_outside.any() or form.known[form.n :, signal - model.l].any()
+            )
+            found.append(_error(polytope, rows[::-1, signal, 0], signal, 0 if is_seen_at_once else 1))
+    return tuple(found)

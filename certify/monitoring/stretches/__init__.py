@@ -1,0 +1,1 @@
+"""What the latest rows of a log prove. Solvers propose multipliers, and outward rounding decides."""

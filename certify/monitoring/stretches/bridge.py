@@ -1,0 +1,118 @@
+"""One run, step by step, without its own observer: past missing samples, after an alarm, or tightly."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from certify.monitoring.stretches.identity import Stretch
+from certify.monitoring.stretches.moments import Moment
+from certify.monitoring.stretches.narrowing import Narrowing, bounded_part, longest_stretch
+from certify.monitoring.stretches.polytope import Polytope
+from certify.observers.interface import Step
+from certify.observers.running.boxes import Boxes
+from certify.observers.running.equations import EquationBoxes
+from certify.observers.running.readings import Readings
+
+
+class Bridge:
+    """`first` holds the state of the next step, if there are no `earlier` moments to predict it from."""
+
+    def __init__(
+        self,
+        narrowing: Narrowing,
+        equations: EquationBoxes,
+        readings: Readings,
+        earlier: Iterable[Moment],
+        first: Boxes,
+    ) -> None:
+        self.narrowing, self.plant = narrowing, narrowing.plant
+        self.equations, self.readings = equations, readings
+        self.moments, self.first = list(earlier), first  # from the newest on
+        self.longest = longest_stretch(self.plant.form.n)
+        readings.forget()
+        if self.moments:
+            self._read(self.moments[0])
+
+    def predicted(self) -> Boxes:
+        return self.plant.next_state(self.moments[0]) if self.moments else self.first
+
+    def step(self, predicted: Moment) -> Step:
+        """`predicted` has the new samples, and the predicted box within the domain."""
+        self.moments = [predicted, *self.moments[: self.longest - 1]]
+        agrees = True
+        if not predicted.x.is_bounded.all():
+            for lag, box in enumerate(self.narrowing.bounded(self.moments) or ()):
+                agrees &= self._meet(lag, box)
+        agrees &= self._narrow()
+        unknown_input, contradicted = self._unknown_inputs()
+        return Step(self.moments[0].x, unknown_input, np.array([contradicted or not agrees]))
+
+    def _narrow(self) -> bool:
+        narrower = self.narrowing.newest_state(self.moments)
+        return narrower is None or self._meet(0, narrower)
+
+    def _meet(self, lag: int, box: Boxes) -> bool:
+        """Whether the two boxes have a point in common. If not, the old one stands."""
+        common = self.moments[lag].x & box
+        if common.is_empty.any():
+            return False
+        self.moments[lag] = self.plant.with_state(self.moments[lag], common)
+        return True
+
+    def _unknown_inputs(self) -> tuple[Boxes, bool]:
+        return self._read(self.moments[0])
+
+    def _read(self, moment: Moment) -> tuple[Boxes, bool]:
+        sides = self.equations(moment.x, moment.q.components(self.plant.form.terms), moment.y, moment.u)
+        (found, contradicted), ranges = self.readings(moment.x, *sides), self.plant.unknown_inputs
+        return ranges.clamp(found), bool(np.any(contradicted | ranges.is_missed_by(found)))
+
+
+class TightBridge(Bridge):
+    """Each box is the least that the latest rows allow, from the polytope of their own data."""
+
+    def __init__(self, bridge: Bridge, polytope: Polytope, longest: int) -> None:
+        super().__init__(bridge.narrowing, bridge.equations, bridge.readings, bridge.moments, bridge.first)
+        self.polytope, self.longest, self.count = polytope, longest, 0
+        form = self.plant.form
+        # A nonlinear sensor's cut was made on the predicted box, and gains from the narrower one.
+        self.rounds = 2 if form.S[form.n :, list(self.plant.cuts)].astype(bool).any() else 1
+
+    def _loaded(self) -> int:
+        """How many moments the polytope now spans."""
+        moments = bounded_part(self.moments)
+        if moments:
+            self.polytope.load(Stretch.of(moments), self.count)
+        return len(moments)
+
+    def _least(self, lags: int, lag: int, signals: slice | list[int]) -> Boxes:
+        chosen = np.zeros((lags, self.polytope.identity.E.shape[1]), dtype=bool)
+        chosen[lag, signals] = True
+        return self.polytope.boxes(self.polytope.identity.units(chosen))
+
+    def _narrow(self) -> bool:
+        self.count += 1
+        for _ in range(self.rounds):
+            if not (lags := self._loaded()):
+                break
+            if self.polytope.refutation() is not None:
+                return False
+            if not self._meet(0, self._least(lags, 0, self.polytope.identity.x)):
+                return False
+        return True
+
+    def _unknown_inputs(self) -> tuple[Boxes, bool]:
+        """The plant's equations bound them first, since the polytope can only narrow a bounded channel."""
+        found, contradicted = self._read(self.moments[0])
+        form, lag = self.plant.form, int(self.readings.inputs.is_late)
+        rows = [i for i in range(len(found.lower)) if i not in form.slewed]
+        channels = np.flatnonzero(form.unknown_inputs).tolist()
+        if contradicted or not rows or lag >= len(self.moments):
+            return found, contradicted
+        moment = self.moments[lag]
+        self.moments[lag] = moment._replace(q=moment.q.replaced(channels, found.components(rows)))
+        if (lags := self._loaded()) <= lag:
+            return found, False
+        places = [self.polytope.identity.q.start + c for c in channels]
+        common = found.components(rows) & self._least(lags, lag, places)
+        return (found, True) if common.is_empty.any() else (found.replaced(rows, common), False)

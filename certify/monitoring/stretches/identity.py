@@ -1,0 +1,170 @@
+"""What a stretch of log proves, with some samples missing and some boxes unbounded.
+
+The signals of step j, counted back from the newest, are sⱼ = [y; u; x; q; rest; 1]. They obey
+
+    Eⱼ sⱼ = [xⱼ₋₁; 0; 0]        Eⱼ = the plant's rows for x⁺, those for the outputs less y, and the cuts.
+
+So for any targets Tⱼ and any multipliers Vⱼ = [Wⱼ, …] with W₀ = 0, every true run has
+
+    Σⱼ Tⱼ sⱼ = Σⱼ (Tⱼ + Vⱼ Eⱼ) sⱼ − Wⱼ₊₁ xⱼ
+
+This is the taps' identity. A solver proposes the Vⱼ. Here they are made exactly zero on missing samples
+and unbounded channels, and the sum is rounded outward. Arrays begin with an axis for j.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic import exact, upward
+from certify.arithmetic.exact import Exact, Flags, Floats
+from certify.monitoring.stretches.moments import Moment, Plant
+from certify.observers.running.boxes import Ball, Boxes
+from certify.observers.taps.identity import Rounded
+
+
+class Stretch:
+    """The ends of each step's signals, and its slopes. In `signals`, an unbounded one stands as 0 ± 0."""
+
+    def __init__(self, lower: Floats, upper: Floats, slopes: Floats) -> None:
+        self.lower, self.upper, self.slopes = lower, upper, slopes
+        self.unbounded: Flags = ~np.isfinite(upper - lower)
+        self.widths = np.where(self.unbounded, np.inf, upper - lower)
+        self.signals = Ball(*(np.where(self.unbounded, 0.0, part) for part in Boxes.of(lower, upper).ball()))
+
+    @staticmethod
+    def of(moments: Sequence[Moment]) -> "Stretch":
+        """`moments` begins with the newest."""
+        ends, one = np.array([moment.signals() for moment in moments]), np.ones((len(moments), 1))
+        slopes = np.array([moment.slopes for moment in moments])
+        return Stretch(np.hstack([-ends[:, 0], one]), np.hstack([ends[:, 1], one]), slopes)
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+
+class Weights(NamedTuple):
+    """On a stretch's signals, as one vector. `left` is at least their size on the unbounded ones."""
+
+    value: Floats
+    size: Floats
+    rounding: Floats
+    left: Floats
+
+    def __call__(self, stretch: Stretch) -> Ball:
+        """The sum over the bounded signals."""
+        signals = Ball(*(part.reshape(-1, 1) for part in stretch.signals))
+        radius = self.size.dot(signals.radius) + self.rounding.dot(signals.size) + upward.FLOOR
+        return Ball(self.value.dot(signals.centre), radius)
+
+    def boxes(self, stretch: Stretch) -> Boxes:
+        """Those of the targets."""
+        return Boxes.centred(*self(stretch)).unbounded_in_components(np.asarray(self.left.any(axis=1)))
+
+
+class Identity:
+    """`y`, `u`, `x`, `q` and `rest` are the places of the signals."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.form = form = plant.form
+        self.cut_channels, self.height = list(plant.cuts), form.n + form.l
+        ends = np.cumsum(
+            [0, form.l, form.known.shape[1], form.n, len(form.channels), len(plant.cuts)]
+        ).tolist()
+        self.y, self.u, self.x, self.q, self.rest = map(slice, ends, ends[1:])
+        self.u_and_x = slice(self.u.start, self.x.stop)
+
+        minus_y, no_rest = (
+            -exact.identity(self.height)[:, form.n :],
+            exact.zeros(self.height, len(plant.cuts)),
+        )
+        own = np.column_stack([minus_y, form.known, form.linear, form.S, no_rest, form.offset])
+        cuts = np.zeros((len(plant.cuts), own.shape[1]))
+        cuts[:, self.q], cuts[:, self.rest] = (
+            -np.eye(len(form.channels))[self.cut_channels],
+            np.eye(len(cuts)),
+        )
+        self.E = np.vstack([exact.nearest(own), cuts])  # without the slopes
+        self.size = np.vstack([upward.inflated(exact.up(exact.absolute(own)), 1), np.abs(cuts)])
+        self.projectors: dict[bytes, Exact] = {}
+
+    def _projector(self, rows: Flags, channels: Flags) -> Exact:
+        """V times it is zero on these rows of [x⁺; y], and on these channels."""
+        form, key = self.form, rows.tobytes() + channels.tobytes()
+        if key not in self.projectors:
+            if (channels & ~form.unbounded).any() and form.travel is not None:
+                rows = np.ones_like(rows)  # a term's column is a rounding off, and cannot be cancelled
+            unit = exact.identity(len(rows))
+            columns = np.hstack([unit[:, rows], form.S[:, channels]])
+            self.projectors[key] = exact.project(unit, columns, exact.zeros(*columns.shape))
+        return self.projectors[key]
+
+    def _cancelling(self, stretch: Stretch, proposed: Floats) -> Rounded:
+        n, channels = self.form.n, stretch.unbounded[:, self.q]
+        no_cut = stretch.unbounded[:, self.rest] | channels[:, self.cut_channels]
+        rows = np.hstack([np.zeros((len(stretch), n), dtype=bool), stretch.unbounded[:, self.y], no_cut])
+        rows[0, :n] = True  # no step follows the newest
+        V = Rounded(np.where(rows[:, None], 0.0, proposed), np.zeros_like(proposed))
+        lags_by_kind: dict[bytes, list[int]] = {}
+        for lag in np.flatnonzero(channels.any(axis=1)).tolist():
+            lags_by_kind.setdefault(rows[lag].tobytes() + channels[lag].tobytes(), []).append(lag)
+        for lags in lags_by_kind.values():
+            own = lags, slice(None), slice(self.height)
+            projector = self._projector(rows[lags[0], : self.height], channels[lags[0]])
+            V.value[own], V.error[own] = Rounded(V.value[own], V.error[own]).times(projector)
+        return V
+
+    def weights(self, stretch: Stretch, proposed: Floats, targets: Floats) -> Weights:
+        """`proposed` is lags × rows × equations, and `targets` is lags × rows × signals."""
+        V, n = self._cancelling(stretch, proposed), self.form.n
+        E, size = (np.repeat(matrix[None], len(stretch), axis=0) for matrix in (self.E, self.size))
+        E[:, self.height :, self.u_and_x] = stretch.slopes
+        size[:, self.height :, self.u_and_x] = np.abs(stretch.slopes)
+
+        value, magnitude, error = (
+            targets + V.value @ E,
+            np.abs(targets) + np.abs(V.value) @ size,
+            V.error @ size,
+        )
+        value[:-1, :, self.x] -= V.value[1:, :, :n]
+        magnitude[:-1, :, self.x] += np.abs(V.value[1:, :, :n])
+        error[:-1, :, self.x] += V.error[1:, :, :n]
+        error = upward.inflated(error + magnitude * upward.gamma(len(self.E) + 4), len(self.E)) + upward.FLOOR
+
+        # The weights on missing outputs, on unbounded channels and on their cuts are exactly zero.
+        is_left = stretch.unbounded.copy()
+        is_left[:, self.y] = is_left[:, self.q] = is_left[:, self.rest] = False
+        is_left |= stretch.unbounded & targets.any(axis=1)
+        value, error = (part.transpose(1, 0, 2).reshape(part.shape[1], -1) for part in (value, error))
+        terms, bound = value.shape[1] + 8, upward.inflated(np.abs(value) + error, 1)
+        rounding = upward.inflated(error + upward.allowance(2 * bound, terms), terms)
+        return Weights(value, bound, rounding, bound[:, is_left.ravel()])
+
+    def units(self, chosen: Flags) -> Floats:
+        """The targets that pick each chosen signal of each lag."""
+        lags, signals = np.nonzero(chosen)
+        targets = np.zeros((len(chosen), len(lags), chosen.shape[1]))
+        targets[lags, np.arange(len(lags)), signals] = 1
+        return targets
+
+    def refutes(self, stretch: Stretch, proposed: Floats) -> bool:
+        """Whether these multipliers prove that no run explains the stretch."""
+        box = self.weights(stretch, proposed, np.zeros((*proposed.shape[:2], self.E.shape[1]))).boxes(stretch)
+        return bool(((box.lower > 0) | (box.upper < 0)).any())
+
+
+def unbounded_states(stretch: Stretch, weights: Weights) -> Boxes | None:
+    """With a row of weights for each unbounded state ξ, the identity gives ξ ∈ c ± (r + F |ξ|).
+
+    If b ≥ |c| + r is positive and F b ≤ b/2, then |ξ| ≤ 2 b. None if that cannot be shown.
+    """
+    (centre, radius), F = weights(stretch), weights.left
+    least = upward.add(np.abs(centre), radius)
+    if F.shape[0] != F.shape[1] or not (np.isfinite(least).all() and np.isfinite(F).all()):
+        return None
+    b = np.maximum(least, 4 * upward.product(F, least))
+    left_over = 2 * upward.product(F, b)
+    if not (np.isfinite(b) & (left_over <= b)).all():
+        return None
+    return Boxes.centred(centre, upward.add(radius, left_over))

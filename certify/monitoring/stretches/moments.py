@@ -1,0 +1,96 @@
+"""What is known of one step of one run, and what the plant's equations make of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic import exact
+from certify.arithmetic.exact import Flags, Floats
+from certify.model import variables
+from certify.model.channels import Form
+from certify.monitoring.stretches.cuts import Cut, varying_part
+from certify.observers.running.boxes import Boxes, Domain
+from certify.observers.running.maps import UpperMap, on_box
+from certify.observers.running.terms import TermBoxes
+
+
+class Moment(NamedTuple):
+    """The boxes of a step's signals; a missing output's is unbounded. `q` has every channel.
+
+    Each cut says that its channel is in slopes·[u; x] + rest.
+    """
+
+    y: Boxes
+    u: Boxes
+    x: Boxes
+    q: Boxes
+    rest: Boxes
+    slopes: Floats
+
+    def signals(self) -> Floats:
+        """The ends, −lower and upper, of [y; u; x; q; rest]."""
+        return np.hstack([box.ends.reshape(2, -1) for box in (self.y, self.u, self.x, self.q, self.rest)])
+
+
+class Plant:
+    """A channel form on boxes, which may be unbounded. `with_cuts`, terms are bounded box by box."""
+
+    def __init__(self, form: Form, with_cuts: bool = False) -> None:
+        self.form, self.terms = form, TermBoxes(form)
+        self.domain, self.inputs = Domain(form.domain), Domain(form.ranges(variables.INPUTS))
+        self.unknown_inputs = Domain(form.ranges(variables.UNKNOWN_INPUTS))
+        self.initial = Boxes.around(form.initial.lower, form.initial.upper)
+        self.spans = Domain(channel.span for channel in form.channels).box
+        self.stand_in = Boxes.around(form.inner_point, form.inner_point)
+        blocks = [on_box(exact.nearest(block)) for block in (form.linear, form.known, form.S)]
+        self.map = UpperMap(blocks, Boxes.around(form.offset, form.offset).ends)
+
+        formulas = {c: varying_part(form, channel) for c, channel in enumerate(form.channels) if with_cuts}
+        self.cuts = {c: Cut(form, formula) for c, formula in formulas.items() if formula is not None}
+        self.uses: Flags = form.R[form.terms] != 0
+        for row, c in enumerate(form.terms):
+            term = form.channels[c].term
+            assert term is not None
+            self.uses[row] |= term.middle != 0
+            self.uses[row, [j for j in form.channels[c].uses if j < form.n]] = True
+
+    def moment(self, y: Floats, u: Floats, x: Boxes) -> Moment:
+        """NaN is missing: such an input is anywhere in its range."""
+        return self.of_boxes(_sample(y, Boxes.whole(len(y), 1)), _sample(u, self.inputs.box), x)
+
+    def of_boxes(self, y: Boxes, u: Boxes, x: Boxes) -> Moment:
+        # Any point can stand in for an unbounded state, since the terms that use it are unbounded.
+        unbounded, terms = ~x.is_bounded[:, 0], self.form.terms
+        bounded = Boxes(np.where(np.tile(unbounded, 2)[:, None], self.stand_in.ends, x.ends))
+        is_unbounded = self.uses @ unbounded
+        q = self.spans.replaced(terms, self.terms.on_inputs(bounded, u).unbounded_in_components(is_unbounded))
+        rest, slopes = Boxes.whole(len(self.cuts), 1), np.zeros((len(self.cuts), len(u.lower) + len(x.lower)))
+        if self.cuts:
+            rests = self.terms.rests_alone(bounded, u).unbounded_in_components(is_unbounded)
+            beside = Boxes(np.zeros_like(q.ends)).replaced(terms, rests)
+            u_and_x = self.inputs.clamp(u).above(x)
+            for row, (c, cut) in enumerate(self.cuts.items()):
+                whole, slopes[row], left = cut(u_and_x)
+                q = q.replaced([c], q.components([c]) & (whole + beside.components([c])))
+                rest = rest.replaced([row], left + beside.components([c]))
+        return Moment(y, u, x, q, rest, slopes)
+
+    def with_state(self, moment: Moment, x: Boxes) -> Moment:
+        if not self.form.terms and not self.cuts:
+            return moment._replace(x=x)
+        found = self.of_boxes(moment.y, moment.u, x)
+        return found._replace(q=found.q & moment.q)
+
+    def _both(self, moment: Moment) -> Boxes:
+        return Boxes(self.map(moment.x.ends, moment.u.ends, moment.q.ends))
+
+    def next_state(self, moment: Moment) -> Boxes:
+        return self._both(moment).components(slice(None, self.form.n))
+
+    def outputs(self, moment: Moment) -> Boxes:
+        return self._both(moment).components(slice(self.form.n, None))
+
+
+def _sample(values: Floats, if_missing: Boxes) -> Boxes:
+    ends = Boxes.of(values, values).ends
+    return Boxes(np.where(np.isnan(ends), if_missing.ends, ends))

@@ -1,0 +1,53 @@
+"""The runs that explain a stretch of log, as one linear program."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from certify.arithmetic.exact import Floats
+from certify.model.channels import Form
+from certify.monitoring.stretches.identity import Identity, Stretch
+from certify.observers.running.boxes import Boxes
+
+
+class Program(Protocol):
+    """It only proposes multipliers, as lags × equations."""
+
+    def load(self, lower: Floats, upper: Floats, slopes: Floats, newest: int) -> None:
+        """`newest` counts the steps, so that the last solution can serve as a start."""
+
+    def contradiction(self) -> Floats | None:
+        """None if some run seems to explain the stretch."""
+
+    def least(self, target: Floats) -> Floats | None: ...
+
+
+Programs = Callable[[Form, Floats, int], Program]  # from the equations, for at most so many steps
+
+
+class Polytope:
+    def __init__(self, identity: Identity, programs: Programs, steps: int) -> None:
+        self.identity, self.program = identity, programs(identity.form, identity.E, steps)
+
+    def load(self, stretch: Stretch, newest: int = 0, judged_on: Stretch | None = None) -> None:
+        """`judged_on` stands in for the stretch where multipliers are evaluated."""
+        self.stretch = stretch if judged_on is None else judged_on
+        self.program.load(stretch.lower, stretch.upper, stretch.slopes, newest)
+
+    def refutation(self) -> Floats | None:
+        """Multipliers that prove it empty, if any are found."""
+        ray = self.program.contradiction()
+        if ray is None or not np.isfinite(ray).all():
+            return None
+        return ray if self.identity.refutes(self.stretch, ray[:, None]) else None
+
+    def boxes(self, targets: Floats) -> Boxes:
+        """`targets` is lags × rows × signals. Where the solver fails, a box is that of the signals alone."""
+        both = np.concatenate([targets, -targets], axis=1)
+        V = np.zeros((*both.shape[:2], len(self.identity.E)))
+        for row in range(both.shape[1]):
+            found = self.program.least(both[:, row])
+            if found is not None and np.isfinite(found).all():
+                V[:, row] = found
+        return Boxes(-self.identity.weights(self.stretch, V, both).boxes(self.stretch).lower)
