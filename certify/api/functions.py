@@ -70,7 +70,7 @@ def design(system: System, *, time_limit: float | None = 45.0, observer: str | N
     certificate = pipeline.designed(
         problem_of(system), Settings(clock=Clock(_seconds(time_limit))), only=observer
     )
-    return result_of(certificate, system._with_observer(certificate.observer))
+    return result_of(certificate, system._with_observer(certificate))
 
 
 def verify(certificate: Result | PathLike | Mapping[str, Any], system: System | None = None) -> Result:

@@ -33,6 +33,8 @@ def watching(problem: Problem) -> Certificate:
     from certify.solving.alarms import search
 
     certificate = proved(problem)
+    if problem.alarms is not None and certificate.running is not None:
+        return replace(certificate, alarms=problem.alarms)
     return replace(certificate, alarms=search.full(certificate))
 
 
@@ -50,8 +52,16 @@ def one_run(certificate: Certificate, problem: Problem) -> trace.Trace:
         return trace.record(certificate, problem.scenario)
 
 
-def certified(problem: Problem, settings: Settings, simulate: bool = True) -> Certificate:
-    return completed(_proof(problem, settings), problem, settings, simulate)
+def certified(
+    problem: Problem, settings: Settings, simulate: bool = True, state_faults: bool = True
+) -> Certificate:
+    """Without `state_faults`, the faults that must alarm are sought only if a requirement needs them."""
+    from certify.solving.alarms import claims
+
+    certificate = _proof(problem, settings)
+    if state_faults or any(r.quantity == "detect" for r in problem.requirements):
+        certificate = claims.stated(certificate, problem.alarms)
+    return completed(certificate, problem, settings, simulate)
 
 
 def designed(
@@ -60,9 +70,13 @@ def designed(
     report: Callable[[str], None] = lambda note: None,
     only: str | None = None,
 ) -> Certificate:
+    from certify.solving.alarms import claims
     from certify.solving.design import search
 
     certificate = search.design(problem, settings, report, only)
+    if certificate.verdict == "certified":
+        report("the alarms")
+        certificate = claims.designed(certificate, settings.clock)
     report("the simulation")
     return completed(certificate, problem, settings, simulate=certificate.verdict == "certified")
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from certify.api.system import PathLike, System
 from certify.arithmetic.exact import Floats
+from certify.observers.alarms import faults
 from certify.observers.claims import Constants
 from certify.output import document, files
 from certify.output.text import html, messages, terminal, wording
@@ -42,6 +43,16 @@ class Floor:
     """Widths that some log forces on every observer that does not lean on the domain."""
 
     state_width: Floats
+
+
+@dataclass(frozen=True)
+class Detectable:
+    """A `fault` of this `size` or more on the output or input `name` alarms `within` so many steps."""
+
+    name: str
+    fault: str
+    within: int
+    size: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +89,12 @@ class Result:
         """For each source of width, its share in each state's. A verified result has none."""
         shares = self._certificate.budget
         return None if shares is None else {messages.source(key): part.copy() for key, part in shares.items()}
+
+    @property
+    def detectable(self) -> tuple[Detectable, ...]:
+        """The least bias and drift that must raise an alarm. A fault with no proved size has no entry."""
+        names, claims = faults.names(self._certificate.model), self._certificate.detectable
+        return tuple(Detectable(names[c.signal], c.fault, c.within, c.size) for c in claims)
 
     @property
     def digest(self) -> str:

@@ -15,9 +15,9 @@ from certify.base import limits, text
 from certify.base.errors import InputError, suggestion
 from certify.loading.systems import python_values, system_file
 from certify.loading.tree import Node
-from certify.observers.interface import Observer
 from certify.output.systems import saving
 from certify.output.text import wording
+from certify.proof.certificate import Certificate
 from certify.proof.problem import Problem
 
 PathLike = str | os.PathLike[str]
@@ -113,7 +113,7 @@ class System:
         """Write the system: as JSON if the name ends in .json, else as YAML.
 
         One that was loaded keeps its comments, encoding and line ends, unless YAML becomes JSON. Newly
-        designed taps go in NAME.taps.npz beside it.
+        designed taps go in NAME.taps.npz beside it, and alarms in NAME.alarms.npz.
         """
         source = self._source
         if isinstance(source, Node):
@@ -121,9 +121,9 @@ class System:
         save = saving.save_designed if self._is_designed else saving.save
         save(source, self._path, Path(path), self._problem)
 
-    def _with_observer(self, observer: Observer) -> System:
-        other = copy.copy(self)
-        other._problem = replace(self._problem, observer=observer, wants_best=False)
+    def _with_observer(self, design: Certificate) -> System:
+        other, alarms = copy.copy(self), design.alarms_to_store or None
+        other._problem = replace(self._problem, observer=design.observer, alarms=alarms, wants_best=False)
         other._is_designed = True
         return other
 

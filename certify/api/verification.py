@@ -1,12 +1,24 @@
 """Checking a saved certificate. Nothing here imports a solver."""
 
+from dataclasses import replace
 from typing import Any
 
 from certify.base.errors import ProofError, listed
-from certify.proof import checker
+from certify.base.notes import Note
+from certify.proof import checker, detection
 from certify.proof.certificate import Certificate
 from certify.proof.format import model_format, reading
 from certify.proof.problem import Problem
+
+
+def _for_its_alarms(certificate: Certificate, problem: Problem) -> Certificate:
+    """A claim must hold of the alarms that the file's observer runs. Only stored ones are known."""
+    if problem.alarms is not None:
+        claims = detection.proved_by(certificate, problem.alarms)
+        return replace(certificate, detectable=claims, alarms=problem.alarms if claims else ())
+    if certificate.detectable and any(r.quantity == "detect" for r in problem.requirements):
+        return replace(certificate, warnings=(*certificate.warnings, Note("alarms-of-the-certificate")))
+    return certificate
 
 
 def verified(document: dict[str, Any], problem: Problem | None = None) -> Certificate:
@@ -22,4 +34,8 @@ def verified(document: dict[str, Any], problem: Problem | None = None) -> Certif
         what = "the same plant with another observer" if changed == ["observer"] else "another model"
         raise ProofError("system", f"the certificate speaks of {what} (they differ in {listed(changed)})")
     checked = checker.check(certificate)
-    return checked if problem is None else checker.against(checked, problem.requirements)
+    return (
+        checked
+        if problem is None
+        else checker.against(_for_its_alarms(checked, problem), problem.requirements)
+    )

@@ -32,6 +32,7 @@ class Batch:
                 certificate=self._output(template.certificate, name, ".json"),
                 report=self._output(template.report, name, ".pdf"),
                 baseline=self.baseline,
+                is_brief=self.is_many,
             )
             for path, name in found.systems.items()
         ]

@@ -37,6 +37,11 @@ class Job:
     simulate: bool = True
     baseline: Baseline | None = None
     tolerance: float = 0.0
+    is_brief: bool = False  # only its verdict line is printed
+
+    @property
+    def wants_document(self) -> bool:
+        return bool(self.wants_json or self.certificate or self.report)
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
@@ -84,7 +89,11 @@ def _guarded(job: Job, work: Callable[[], Outcome]) -> Outcome:
 def check(job: Job) -> Outcome:
     def work() -> Outcome:
         problem = load(job.path, job.certificate, job.report)
-        certificate = pipeline.certified(problem, Settings(job.solver, Clock(job.time_limit)), job.simulate)
+        settings, is_read = (
+            Settings(job.solver, Clock(job.time_limit)),
+            job.wants_document or not job.is_brief,
+        )
+        certificate = pipeline.certified(problem, settings, job.simulate, state_faults=is_read)
         if job.baseline is None:
             return _delivered(job, problem, certificate)
         try:
@@ -134,7 +143,7 @@ def design(job: Job, output: Path | None, only: str | None, report: Callable[[st
             return outcome
         note = "Nothing: no observer was certified."
         if certificate.verdict == "certified" and not certificate.is_contradicted:
-            note = ", ".join(map(str, destination.write(problem, certificate.observer)))
+            note = ", ".join(map(str, destination.write(problem, certificate)))
         return replace(outcome, text=(*outcome.text, *terminal.section("Written", [note])))
 
     return _guarded(job, work)
@@ -150,7 +159,7 @@ def _encoded(difference: Difference) -> dict[str, Any]:
 def _delivered(
     job: Job, problem: Problem, certificate: Certificate, difference: Difference | None = None, **more: Any
 ) -> Outcome:
-    document = dumps(certificate, **more) if job.wants_json or job.certificate or job.report else ""
+    document = dumps(certificate, **more) if job.wants_document else ""
     if job.report:
         files.write(job.report, pipeline.report(certificate, problem.scenario, document))
     if job.certificate:

@@ -138,6 +138,7 @@ def _relaxed(before: Certificate, after: Certificate) -> list[str]:
         {
             (c.requirement.quantity, component_name(c.requirement, side.model)): c.requirement.limit
             for c in side.requirements
+            if c.requirement.quantity != "detect"
         }
         for side in (before, after)
     )
@@ -146,4 +147,22 @@ def _relaxed(before: Certificate, after: Certificate) -> list[str]:
         for (quantity, name), limit in old.items()
         if new.get((quantity, name), limit + 1) > limit
     ]
+    names += dict.fromkeys(_relaxed_faults(before, after))
     return [f"the requirement on {listed(names)} is raised or gone"] if names else []
+
+
+def _relaxed_faults(before: Certificate, after: Certificate) -> Iterator[str]:
+    """A fault stays required if one that is no larger must alarm no later."""
+    old, new = (
+        [
+            (f"a {c.requirement.fault} on {component_name(c.requirement, side.model)}", c.requirement)
+            for c in side.requirements
+            if c.requirement.quantity == "detect"
+        ]
+        for side in (before, after)
+    )
+    for fault, was in old:
+        if not any(
+            name == fault and now.limit <= was.limit and now.within <= was.within for name, now in new
+        ):
+            yield fault

@@ -11,6 +11,7 @@ from certify.arithmetic.exact import Floats
 from certify.base.notes import Note
 from certify.model.channels import Source
 from certify.model.system import Model
+from certify.observers.alarms.faults import Fault
 from certify.observers.alarms.taps import Alarm
 from certify.observers.claims import Constants, Evidence
 from certify.observers.inputs import InputWidths
@@ -79,6 +80,16 @@ class Comparison:
 
 
 @dataclass(frozen=True)
+class Detectable:
+    """A fault of this size or more, of either sign, raises an alarm within so many steps of its first."""
+
+    signal: int  # it counts the outputs, and then the inputs
+    fault: Fault
+    within: int
+    size: float
+
+
+@dataclass(frozen=True)
 class Simulation:
     """`tightness` is the largest late width over its bound."""
 
@@ -133,6 +144,8 @@ class Certificate:
     floor: Floor | None = None
     budget: dict[Source, Floats] | None = None  # a record, not a claim
     alarms: tuple[Alarm, ...] = ()  # on the form of the observer
+    detectable: tuple[Detectable, ...] = ()
+    alarms_to_store: tuple[Alarm, ...] = ()  # all that a design found; a record, not a claim
     running: Running | None = None
 
     @property

@@ -18,7 +18,7 @@ from certify.model.system import Model
 from certify.observers.claims import Constants, given, require, require_at_least, require_none
 from certify.observers.inputs import InputWidths
 from certify.observers.interface import Jacobians, Recursion
-from certify.proof import as_printed, declared, floor, inequalities, settling
+from certify.proof import as_printed, declared, detection, floor, inequalities, settling
 from certify.proof.certificate import Bounds, Certificate, Comparison, Running
 from certify.proof.problem import Requirement
 
@@ -119,7 +119,7 @@ def check_consequences(certificate: Certificate, recursion: Recursion | None) ->
     if certificate.verdict == "diverges":
         _check_divergence(certificate, given(recursion, "jacobian"))
     for index, stored in enumerate(certificate.requirements):
-        found = compare(stored.requirement, certificate.bounds)
+        found = compare(stored.requirement, certificate)
         holds = stored.bound >= found.bound and stored.met == found.met
         require(holds, f"requirements[{index}]", "it does not follow from the bounds")
     return replace(certificate, running=running)
@@ -183,7 +183,7 @@ def _check_divergence(certificate: Certificate, recursion: Recursion) -> None:
 
 
 def check_extras(certificate: Certificate) -> None:
-    """Claims 11 and 12, on which the verdict does not depend."""
+    """Claims 11 to 13, on which the verdict does not depend."""
     bounds, running = certificate.bounds, certificate.running
     if bounds is not None and bounds.settles_after is not None:
         recursion, constants = (
@@ -195,6 +195,7 @@ def check_extras(certificate: Certificate) -> None:
         require(settles, "bounds.settles_after", "a width may exceed 1.1 times its steady bound after it")
     if certificate.floor is not None:
         check_floor(certificate.model, certificate.floor)
+    detection.check(certificate)
 
 
 def check_floor(model: Model, claim: floor.Floor) -> None:
@@ -204,13 +205,22 @@ def check_floor(model: Model, claim: floor.Floor) -> None:
     require(state is None, f"floor.state_width[{state}]", "its motion does not reach it unseen")
 
 
-def compare(requirement: Requirement, bounds: Bounds | None) -> Comparison:
+def _bound_on(requirement: Requirement, certificate: Certificate) -> float:
+    if requirement.quantity == "detect":
+        claims = (
+            c for c in certificate.detectable if (c.signal, c.fault) == (requirement.index, requirement.fault)
+        )
+        return min((c.size for c in claims if c.within <= requirement.within), default=np.inf)
+    proved = getattr(certificate.bounds, requirement.quantity, None)
+    return np.inf if proved is None else float(np.atleast_1d(proved)[requirement.index or 0])
+
+
+def compare(requirement: Requirement, certificate: Certificate) -> Comparison:
     """A requirement against its proved bound, exactly."""
-    proved = getattr(bounds, requirement.quantity, None)
-    bound = np.inf if proved is None else float(np.atleast_1d(proved)[requirement.index or 0])
+    bound = _bound_on(requirement, certificate)
     return Comparison(requirement, bound, bound < np.inf and rational.of_double(bound) <= requirement.limit)
 
 
 def against(certificate: Certificate, requirements: tuple[Requirement, ...]) -> Certificate:
     """The certificate with these requirements in place of its own."""
-    return replace(certificate, requirements=tuple(compare(r, certificate.bounds) for r in requirements))
+    return replace(certificate, requirements=tuple(compare(r, certificate) for r in requirements))

@@ -8,15 +8,19 @@ from certify.arithmetic.exact import Exact
 from certify.base.notes import Note
 from certify.formulas.expression import Expr
 from certify.model.system import Box, Model
+from certify.observers.alarms.faults import Fault
+from certify.observers.alarms.taps import Alarm
 from certify.observers.interface import Observer
 
 
 @dataclass(frozen=True)
 class Requirement:
-    quantity: str  # state_width, input_width, rate or settles_after
-    index: int | None  # the component; None for the last two
+    quantity: str  # state_width, input_width, detect, rate or settles_after
+    index: int | None  # the component, or the signal at fault; None for the last two
     limit: fmpq
     line: int | None = None
+    fault: Fault | None = None  # this and `within` are for detect
+    within: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +63,7 @@ class Problem:
     requirements: tuple[Requirement, ...] = ()
     declarations: tuple[Declaration, ...] = ()
     warnings: tuple[Note, ...] = ()
+    alarms: tuple[Alarm, ...] | None = None  # as stored; without any, they are designed on the spot
     wants_best: bool = False  # the observer is designed on the spot
     lines: dict[str, int] = field(default_factory=dict)  # where each top-level key stands
     log: LogKeys = field(default_factory=LogKeys)

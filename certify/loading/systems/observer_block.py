@@ -7,10 +7,11 @@ from certify.base.errors import InputError, excerpt, listed
 from certify.base.notes import Note
 from certify.loading.matrices import matrix_files, notation
 from certify.loading.scope import Scope
-from certify.loading.systems import array_file
+from certify.loading.systems import alarm_file, array_file
 from certify.loading.systems.options import sizes
 from certify.loading.tree import Node
 from certify.model.system import Model
+from certify.observers.alarms.taps import Alarm
 from certify.observers.interface import Observer
 from certify.observers.kinds import BLOCK_KEYS, KINDS
 
@@ -71,11 +72,21 @@ class _TypedBlock:
         self.scope.warnings.append(note)
 
 
+def _fields(node: Node) -> dict[str, Node]:
+    if isinstance(node.value, dict):
+        return node.fields("observer", ("kind", *BLOCK_KEYS, "alarms"), ("kind",))
+    return {"kind": node}
+
+
+def alarms(node: Node, model: Model, scope: Scope) -> tuple[Alarm, ...] | None:
+    """None if the block names none that can serve."""
+    fields = _fields(node)
+    return alarm_file.read(fields["alarms"].text("alarms"), model, scope) if "alarms" in fields else None
+
+
 def read(node: Node, model: Model, scope: Scope) -> Observer | None:
     """None for `best`."""
-    fields = {"kind": node}
-    if isinstance(node.value, dict):
-        fields = node.fields("observer", ("kind", *BLOCK_KEYS), ("kind",))
+    fields = _fields(node)
     kind = fields["kind"].text("observer").lower()
     if kind == BEST and len(fields) == 1:
         return None
@@ -84,7 +95,7 @@ def read(node: Node, model: Model, scope: Scope) -> Observer | None:
     if kind not in KINDS:
         message = f"unknown observer {excerpt(kind)}; use {listed(KINDS)} or {BEST}"
         raise fields["kind"].error(message, "observer")
-    for key in fields.keys() - {"kind", *KINDS[kind].keys}:
+    for key in fields.keys() - {"kind", "alarms", *KINDS[kind].keys}:
         raise fields[key].error(f"a {kind} observer has no {key}; remove it, or change the kind", "observer")
     scope = replace(scope)  # rounding a gain does not round the model
     return KINDS[kind].read(_TypedBlock(node, kind, fields, model, scope), model)

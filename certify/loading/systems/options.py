@@ -1,5 +1,6 @@
 """The optional blocks of a system file: simulation, require, declared and log."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from certify.arithmetic.exact import Exact
@@ -15,10 +16,13 @@ from certify.loading.scope import Scope
 from certify.loading.tree import Node
 from certify.loading.yaml_tree import rejoined
 from certify.model.system import Box, Model
+from certify.observers.alarms import faults
+from certify.observers.alarms.faults import FAULTS
+from certify.observers.alarms.taps import LONGEST_SPAN
 from certify.proof.problem import Declaration, LogKeys, Requirement, Scenario
 
 SIMULATION_KEYS = ("steps", "runs", "seed", "x0", "u", "d")
-REQUIRE_KEYS = ("state_width", "input_width", "rate", "settles_after")
+REQUIRE_KEYS = ("state_width", "input_width", "rate", "settles_after", "detect")
 DECLARED_KEYS = ("L_f", "L_g", "jacobian_f", "jacobian_g")
 
 
@@ -65,9 +69,40 @@ def _start(node: Node, model: Model, scope: Scope) -> Exact:
     return x0
 
 
+def _to_detect(node: Node, signal: int, what: str, scope: Scope) -> Iterator[Requirement]:
+    node.mapping(what, "{bias: 2, within: 30}")
+    fields = node.fields(what, (*FAULTS, "within"), required=("within",))
+    within = scope.integer(fields["within"], f"{what}.within", 0, LONGEST_SPAN)
+    if len(fields) == 1:
+        raise node.error(f"{what} names no fault; add `bias`, or `drift` per step", "missing-key")
+    if "drift" in fields and within == 0:
+        raise node.error(
+            f"{what}: a drift is still 0 at its first step; set `within` to 1 or more", "require"
+        )
+    for fault in FAULTS:
+        if fault in fields:
+            size = scope.enclosure(fields[fault], f"{what}.{fault}").lo
+            if size <= 0:
+                message = f"{what}.{fault} is not positive; give the fault's size, which covers both signs"
+                raise fields[fault].error(message, "require")
+            yield Requirement("detect", signal, size, fields[fault].line, fault, within)
+
+
+def _detect(node: Node, model: Model, scope: Scope) -> Iterator[Requirement]:
+    """A signal has one entry, or a list of them."""
+    names = faults.names(model)
+    node.mapping("require.detect", f"{{{names[0]}: {{bias: 2, within: 30}}}}")
+    for signal, given in boxes.by_name(node, "require.detect", names, complete=False).items():
+        for entry in given.items() or [given]:
+            yield from _to_detect(entry, signal, f"require.detect.{names[signal]}", scope)
+
+
 def requirements(node: Node, model: Model, scope: Scope) -> tuple[Requirement, ...]:
-    found = []
+    found: list[Requirement] = []
     for quantity, given in node.fields("require", REQUIRE_KEYS).items():
+        if quantity == "detect":
+            found += _detect(given, model, scope)
+            continue
         what, names = (
             f"require.{quantity}",
             model.states if quantity == "state_width" else model.unknown_inputs,

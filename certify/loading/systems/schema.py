@@ -36,6 +36,8 @@ def schema() -> dict[str, Any]:
     text, flag = {"type": "string"}, {"type": "boolean"}
     shapes = {"matrix": matrix, "count": value, "path": {"type": "string"}}
     observer = {"kind": {"enum": list(KINDS)}} | {key: shapes[shape] for key, shape in BLOCK_KEYS.items()}
+    observer["alarms"] = text
+    fault = _mapping({"bias": value, "drift": value, "within": value}, "within")
     keys: dict[str, tuple[dict[str, Any], str]] = {
         "$schema": ({"type": "string"}, "Where an editor finds this schema."),
         "name": (name, "The system's name in results. The file's name by default."),
@@ -80,8 +82,9 @@ def schema() -> dict[str, Any]:
         "require": (
             _mapping(
                 {"state_width": formulas, "input_width": formulas, "rate": value, "settles_after": value}
+                | {"detect": _by_name(_one_of(fault, _list_of(fault)))}
             ),
-            "Limits on the proved bounds: one number, or one by name.",
+            "Limits on the proved bounds: one number, or one by name. `detect` names faults that must alarm.",
         ),
         "declared": (
             _mapping({"L_f": value, "L_g": value, "jacobian_f": jacobian, "jacobian_g": jacobian}),

@@ -143,4 +143,6 @@ def _with_observer(problem: Problem, node: Node, scope: Scope, for_design: bool)
         if for_design and error.code == observer_block.BAD_ARRAYS:
             return problem
         raise
-    return replace(problem, wants_best=True) if observer is None else replace(problem, observer=observer)
+    if observer is None:
+        return replace(problem, wants_best=True)
+    return replace(problem, observer=observer, alarms=observer_block.alarms(node, problem.model, scope))

@@ -12,8 +12,9 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from certify.arithmetic import exact
+from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Floats
 from certify.arithmetic.interval import round_up
 from certify.formulas.derivative import derivative
@@ -28,10 +29,11 @@ SLOPE_BUDGET = 2_000
 
 
 class Direction(NamedTuple):
-    """Each entry of the column may be a rounding off, as the form's own are."""
+    """`size` is at least |column + S σ|, and at least each part of the column before any cancel."""
 
     column: Exact
     spread: Floats
+    size: Floats
 
 
 def names(model: Model) -> tuple[str, ...]:
@@ -39,22 +41,31 @@ def names(model: Model) -> tuple[str, ...]:
     return (*model.outputs, *model.inputs)
 
 
-def profile(fault: Fault, span: int) -> Floats:
-    """The error at the lags 0 … span, for b = 1."""
-    return np.ones(span + 1) if fault == "bias" else np.arange(span, -1, -1.0)
+def errors(fault: Fault, since: NDArray[np.int_]) -> Floats:
+    """The error of a fault with b = 1, for each k − k₀."""
+    return np.where(since < 0, 0.0, 1.0 if fault == "bias" else since)
+
+
+def room(form: Form, signal: int) -> float:
+    """No error can be larger. Terms and delays need the true input to stay in its range."""
+    if signal < form.l or not (form.terms or form.n > form.own_states):
+        return np.inf
+    return round_up(form.ranges(variables.INPUTS)[signal - form.l].width)
 
 
 @lru_cache(maxsize=4)
 def directions(form: Form) -> tuple[Direction | None, ...]:
     """For each signal. None is for an input on which a term's slope has no bound."""
     no_spread = np.zeros(len(form.channels))
-    sensors = [Direction(column, no_spread) for column in exact.identity(form.n + form.l)[form.n :]]
+    columns = exact.identity(form.n + form.l)[form.n :]
+    sensors = [Direction(column, no_spread, exact.up(column)) for column in columns]
     return (*sensors, *(_of_input(form, j) for j in range(form.known.shape[1])))
 
 
 def _of_input(form: Form, j: int) -> Direction | None:
     """A term's rest and tilt stay within their spans at any input in its range, so only `curved` moves."""
     column, spread = form.known[:, j].copy(), np.zeros(len(form.channels))
+    size = exact.absolute(column)
     for c, channel in enumerate(form.channels):
         term = channel.term
         if term is None or channel.role == "tilt" or variables.INPUTS + j not in term.curved.variables:
@@ -64,4 +75,5 @@ def _of_input(form: Form, j: int) -> Direction | None:
             return None
         column += channel.column * slope.middle
         spread[c] = round_up(slope.width / 2)
-    return Direction(column, spread)
+        size += exact.absolute(channel.column) * abs(slope).hi
+    return Direction(column, spread, upward.inflated(exact.up(size), 1))

@@ -1,14 +1,19 @@
 """Alarm taps are the taps' identity with t = 0, so their interval must hold 0."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from certify.arithmetic import exact
+from certify.arithmetic.exact import Floats
+from certify.base import limits
 from certify.model.channels import Form
+from certify.model.system import Model
+from certify.observers.alarms.faults import Fault
 from certify.observers.taps import identity
 from certify.observers.taps.identity import Rounded, Taps
+
+MOST_ALARMS, LONGEST_SPAN, MOST_STEPS = 2000, 1000, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +24,21 @@ class Alarm:
     """
 
     signal: int
-    fault: Literal["bias", "drift"]
+    fault: Fault
     span: int
     taps: Taps
+
+
+def fitted(Y: Floats, W: Floats, model: Model) -> Taps | None:
+    """Stored arrays, with a row for each lag, as an alarm's taps. None if they cannot be any."""
+    m = len(Y) - 1
+    if not 1 <= m <= MOST_STEPS or Y.shape != (m + 1, model.l):
+        return None
+    if len(W) != m - 1 or (m > 1 and W.shape != (m - 1, model.size)):
+        return None
+    if max(np.abs(Y).max(), np.abs(W).max(initial=0)) > limits.SAMPLE:
+        return None
+    return Taps(Y[:, None], W.reshape(m - 1, 1, model.size))
 
 
 def stacked(form: Form, alarms: tuple[Alarm, ...]) -> Rounded:

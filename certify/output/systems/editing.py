@@ -16,6 +16,7 @@ from certify.observers.interface import Observer
 from certify.output.systems import as_json
 
 Edit = tuple[int, int, str]
+PATH_KEYS = ("file", "alarms")
 UP_TO_VALUE = re.compile(r":(?:\s|#.*|&\S+)*")  # the colon, and then any comments and an anchor
 
 
@@ -51,7 +52,9 @@ class _File:
 def moved(data: bytes, source: Path, target: Path) -> bytes:
     """The bytes of `source`, with the paths of its matrix files right for `target`."""
     file = _File(data)
-    if source.parent.resolve() == target.parent.resolve() or "file" not in file.text.lower():
+    if source.parent.resolve() == target.parent.resolve() or not any(
+        key in file.text.lower() for key in PATH_KEYS
+    ):
         return data
     return file.edited(set(_moved_paths(yaml_tree.read(file.text), file, source, target)))
 
@@ -79,29 +82,31 @@ def _moved_paths(node: Node, file: _File, source: Path, target: Path) -> Iterato
     if not isinstance(node.value, dict):
         return
     for key, child in node.value.items():
-        if fold(key) == "file" and isinstance(child.value, str) and not Path(child.value).is_absolute():
+        if fold(key) in PATH_KEYS and isinstance(child.value, str) and not Path(child.value).is_absolute():
             path = system_file.beside(source, child.value)
             gap = UP_TO_VALUE.search(file.text, child.span[0])
             is_path = re.search(r"\.[a-z]{3}$", child.value, re.I) or os.path.isfile(path)
-            if gap and is_path:  # else it is a parameter or a state called "file"
+            if gap and is_path:  # else it is a parameter or a state of that name
                 relative = os.path.relpath(path.parent.resolve() / path.name, target.parent.resolve())
                 quote = json.dumps if file.encoding == CODE_PAGE else as_json.string
                 yield gap.end(), file.end_of(child), quote(Path(relative).as_posix())
         yield from _moved_paths(child, file, source, target)
 
 
-def observer_block(observer: Observer, file: str) -> str | dict[str, Any]:
-    """`file` names where its arrays go, if it has any."""
+def observer_block(observer: Observer, file: str, alarms: str | None = None) -> str | dict[str, Any]:
+    """`file` names where its arrays go, if it has any, and `alarms` where its alarms do."""
     block = {key: value for key, value in observer.block().items() if key == "kind" or key in observer.keys}
     if observer.arrays():
         block["file"] = file
-    return block if observer.keys else observer.kind
+    if alarms is not None:
+        block["alarms"] = alarms
+    return block if observer.keys or alarms else observer.kind
 
 
 def _yaml_lines(block: str | dict[str, Any]) -> Iterator[str]:
     yield f"observer: {block}" if isinstance(block, str) else "observer:"
     for key, value in () if isinstance(block, str) else block.items():
-        if key == "file" and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_.-]*", value):
+        if key in PATH_KEYS and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_.-]*", value):
             value = json.dumps(value)
         yield f"  {key}:" if isinstance(value, list) else f"  {key}: {value}"
         yield from (f"    - [{', '.join(row)}]" for row in value) if isinstance(value, list) else ()

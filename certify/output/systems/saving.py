@@ -9,10 +9,10 @@ from pathlib import Path
 from certify.base import limits, text
 from certify.base.errors import InputError
 from certify.loading import yaml_tree
-from certify.loading.systems import array_file, system_file
-from certify.observers.interface import Observer
+from certify.loading.systems import alarm_file, array_file, system_file
 from certify.output import files
 from certify.output.systems import as_json, editing
+from certify.proof.certificate import Certificate
 from certify.proof.format import model_format
 from certify.proof.problem import Problem
 
@@ -26,32 +26,35 @@ def _in_its_format(data: bytes, source: Path, target: Path) -> bytes:
 
 
 class Designed:
-    """A system file with a new observer, and the file of arrays beside it that the observer may need."""
+    """A system file with a new observer, and the files of arrays beside it that its taps and alarms need."""
 
     def __init__(self, data: bytes, source: Path, target: Path, problem: Problem) -> None:
         observer, self.target, self.problem = problem.observer, target, problem
-        self.arrays_path = target.with_name(f"{target.stem}.{observer.kind}.npz")
-        self.arrays = array_file.render(observer.arrays(), problem.model) if observer.arrays() else None
+        own, alarms = (target.with_name(f"{target.stem}.{part}.npz") for part in (observer.kind, "alarms"))
+        self.arrays: dict[Path, bytes] = {}
+        if observer.arrays():
+            self.arrays[own] = array_file.render(observer.arrays(), problem.model)
+        if problem.alarms:
+            self.arrays[alarms] = alarm_file.render(problem.alarms, problem.model)
         # The paths are mended first, since the new block's is right for the target already.
-        block = editing.observer_block(observer, self.arrays_path.name)
+        block = editing.observer_block(observer, own.name, alarms.name if problem.alarms else None)
         self.data = _in_its_format(
             editing.with_observer(editing.moved(data, source, target), block), source, target
         )
 
     def _read(self, path: Path, limit: int) -> bytes:
-        if self.arrays is not None and path == self.arrays_path:
-            return self.arrays
-        return text.read_bytes(path, limit)
+        return self.arrays[path] if path in self.arrays else text.read_bytes(path, limit)
 
     def reads_back(self) -> bool:
         return _reads_as(self.data, self.target, self.problem, self._read)
 
     def write(self, how: Callable[[Path, bytes], None] = files.write) -> None:
-        if self.arrays is not None:
-            if self.arrays_path.is_file() and array_file.is_foreign(self.arrays_path):
+        for path in self.arrays:
+            if path.is_file() and array_file.is_foreign(path):
                 message = "the taps would replace this file, which holds something else; move it"
-                raise InputError(message, "output", str(self.arrays_path))
-            files.write(self.arrays_path, self.arrays)
+                raise InputError(message, "output", str(path))
+        for path, arrays in self.arrays.items():
+            files.write(path, arrays)
         how(self.target, self.data)
 
 
@@ -62,7 +65,7 @@ def _reads_as(data: bytes, path: Path, problem: Problem, read: system_file.Reade
         found = system_file.from_tree(root, "", system_file.matrix_reader(path, read), for_design=True)
     except InputError:
         return False
-    wanted, given = ([(r.quantity, r.index, r.limit) for r in p.requirements] for p in (problem, found))
+    wanted, given = ([replace(r, line=None) for r in p.requirements] for p in (problem, found))
     return wanted == given and not model_format.differences(problem, found)
 
 
@@ -105,9 +108,10 @@ class Destination:
         self.is_in_place = os.path.realpath(source) == os.path.realpath(target)
         self.before = data if self.is_in_place else _stored(target)
 
-    def write(self, problem: Problem, observer: Observer) -> list[Path]:
+    def write(self, problem: Problem, design: Certificate) -> list[Path]:
         """The files that were written."""
-        data, expected, solved = self.data, self.before, replace(problem, observer=observer)
+        data, expected = self.data, self.before
+        solved = replace(problem, observer=design.observer, alarms=design.alarms_to_store)
         now = _stored(self.target)
         if self.is_in_place and now is not None and now != data and _reads_as(now, self.source, problem):
             data = expected = now  # the design still fits, so it joins the edit
@@ -119,7 +123,7 @@ class Destination:
         if _stored(self.target) != expected:
             raise self._set_aside(data, solved, "this file changed during the search")
         designed.write()
-        return [self.target] if designed.arrays is None else [self.target, designed.arrays_path]
+        return [self.target, *designed.arrays]
 
     def _set_aside(self, data: bytes, solved: Problem, cause: str) -> InputError:
         stem, suffix = self.target.stem, self.target.suffix

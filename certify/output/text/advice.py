@@ -17,7 +17,17 @@ def largest_shares(budget: dict[Source, Floats], state: int, most: int) -> list[
     return [(source, share) for source, share in shares[:most] if share >= 0.005]
 
 
+def _on_a_missed_fault(certificate: Certificate) -> list[Note]:
+    if certificate.bounds is None:
+        return []
+    if certificate.bounds.settles_after is None:
+        return [Note("never-settles")]
+    return [Note("allow-longer")] if certificate.alternatives else [Note("try-design"), Note("allow-longer")]
+
+
 def on_a_miss(certificate: Certificate, comparison: Comparison) -> list[Note]:
+    if comparison.requirement.quantity == "detect":
+        return _on_a_missed_fault(certificate)
     model, requirement, floor = certificate.model, comparison.requirement, certificate.floor
     if requirement.quantity != "state_width" or requirement.index is None:
         return []

@@ -80,6 +80,8 @@ REASONS: dict[str, tuple[str, str]] = {
     "below-floor": ("", f"{FLOOR}."),
     "below-floor-but-for-domain": ("", f"{FLOOR} without leaning on the domain."),
     "try-design": ("", "Run `certify design`, or set `observer: best`."),
+    "never-settles": ("", "Faults are proved only for an observer whose widths are shown to settle."),
+    "allow-longer": ("", "Allow more steps, or reduce the noise."),
     "largest-share": ("", "{share:.0%} of {name}'s width is the {source}."),
     # From a design.
     "sensor-mends": ("", "Measure {state}: with that one extra sensor an observer is found."),
@@ -139,6 +141,10 @@ WARNINGS: dict[str, str] = {
     "taps-stale": "The taps in {file} were designed for an earlier version of this plant. "
     "The result holds, but `certify design` may find tighter ones, "
     "and `observer: best` never goes stale.",
+    "alarms-redesigned": "{file} {problem}, so the alarms are designed again at each start. "
+    "Run `certify design FILE -o FILE` to store them.",
+    "alarms-of-the-certificate": "The file stores no alarms, so `detect` holds for the taps in the "
+    "certificate. Those designed at a start may differ; `certify design FILE -o FILE` stores them.",
     "loose-enclosure": "The work budget ran out for {entries}: the enclosure is sound, but may be loose.",
     "declaration-refuted": "The declared {name} is refuted: {detail}.",
     "as-wide-as-domain": "The width bound of {names} reaches the domain's own width, so it adds nothing.",
@@ -174,6 +180,9 @@ ASSUMPTIONS: dict[str, str] = {
     "delays": "These signals are late, in steps: {steps}.",
     "rounded": "Irrational matrix entries are replaced by the nearest doubles.",
     "real-arithmetic": "The widths assume real arithmetic; a running observer adds its own rounding.",
+    "faults": "A detected fault is the only one. It begins once the widths have settled (step {settled}) and "
+    "{healthy} more steps were healthy, with no alarm and no sample missing. The true state and inputs stay "
+    "in their ranges.",
 }
 
 SOURCES = {
@@ -224,6 +233,14 @@ def source(of: Source) -> str:
     return SOURCES[of.kind].format(of.name)
 
 
+def _assumed(certificate: Certificate) -> list[Note]:
+    notes = assumptions_of(certificate.model)
+    if certificate.detectable and certificate.bounds is not None:
+        healthy = max(max(alarm.taps.steps - alarm.span, 0) for alarm in certificate.alarms)
+        notes.append(Note("faults", settled=certificate.bounds.settles_after, healthy=healthy))
+    return notes
+
+
 def words(certificate: Certificate) -> Words:
     budget = certificate.budget
     is_recorded = any(note.kind == "recorded" for note in certificate.reasons)
@@ -231,7 +248,7 @@ def words(certificate: Certificate) -> Words:
     return Words(
         reason(certificate.reasons),
         remedy([*certificate.reasons, *more]) or None,
-        [_filled(ASSUMPTIONS[note.kind], note) for note in assumptions_of(certificate.model)],
+        [_filled(ASSUMPTIONS[note.kind], note) for note in _assumed(certificate)],
         [warning(note) for note in certificate.warnings],
         None if budget is None else {source(key): shares.tolist() for key, shares in budget.items()},
     )

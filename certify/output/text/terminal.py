@@ -10,7 +10,7 @@ from certify.output.text.wording import one_line
 from certify.proof.certificate import Certificate, Condition
 
 WIDTH, LABEL = 100, 13
-MOST_ROWS, BUDGET_ROWS, LARGEST_SHOWN = 10, 4, 3
+MOST_ROWS, BUDGET_ROWS, FAULT_ROWS, LARGEST_SHOWN = 10, 4, 4, 3
 STORED_OBSERVER = (
     "The file says `observer: best`, so this holds for the observer stored in the certificate. "
     "A new design may differ from it."
@@ -64,6 +64,7 @@ def render(certificate: Certificate) -> list[str]:
         *section("Declared", [", ".join(f"{j.declaration.name} {j.status}" for j in certificate.declared)]),
         *section("Widths", _widths(certificate)),
         *section("Budget", aligned(wording.budget_rows(certificate, BUDGET_ROWS))),
+        *section("Detects", _faults(certificate)),
         *section("Compared", aligned(wording.alternatives(certificate))),
         *section("Assumes", words.assumptions),
         *section("Simulation", [wording.simulation(certificate)]),
@@ -158,6 +159,18 @@ def _widths(certificate: Certificate) -> list[str]:
     return lines
 
 
+def _faults(certificate: Certificate) -> list[str]:
+    if certificate.bounds is None:
+        return []
+    titles, rows, left_out = wording.fault_table(certificate, FAULT_ROWS)
+    lines = aligned([tuple(row) for row in (titles, *rows)]) if rows else []
+    required = [c for c in certificate.requirements if c.requirement.quantity == "detect"]
+    for comparison in sorted(required, key=lambda c: c.met)[:FAULT_ROWS]:
+        status = "met" if comparison.met else "MISSED"
+        lines.append(f"{status}: {wording.required_fault(comparison, certificate.model)}.")
+    return [*lines, *wording.fault_notes(certificate, left_out)]
+
+
 def verification(certificate: Certificate, digest: str) -> list[str]:
     """What `certify verify` says of a valid certificate. It shows only what was proved."""
     outcome = "VALID" if certificate.passes else "VALID RECORD OF A FAILURE"
@@ -168,5 +181,9 @@ def verification(certificate: Certificate, digest: str) -> list[str]:
         *section("Digest", [digest]),
         *section("Observer", [wording.observer(certificate)]),
         *section("Widths", _widths(certificate)),
+        *section("Detects", _faults(certificate)),
         *section("Assumes", messages.words(certificate).assumptions),
+        *section(
+            "Note", [messages.warning(note) for note in certificate.warnings if note.kind != "recorded"]
+        ),
     ]

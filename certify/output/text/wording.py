@@ -7,11 +7,15 @@ import numpy as np
 
 from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
+from certify.base.errors import listed
 from certify.model.system import Model
+from certify.observers.alarms import faults
+from certify.observers.alarms.faults import FAULTS
 from certify.observers.kinds import KINDS
 from certify.output.text import advice, messages, numbers
 from certify.output.text.numbers import end_text
 from certify.proof.certificate import Certificate, Comparison
+from certify.proof.detection import WITHIN
 from certify.proof.format.writing import component_name
 
 PLOTTED_STATES, PLOTTED_INPUTS = 4, 2
@@ -72,7 +76,19 @@ def bound_against(comparison: Comparison) -> str:
     return numbers.upper_below(comparison.bound, rational.nearest(comparison.requirement.limit))
 
 
+def required_fault(comparison: Comparison, model: Model) -> str:
+    requirement = comparison.requirement
+    fault = f"a {requirement.fault} of {end_text(requirement.limit)} on {component_name(requirement, model)}"
+    when = f"within {counted(requirement.within, 'step')}"
+    if comparison.met:
+        return f"{fault} must alarm {when}, as required"
+    least = "no size is" if comparison.bound == np.inf else f"{bound_against(comparison)} is"
+    return f"{fault} is not proved to alarm {when}; {least}"
+
+
 def missed(comparison: Comparison, model: Model) -> str:
+    if comparison.requirement.quantity == "detect":
+        return required_fault(comparison, model)
     name = component_name(comparison.requirement, model)
     what = TIMES[comparison.requirement.quantity] if name is None else f"the width of {name}"
     limit = end_text(comparison.requirement.limit)
@@ -118,6 +134,34 @@ def width_table(rows: list[WidthRow]) -> tuple[list[str], list[list[str]]]:
     titles |= {"limit": "limit", "status": "requirement"}
     used = [key for key in titles if any(getattr(row, key) for row in rows)]
     return [titles[key] for key in used], [[getattr(row, key) for key in used] for row in rows]
+
+
+def fault_table(certificate: Certificate, most: int) -> tuple[list[str], list[list[str]], int]:
+    """The titles, a row for each of the first signals with a proved size, and how many are left out."""
+    sizes = {(c.signal, c.fault, c.within): numbers.upper(c.size, 3) for c in certificate.detectable}
+    signals = sorted({claim.signal for claim in certificate.detectable})
+    columns = [(fault, within) for fault in FAULTS for within in WITHIN if within or fault == "bias"]
+    names = faults.names(certificate.model)
+    rows = [[names[j], *(sizes.get((j, *column), "none") for column in columns)] for j in signals[:most]]
+    titles = [
+        f"{fault} in {within}" if j in (0, len(WITHIN)) else f"in {within}"
+        for j, (fault, within) in enumerate(columns)
+    ]
+    return ["signal", *titles], rows, len(signals) - len(rows)
+
+
+def fault_notes(certificate: Certificate, left_out: int) -> list[str]:
+    """What goes under that table."""
+    if not certificate.detectable:
+        return ["No sensor or actuator fault is proved to raise an alarm."]
+    proved = {claim.signal for claim in certificate.detectable}
+    others = [name for j, name in enumerate(faults.names(certificate.model)) if j not in proved]
+    notes = ["From these sizes on, a fault must alarm in so many steps. A drift is per step."]
+    if left_out:
+        notes.append(f"{left_out} more are in the certificate.")
+    if others:
+        notes.append(f"None is proved for {listed(others)}.")
+    return notes
 
 
 def budget_rows(certificate: Certificate, most: int) -> list[tuple[str, ...]]:

@@ -14,7 +14,7 @@ from certify.observers.interface import Jacobians
 from certify.proof import certificate as parts
 from certify.proof.certificate import CONDITIONS, VERDICTS, Certificate
 from certify.proof.floor import Floor
-from certify.proof.format import extras_format, model_format
+from certify.proof.format import alarms_format, extras_format, model_format
 from certify.proof.format.json_values import Json
 from certify.proof.format.writing import NEWEST_FORMAT
 from certify.proof.problem import Declaration, Requirement
@@ -36,6 +36,7 @@ def decode(document: dict[str, Any]) -> Certificate:
         }:
             raise InputError(f"this release does not know system.{excerpt(key)}; upgrade certify", "format")
     n, l = model.size, model.l
+    detectable = data.get("detectable").optional(Json.items) or []
     certificate = Certificate(
         name=data["name"].text(),
         model=model,
@@ -51,6 +52,8 @@ def decode(document: dict[str, Any]) -> Certificate:
         bounds=_bounds(data["bounds"], model) if _is_given(data["bounds"]) else None,
         evidence=_evidence(data["evidence"], model),
         floor=data.get("floor").optional(lambda floor: _floor(floor, data["evidence"]["motions"], n)),
+        detectable=tuple(alarms_format.decode_claim(item, model) for item in detectable),
+        alarms=alarms_format.decode_alarms(data["evidence"]["alarms"], model) if detectable else (),
         as_printed=data["as_printed"].optional(_as_printed),
         declared=tuple(_judgement(item, model) for item in data["declared"].items()),
         requirements=tuple(_comparison(item, model) for item in data["requirements"].items()),
@@ -165,13 +168,16 @@ def _judgement(data: Json, model: Model) -> parts.Judgement:
 
 
 def _comparison(data: Json, model: Model) -> parts.Comparison:
-    quantity, index = data["quantity"].text("state_width", "input_width", "rate", "settles_after"), None
+    quantity = data["quantity"].text("state_width", "input_width", "rate", "settles_after", "detect")
+    index, fault, within = None, None, 0
+    if quantity == "detect":
+        (index, fault), within = alarms_format.decode_fault(data, model), data["within"].integer()
     if quantity.endswith("width"):
         names = model.states if quantity == "state_width" else model.unknown_inputs
         if data["name"].text() not in names:
             raise data["name"].error("a name of the model")
         index = names.index(data["name"].text())
-    requirement = Requirement(quantity, index, data["limit"].rational())
+    requirement = Requirement(quantity, index, data["limit"].rational(), fault=fault, within=within)
     return parts.Comparison(requirement, data["bound"].double(), data["met"].flag())
 
 

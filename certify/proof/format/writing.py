@@ -7,9 +7,10 @@ from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
 from certify.model.jacobian import Enclosure
 from certify.model.system import Box, Model
+from certify.observers.alarms import faults
 from certify.observers.claims import Evidence
 from certify.proof.certificate import Certificate, Comparison, Condition, Judgement
-from certify.proof.format import model_format
+from certify.proof.format import alarms_format, model_format
 from certify.proof.format.json_values import doubles, rationals
 from certify.proof.problem import Requirement
 from certify.version import VERSION
@@ -19,7 +20,7 @@ NEWEST_FORMAT = 2
 
 def format_of(certificate: Certificate) -> int:
     """1, unless the verdict or a requirement needs something that format 1 lacks."""
-    if any(c.requirement.quantity == "settles_after" for c in certificate.requirements):
+    if any(c.requirement.quantity in ("settles_after", "detect") for c in certificate.requirements):
         return 2
     is_on_form = certificate.jacobian is None and certificate.constants is not None
     return 2 if is_on_form or certificate.model.is_general or certificate.observer.arrays() else 1
@@ -63,8 +64,10 @@ def encode(certificate: Certificate, words: Words) -> dict[str, Any]:
         | {"input_delay": bounds and bounds.input_delay, "settles_after": bounds and bounds.settles_after},
         "floor": floor and {"state_width": doubles(floor.state_width)},
         "budget": words.budget,
+        "detectable": [alarms_format.encode_claim(claim, model) for claim in certificate.detectable],
         "evidence": _evidence(certificate.evidence)
-        | {"motions": floor and list(map(doubles, floor.motions))},
+        | {"motions": floor and list(map(doubles, floor.motions))}
+        | {"alarms": [alarms_format.encode_alarm(alarm, model) for alarm in certificate.alarms]},
         "declared": [_judgement(judgement) for judgement in certificate.declared],
         "simulation": certificate.simulation and asdict(certificate.simulation),
         "assumptions": words.assumptions,
@@ -119,15 +122,17 @@ def _judgement(judgement: Judgement) -> dict[str, Any]:
 
 
 def component_name(requirement: Requirement, model: Model) -> str | None:
-    names = model.states if requirement.quantity == "state_width" else model.unknown_inputs
-    return None if requirement.index is None else names[requirement.index]
+    names = {"state_width": model.states, "input_width": model.unknown_inputs, "detect": faults.names(model)}
+    return None if requirement.index is None else names[requirement.quantity][requirement.index]
 
 
 def _comparison(comparison: Comparison, model: Model) -> dict[str, Any]:
     requirement = comparison.requirement
+    fault = {"fault": requirement.fault, "within": requirement.within} if requirement.fault else {}
     return {
         "quantity": requirement.quantity,
         "name": component_name(requirement, model),
+        **fault,
         "limit": rational.spell(requirement.limit),
         "bound": doubles(comparison.bound),
         "met": comparison.met,

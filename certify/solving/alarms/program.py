@@ -24,11 +24,8 @@ NEGLIGIBLE = 1e-11  # of the largest tap
 
 
 class Found(NamedTuple):
-    """In plain floating point. `from_boxes` is the share of the size that the observer's boxes cause."""
-
     taps: Taps
-    size: float
-    from_boxes: float
+    size: float  # in plain floating point
 
 
 class Stretch:
@@ -42,10 +39,12 @@ class Stretch:
         widths = form.delta + np.where(form.R > 0, form.R * boxes, 0).sum(axis=1)
         self.program = program = Program(form, healthy + span, units.of_states(form), widths)
         bounds = program.bounds(np.tile(boxes, (healthy + span + 1, 1)), widths)
-        self.bounds = bounds.reshape(healthy + span + 1, -1)
-        self.bounds[: span + 1, : form.n] = np.inf
-        if not lean:
-            self.bounds[: span + 1, form.n :][:, form.R[program.used].any(axis=1)] = np.inf
+        self.healthy_bounds = bounds.reshape(healthy + span + 1, -1)
+        self.is_moved = np.append(np.ones(form.n, dtype=bool), form.R[program.used].any(axis=1) & (not lean))
+
+    def bounds(self, errors: Floats) -> Floats:
+        """On the variables, given the fault's error at each lag."""
+        return np.where(np.outer(errors > 0, self.is_moved), np.inf, self.healthy_bounds).ravel()
 
 
 class Search:
@@ -55,9 +54,9 @@ class Search:
         self.stretch, program = stretch, stretch.program
         scaled = column / program.row_unit
         self.unit = 1 / np.abs(scaled).max()
-        errors = np.append(faults.profile(fault, stretch.span), np.zeros(stretch.healthy))
+        errors = faults.errors(fault, np.arange(stretch.span, -stretch.healthy - 1, -1))
         own = sparse.csc_array(np.outer(errors, scaled * self.unit).reshape(-1, 1)[stretch.n :])
-        matrix, bounds = program.matrix, np.append(stretch.bounds, LARGEST)
+        matrix, bounds = program.matrix, np.append(stretch.bounds(errors), LARGEST)
 
         self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in simplex.OPTIONS.items():
@@ -86,19 +85,17 @@ class Search:
         self.is_on[rows] = True
         if not self._run(rows.stop - rows.start, effort):
             return None
-        solution = self.highs.getSolution()
         size = -self.highs.getObjectiveValue() / simplex.COST
-        V = np.append(np.zeros(stretch.n), np.array(solution.row_dual)[rows]).reshape(-1, stretch.height)
+        V = np.append(np.zeros(stretch.n), self.highs.getSolution().row_dual[rows]).reshape(
+            -1, stretch.height
+        )
         if size > LARGEST / 2 or not V.any():
             return None
         V = V / np.abs(V).max()
         V[np.abs(V) < NEGLIGIBLE] = 0
         V = V[: max(np.flatnonzero(V.any(axis=1))[-1], 1) + 1, None] / stretch.program.row_unit
-        weights = np.abs(np.array(solution.col_dual)[:-1]).reshape(stretch.bounds.shape)
-        parts = weights * np.where(np.isfinite(stretch.bounds), stretch.bounds, 0)
-        from_boxes = parts[:, : stretch.n].sum() / max(parts.sum(), 1e-300)
         taps = Taps(-V[:, :, stretch.n :] + 0.0, V[2:, :, : stretch.n])
-        return Found(taps, float(size * self.unit), float(from_boxes))
+        return Found(taps, float(size * self.unit))
 
     def _run(self, rows: int, effort: Effort) -> bool:
         limit = int(min(effort.left / rows, simplex.MOST_ITERATIONS * rows)) + 100

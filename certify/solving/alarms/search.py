@@ -7,30 +7,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic import exact
+from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Floats
 from certify.arithmetic.interval import round_up
 from certify.model.channels import Form
 from certify.observers.alarms import faults
 from certify.observers.alarms.faults import Fault
 from certify.observers.alarms.taps import Alarm
+from certify.proof import detection
 from certify.proof.certificate import Certificate
+from certify.proof.problem import Requirement
 from certify.solving.alarms.program import Found, Search, Stretch
 from certify.solving.motions.program import Effort
+from certify.solving.settings import Clock
 
 MOST_STATES = 40
 WORTH_A_ROW = 0.99  # each alarm costs time at every step, so it must beat the shorter ones by this much
-LEANS_LITTLE, GAINS_LITTLE = 0.03, 0.98  # either ends the search for a longer healthy stretch
+GAINS_LITTLE = 0.95  # it ends the search for a longer healthy stretch
 
 
 class Plan(NamedTuple):
     spans: tuple[int, ...]
     healthy: tuple[int, ...]
     work: float
+    aim: float = np.inf  # a larger size earns the longest healthy stretch
 
 
-QUICK = Plan((0, 8, 32, 128), (8, 32, 128), 1e7)
+QUICK = Plan((0, 8, 32, 128), (12, 40, 128), 1.5e7)
 FULL = Plan((0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128), (128,), 3e8)
+
+
+REQUIRED_HEALTHY, REQUIRED_WORK = (32, 128, 512), 3e8
 
 
 class Candidate(NamedTuple):
@@ -63,9 +70,10 @@ def _affordable(plan: Plan, form: Form, searches: int) -> Plan | None:
     steps = int(np.sqrt(plan.work / searches) / (form.n + form.l))
     if steps < 2:
         return None
-    spans = tuple(span for span in plan.spans if span <= max(steps // 2, steps - plan.healthy[0]))
+    longest = max(steps // 2, steps - plan.healthy[0])
+    spans = tuple(dict.fromkeys(min(span, longest) for span in plan.spans))
     healthy = tuple(dict.fromkeys(min(length, max(steps - spans[-1], steps // 2)) for length in plan.healthy))
-    return Plan(spans, healthy, plan.work)
+    return plan._replace(spans=spans, healthy=healthy)
 
 
 def _ever_longer(search: Search, plan: Plan, fault: Fault, effort: Effort) -> Iterator[tuple[int, Found]]:
@@ -73,30 +81,34 @@ def _ever_longer(search: Search, plan: Plan, fault: Fault, effort: Effort) -> It
     healthy, *longer = plan.healthy
     for span in plan.spans:
         found = search.solve(span, healthy, effort) if span or fault == "bias" else None
-        while found is not None and longer and found.from_boxes > LEANS_LITTLE:
+        while found is not None and longer:
             healthy, before = longer.pop(0), found
             found = search.solve(span, healthy, effort) or before
-            if found.size > GAINS_LITTLE * before.size:
+            if plan.aim >= found.size > GAINS_LITTLE * before.size:
                 longer = []
         if found is not None:
             yield span, found
 
 
-def _candidates(certificate: Certificate, plan: Plan) -> list[Candidate]:
+def _candidates(
+    certificate: Certificate, plan: Plan, only: Requirement | None = None, clock: Clock | None = None
+) -> list[Candidate]:
     if certificate.running is None or certificate.model.size > MOST_STATES:
         return []
     form = certificate.observer.form(certificate.model)
     columns = _visible(form)
     wanted = [(signal, fault) for fault in faults.FAULTS for signal in columns]
+    if only is not None:
+        wanted = [pair for pair in wanted if pair == (only.index, only.fault)]
     if not wanted or (fitted := _affordable(plan, form, len(wanted))) is None:
         return []
     sizes = _boxes(certificate, form), fitted.healthy[-1], fitted.spans[-1]
     stretches = [Stretch(form, *sizes)]
-    if plan is FULL and form.R.any():
+    if plan is not QUICK and form.R.any():
         stretches.append(Stretch(form, *sizes, lean=True))
     candidates, left = [], plan.work
     for done, (signal, fault) in enumerate(wanted):
-        effort = Effort(share := left / (len(wanted) - done))
+        effort = Effort(share := left / (len(wanted) - done), clock or Clock())
         for stretch in stretches:
             for span, found in _ever_longer(Search(stretch, columns[signal], fault), fitted, fault, effort):
                 candidates.append(Candidate(Alarm(signal, fault, span, found.taps), found.size))
@@ -125,10 +137,26 @@ def _joined(kept: list[Candidate], others: list[Candidate]) -> list[Candidate]:
     return kept
 
 
+def _required(certificate: Certificate) -> list[Candidate]:
+    found = []
+    for requirement in (c.requirement for c in certificate.requirements):
+        if requirement.quantity == "detect" and detection.is_possible(certificate):
+            aim = rational.nearest(requirement.limit) * 0.999
+            plan = Plan((requirement.within,), REQUIRED_HEALTHY, REQUIRED_WORK, aim)
+            found += _candidates(certificate, plan, requirement)
+    return found
+
+
 def _stated(certificate: Certificate) -> list[Candidate]:
-    if certificate.bounds is None or certificate.bounds.settles_after is None:
+    if not detection.is_possible(certificate):
         return []
-    return _joined([], _candidates(certificate, QUICK))
+    return _joined(_required(certificate), _candidates(certificate, QUICK))
+
+
+@np.errstate(all="ignore")
+def required(certificate: Certificate) -> tuple[Alarm, ...]:
+    """Those that aim at the faults that the certificate's requirements name."""
+    return tuple(candidate.alarm for candidate in _required(certificate))
 
 
 @np.errstate(all="ignore")
@@ -138,7 +166,7 @@ def quick(certificate: Certificate) -> tuple[Alarm, ...]:
 
 
 @np.errstate(all="ignore")
-def full(certificate: Certificate) -> tuple[Alarm, ...]:
-    """Those that an observer runs. The quick ones are among them."""
-    candidates = _joined(_stated(certificate), _candidates(certificate, FULL))
+def full(certificate: Certificate, clock: Clock | None = None) -> tuple[Alarm, ...]:
+    """Those that an observer runs. The quick ones are among them, whatever the clock says."""
+    candidates = _joined(_stated(certificate), _candidates(certificate, FULL, clock=clock))
     return tuple(candidate.alarm for candidate in candidates)

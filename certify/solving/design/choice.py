@@ -11,6 +11,7 @@ from certify.proof.certificate import Certificate
 from certify.solving.design.goal import shortfall
 
 EQUALLY_TIGHT = 0.01
+RIVALS = 2
 SLOWER, SLOWER_STEPS = 2, 10  # a simpler kind may take this many times as long to settle, and this more
 
 
@@ -42,6 +43,12 @@ def _tightest(found: Sequence[Certificate], negligible: Floats | None) -> list[C
     if (is_close := excess <= 1 + EQUALLY_TIGHT).any():
         return [certificate for certificate, close in zip(found, is_close, strict=True) if close]
     return [found[int(np.argmin(widths.sum(axis=1) if negligible is None else excess))]]
+
+
+def tightest_rivals(chosen: Certificate, certified: Sequence[Certificate]) -> list[Certificate]:
+    """A few others that settle, and miss their requirements by no more."""
+    rivals = [c for c in certified if c is not chosen and miss(c) <= miss(chosen) and _settling(c) < np.inf]
+    return sorted(rivals, key=lambda c: np.log(_widths(c) + 1e-300).sum())[:RIVALS]
 
 
 def best(certified: Sequence[Certificate], negligible: Floats | None) -> Certificate:

@@ -8,10 +8,13 @@ import numpy as np
 from certify.arithmetic.exact import Floats
 from certify.observers import kinds
 from certify.observers.interface import Observer
+from certify.proof import checker
 from certify.proof.certificate import Alternative, Certificate
 from certify.proof.floor import Floor
 from certify.proof.problem import Problem
 from certify.solving import diagnosis, prover
+from certify.solving.alarms import claims
+from certify.solving.alarms import search as alarms
 from certify.solving.design import arbitrary, choice, obstacles
 from certify.solving.design.goal import Goal
 from certify.solving.design.taps import search as taps
@@ -26,6 +29,7 @@ SEARCH_SHARE = 0.75  # of the time limit; the proof and the simulation get the r
 MOST_STATES_FOR_TAPS = 12  # beyond it taps take long, so they come last, and only where needed
 MOST_STATES_FOR_LATE_TAPS = 40
 TAPS_WORK = 4e8
+OF_THE_OLD_OBSERVER = ("gains-projected", "taps-stale", "alarms-redesigned")
 
 
 class Design:
@@ -43,7 +47,10 @@ class Design:
         self.longest = 0
 
     def tried(self, observer: Observer) -> Certificate:
-        self.results.append(prover.prove(replace(self.problem, observer=observer), Settings("direct")))
+        """Faults are left for the end, since their taps take long and depend little on the observer."""
+        others = tuple(r for r in self.problem.requirements if r.quantity != "detect")
+        problem = replace(self.problem, observer=observer, requirements=others)
+        self.results.append(prover.prove(problem, Settings("direct")))
         return self.results[-1]
 
     def certified(self, *of_kinds: str) -> list[Certificate]:
@@ -93,6 +100,18 @@ class Design:
                 self.tried(candidate.observer)
         return least if any(certificate.passes for certificate in self.certified("taps")) else None
 
+    def chosen(self, certified: list[Certificate]) -> Certificate:
+        """If the best misses a required fault, the tightest of those that do as well otherwise get a try."""
+        best, requirements = choice.best(certified, self.negligible), self.problem.requirements
+        if any(r.quantity == "detect" for r in requirements):
+            self.report("the required faults")
+            for rival in [best, *choice.tightest_rivals(best, certified)]:
+                judged = checker.against(rival, requirements)
+                found = claims.stated(judged, alarms.required(judged)).requirements
+                if all(c.met for c in found if c.requirement.quantity == "detect"):
+                    return rival
+        return best
+
     def alternative(self, kind: str, winner: Certificate) -> Alternative:
         if not (certified := self.certified(kind)):
             verdicts = [c.verdict for c in self.results if c.observer.kind == kind]
@@ -117,13 +136,13 @@ def design(
 ) -> Certificate:
     limit = settings.clock.seconds
     clock = Clock(limit and SEARCH_SHARE * limit, settings.clock.start)
-    warnings = tuple(note for note in problem.warnings if note.kind not in ("gains-projected", "taps-stale"))
+    warnings = tuple(note for note in problem.warnings if note.kind not in OF_THE_OLD_OBSERVER)
     if diagnosis.undefined(problem.model):
         return prover.prove(replace(problem, observer=kinds.DEFAULT, warnings=warnings), settings)
     search = Design(replace(problem, warnings=warnings), only, clock, report)
     search.run()
     if certified := search.certified(*search.kinds):
-        winner = choice.best(certified, search.negligible)
+        winner = search.chosen(certified)
         assert winner.constants is not None and winner.bounds is not None
         hints = arbitrary.warnings(problem.model, winner.bounds.state_width, clock)
         witnesses = conditions.witnesses(winner.constants, Settings(settings.solver))
@@ -133,4 +152,5 @@ def design(
         witnesses = winner.conditions
     settings.clock.cut_short |= clock.cut_short
     alternatives = tuple(search.alternative(kind, winner) for kind in search.kinds)
-    return replace(winner, conditions=witnesses, alternatives=alternatives, floor=search.floor)
+    winner = replace(winner, conditions=witnesses, alternatives=alternatives, floor=search.floor)
+    return checker.against(winner, problem.requirements)
