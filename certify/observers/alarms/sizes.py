@@ -61,7 +61,8 @@ def _gain(V: Rounded, Lambda: Floats, direction: Direction, errors: Floats) -> F
     value, error = moves.value[:, :, 0], moves.error[:, :, 0]
     doubt = upward.add(error, upward.product(Lambda, direction.spread))
     doubt = upward.add(doubt, upward.allowance(upward.product(V.size, direction.size), len(value) + 8))
-    return np.nextafter(np.abs((errors * value).sum(axis=0)) - _summed(errors, doubt), -np.inf)
+    moved: Floats = np.abs((errors * value).sum(axis=0))
+    return np.nextafter(moved - _summed(errors, doubt), -np.inf)
 
 
 @np.errstate(all="ignore")

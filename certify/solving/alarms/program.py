@@ -36,6 +36,7 @@ class Stretch:
 
     def __init__(self, form: Form, boxes: Floats, healthy: int, span: int, lean: bool = False) -> None:
         self.healthy, self.span, self.n, self.height = healthy, span, form.n, form.n + form.l
+        self.leans = lean
         widths = form.delta + np.where(form.R > 0, form.R * boxes, 0).sum(axis=1)
         self.program = program = Program(form, healthy + span, units.of_states(form), widths)
         bounds = program.bounds(np.tile(boxes, (healthy + span + 1, 1)), widths)

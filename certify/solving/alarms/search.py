@@ -43,6 +43,7 @@ REQUIRED_HEALTHY, REQUIRED_WORK = (32, 128, 512), 3e8
 class Candidate(NamedTuple):
     alarm: Alarm
     size: float
+    leans: bool  # on boxes that the fault moves, so the proof may find a far larger size
 
 
 def _boxes(certificate: Certificate, form: Form) -> Floats:
@@ -104,14 +105,16 @@ def _candidates(
         return []
     sizes = _boxes(certificate, form), fitted.healthy[-1], fitted.spans[-1]
     stretches = [Stretch(form, *sizes)]
-    if plan is not QUICK and form.R.any():
+    if form.R.any():
         stretches.append(Stretch(form, *sizes, lean=True))
     candidates, left = [], plan.work
     for done, (signal, fault) in enumerate(wanted):
         effort = Effort(share := left / (len(wanted) - done), clock or Clock())
         for stretch in stretches:
             for span, found in _ever_longer(Search(stretch, columns[signal], fault), fitted, fault, effort):
-                candidates.append(Candidate(Alarm(signal, fault, span, found.taps), found.size))
+                candidates.append(
+                    Candidate(Alarm(signal, fault, span, found.taps), found.size, stretch.leans)
+                )
         left -= share - max(effort.left, 0)
     return candidates
 
@@ -125,7 +128,8 @@ def _is_repeat(alarm: Alarm, other: Alarm) -> bool:
 
 def _adds_nothing(new: Candidate, old: Candidate) -> bool:
     is_rival = (new.alarm.signal, new.alarm.fault) == (old.alarm.signal, old.alarm.fault)
-    is_beaten = is_rival and old.alarm.span <= new.alarm.span and new.size >= WORTH_A_ROW * old.size
+    is_as_good = old.alarm.span <= new.alarm.span and (new.leans or not old.leans)
+    is_beaten = is_rival and is_as_good and new.size >= WORTH_A_ROW * old.size
     return is_beaten or _is_repeat(new.alarm, old.alarm)
 
 
