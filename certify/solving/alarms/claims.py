@@ -18,5 +18,5 @@ def stated(certificate: Certificate, alarms: tuple[Alarm, ...] | None = None) ->
 
 def designed(certificate: Certificate, clock: Clock) -> Certificate:
     """With the full set of alarms, to be stored."""
-    alarms = search.full(certificate, clock)
+    alarms = search.full(certificate, search.STORED, clock)
     return replace(stated(certificate, alarms), alarms_to_store=alarms)

@@ -22,6 +22,7 @@ from certify.solving.motions.program import Effort
 from certify.solving.settings import Clock
 
 MOST_STATES = 40
+FEW_STEPS = 16  # the healthy stretch shrinks to this before any span is cut
 WORTH_A_ROW = 0.99  # each alarm costs time at every step, so it must beat the shorter ones by this much
 GAINS_LITTLE = 0.95  # it ends the search for a longer healthy stretch
 
@@ -34,10 +35,11 @@ class Plan(NamedTuple):
 
 
 QUICK = Plan((0, 8, 32, 128), (12, 40, 128), 1.5e7)
-FULL = Plan((0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128), (128,), 3e8)
+FULL = Plan((0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128), (128,), 5e7)
+STORED = FULL._replace(work=1.2e8)
 
 
-REQUIRED_HEALTHY, REQUIRED_WORK = (32, 128, 512), 3e8
+REQUIRED_HEALTHY, REQUIRED_WORK = (32, 128, 512), 5e7
 
 
 class Candidate(NamedTuple):
@@ -67,11 +69,11 @@ def _visible(form: Form) -> dict[int, Floats]:
 
 
 def _affordable(plan: Plan, form: Form, searches: int) -> Plan | None:
-    """A solve takes about an iteration for each row. Half of the steps go to the span, if they are few."""
+    """A solve takes about an iteration for each row."""
     steps = int(np.sqrt(plan.work / searches) / (form.n + form.l))
     if steps < 2:
         return None
-    longest = max(steps // 2, steps - plan.healthy[0])
+    longest = max(steps // 2, steps - FEW_STEPS)
     spans = tuple(dict.fromkeys(min(span, longest) for span in plan.spans))
     healthy = tuple(dict.fromkeys(min(length, max(steps - spans[-1], steps // 2)) for length in plan.healthy))
     return plan._replace(spans=spans, healthy=healthy)
@@ -120,7 +122,8 @@ def _candidates(
 
 
 def _is_repeat(alarm: Alarm, other: Alarm) -> bool:
-    if alarm.taps.Y.shape != other.taps.Y.shape or alarm.span < other.span:
+    """The same taps prove other claims with another span, so they are then no repeat."""
+    if alarm.taps.Y.shape != other.taps.Y.shape or alarm.span != other.span:
         return False
     pairs = (alarm.taps.Y, other.taps.Y), (alarm.taps.W, other.taps.W)
     return any(all(np.allclose(a, sign * b, rtol=1e-9, atol=0) for a, b in pairs) for sign in (1, -1))
@@ -170,7 +173,7 @@ def quick(certificate: Certificate) -> tuple[Alarm, ...]:
 
 
 @np.errstate(all="ignore")
-def full(certificate: Certificate, clock: Clock | None = None) -> tuple[Alarm, ...]:
+def full(certificate: Certificate, plan: Plan = FULL, clock: Clock | None = None) -> tuple[Alarm, ...]:
     """Those that an observer runs. The quick ones are among them, whatever the clock says."""
-    candidates = _joined(_stated(certificate), _candidates(certificate, FULL, clock=clock))
+    candidates = _joined(_stated(certificate), _candidates(certificate, plan, clock=clock))
     return tuple(candidate.alarm for candidate in candidates)
