@@ -57,6 +57,8 @@ def blocks(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
     yield from _observer(certificate, matrices)
     if certificate.constants is not None:
         yield from _conditions(certificate, matrices)
+    if certificate.bounds is not None:
+        yield from _faults(certificate)
     if printed := certificate.as_printed:
         yield {"heading": "The paper's conditions as printed"}
         yield {
@@ -79,6 +81,19 @@ def blocks(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
             for j in certificate.declared
         ]
         yield _table(["claim", "status", "evidence"], rows, 2)
+
+
+def _faults(certificate: Certificate) -> Iterator[Block]:
+    titles, rows, left_out = wording.fault_table(certificate, MOST_ROWS)
+    yield {"heading": "Faults that must raise an alarm"}
+    yield {"text": breakable(" ".join(wording.fault_notes(certificate, left_out)), 600)}
+    if rows:
+        yield _table(titles, [[drawable(name, 24), *sizes] for name, *sizes in rows], 0)
+        yield {
+            "note": "A bias b is an error of b from its first step on. A drift b starts at 0 and grows by b."
+        }
+    for line in wording.required_faults(certificate, MOST_ROWS):
+        yield {"text": breakable(line, 200)}
 
 
 def _arguments(h: Field) -> str:

@@ -180,9 +180,8 @@ ASSUMPTIONS: dict[str, str] = {
     "delays": "These signals are late, in steps: {steps}.",
     "rounded": "Irrational matrix entries are replaced by the nearest doubles.",
     "real-arithmetic": "The widths assume real arithmetic; a running observer adds its own rounding.",
-    "faults": "A detected fault is the only one. It begins once the widths have settled (step {settled}) and "
-    "{healthy} more steps were healthy, with no alarm and no sample missing. The true state and inputs stay "
-    "in their ranges.",
+    "faults": "Each fault comes alone, after the widths settle and {healthy} more steps with no fault or "
+    "alarm. No sample is missing, and true states and inputs stay in range.",
 }
 
 SOURCES = {
@@ -235,9 +234,9 @@ def source(of: Source) -> str:
 
 def _assumed(certificate: Certificate) -> list[Note]:
     notes = assumptions_of(certificate.model)
-    if certificate.detectable and certificate.bounds is not None:
+    if certificate.detectable:
         healthy = max(max(alarm.taps.steps - alarm.span, 0) for alarm in certificate.alarms)
-        notes.append(Note("faults", settled=certificate.bounds.settles_after, healthy=healthy))
+        notes.append(Note("faults", healthy=healthy))
     return notes
 
 

@@ -164,11 +164,8 @@ def _faults(certificate: Certificate) -> list[str]:
         return []
     titles, rows, left_out = wording.fault_table(certificate, FAULT_ROWS)
     lines = aligned([tuple(row) for row in (titles, *rows)]) if rows else []
-    required = [c for c in certificate.requirements if c.requirement.quantity == "detect"]
-    for comparison in sorted(required, key=lambda c: c.met)[:FAULT_ROWS]:
-        status = "met" if comparison.met else "MISSED"
-        lines.append(f"{status}: {wording.required_fault(comparison, certificate.model)}.")
-    return [*lines, *wording.fault_notes(certificate, left_out)]
+    required = wording.required_faults(certificate, FAULT_ROWS)
+    return [*lines, *wording.fault_notes(certificate, left_out), *required]
 
 
 def verification(certificate: Certificate, digest: str) -> list[str]:

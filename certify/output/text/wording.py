@@ -76,19 +76,19 @@ def bound_against(comparison: Comparison) -> str:
     return numbers.upper_below(comparison.bound, rational.nearest(comparison.requirement.limit))
 
 
-def required_fault(comparison: Comparison, model: Model) -> str:
+def _required_fault(comparison: Comparison, model: Model) -> str:
     requirement = comparison.requirement
     fault = f"a {requirement.fault} of {end_text(requirement.limit)} on {component_name(requirement, model)}"
     when = f"within {counted(requirement.within, 'step')}"
     if comparison.met:
-        return f"{fault} must alarm {when}, as required"
-    least = "no size is" if comparison.bound == np.inf else f"{bound_against(comparison)} is"
+        return f"{fault} must alarm {when}"
+    least = "no size is" if comparison.bound == np.inf else f"one of {bound_against(comparison)} is"
     return f"{fault} is not proved to alarm {when}; {least}"
 
 
 def missed(comparison: Comparison, model: Model) -> str:
     if comparison.requirement.quantity == "detect":
-        return required_fault(comparison, model)
+        return _required_fault(comparison, model)
     name = component_name(comparison.requirement, model)
     what = TIMES[comparison.requirement.quantity] if name is None else f"the width of {name}"
     limit = end_text(comparison.requirement.limit)
@@ -162,6 +162,13 @@ def fault_notes(certificate: Certificate, left_out: int) -> list[str]:
     if others:
         notes.append(f"None is proved for {listed(others)}.")
     return notes
+
+
+def required_faults(certificate: Certificate, most: int) -> list[str]:
+    """Those that are missed come first."""
+    required = [c for c in certificate.requirements if c.requirement.quantity == "detect"]
+    first = sorted(required, key=lambda c: c.met)[:most]
+    return [f"{'Met' if c.met else 'MISSED'}: {_required_fault(c, certificate.model)}." for c in first]
 
 
 def budget_rows(certificate: Certificate, most: int) -> list[tuple[str, ...]]:
