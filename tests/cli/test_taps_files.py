@@ -25,7 +25,8 @@ def bounds_of(*words):
 
 
 def test_the_file_stays_short_and_gives_the_same_bounds(plant, tmp_path):
-    assert plant.read_text().endswith("observer:\n  kind: taps\n  file: plant.taps.npz\n")
+    block = "observer:\n  kind: taps\n  file: plant.taps.npz\n  alarms: plant.alarms.npz\n"
+    assert plant.read_text().endswith(block)
     assert bounds_of(plant) == bounds_of("design", plant, "--observer", "taps")
     (tmp_path / "other").mkdir()
     for target in "other/a b.json", "other/copy.yaml":
