@@ -122,7 +122,7 @@ class System:
         save(source, self._path, Path(path), self._problem)
 
     def _with_observer(self, design: Certificate) -> System:
-        other, alarms = copy.copy(self), design.alarms_to_store or None
+        other, alarms = copy.copy(self), design.all_alarms or None
         other._problem = replace(self._problem, observer=design.observer, alarms=alarms, wants_best=False)
         other._is_designed = True
         return other

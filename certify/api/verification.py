@@ -15,7 +15,8 @@ def _for_its_alarms(certificate: Certificate, problem: Problem) -> Certificate:
     """A claim must hold of the alarms that the file's observer runs. Only stored ones are known."""
     if problem.alarms is not None:
         claims = detection.proved_by(certificate, problem.alarms)
-        return replace(certificate, detectable=claims, alarms=problem.alarms if claims else ())
+        backing = problem.alarms if claims else ()
+        return replace(certificate, detectable=claims, alarms=backing, all_alarms=problem.alarms)
     if certificate.detectable and any(r.quantity == "detect" for r in problem.requirements):
         return replace(certificate, warnings=(*certificate.warnings, Note("alarms-of-the-certificate")))
     return certificate

@@ -145,7 +145,7 @@ class Certificate:
     budget: dict[Source, Floats] | None = None  # a record, not a claim
     alarms: tuple[Alarm, ...] = ()  # on the form of the observer
     detectable: tuple[Detectable, ...] = ()
-    alarms_to_store: tuple[Alarm, ...] = ()  # all that a design found; a record, not a claim
+    all_alarms: tuple[Alarm, ...] = ()  # if they are stored or designed already; a record, not a claim
     running: Running | None = None
 
     @property

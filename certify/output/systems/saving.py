@@ -111,7 +111,7 @@ class Destination:
     def write(self, problem: Problem, design: Certificate) -> list[Path]:
         """The files that were written."""
         data, expected = self.data, self.before
-        solved = replace(problem, observer=design.observer, alarms=design.alarms_to_store)
+        solved = replace(problem, observer=design.observer, alarms=design.all_alarms)
         now = _stored(self.target)
         if self.is_in_place and now is not None and now != data and _reads_as(now, self.source, problem):
             data = expected = now  # the design still fits, so it joins the edit

@@ -10,13 +10,13 @@ from certify.solving.settings import Clock
 
 
 def stated(certificate: Certificate, alarms: tuple[Alarm, ...] | None = None) -> Certificate:
-    """Its requirements are judged again, with the claims."""
+    """`alarms` is the full set, if there is one. The requirements are judged again, with the claims."""
     found = detection.stated(certificate, search.quick(certificate) if alarms is None else alarms)
     detection.check(found)
+    found = replace(found, all_alarms=alarms or ())
     return checker.against(found, tuple(c.requirement for c in certificate.requirements))
 
 
 def designed(certificate: Certificate, clock: Clock) -> Certificate:
     """With the full set of alarms, to be stored."""
-    alarms = search.full(certificate, search.STORED, clock)
-    return replace(stated(certificate, alarms), alarms_to_store=alarms)
+    return stated(certificate, search.full(certificate, search.STORED, clock))
