@@ -142,3 +142,13 @@ def test_claims_leave_the_format_at_1_and_may_be_absent(cart):
         certify.verify(document)
     del document["detectable"], document["evidence"]["alarms"]
     assert certify.verify(document).detectable == ()
+
+
+@pytest.mark.parametrize(("share", "alarms"), [(1, True), (0.999, False)])
+def test_the_stated_size_is_where_the_worst_noise_stops_hiding_a_bias(share, alarms):
+    """The noise holds the state at its lowest, while the readings allow its highest too."""
+    system = certify.System(A=0.5, C=1, initial=1, process_noise=W / 2, measurement_noise=V / 2)
+    size = certify.certify(system, solver="direct", simulation=False).detectable[0].size
+    observer, x = certify.Observer(system), -W
+    assert not any(observer.step(x).alarm for _ in range(200))
+    assert observer.step(x - V / 2 * (1 - 1e-9) + share * size).alarm == alarms
