@@ -36,13 +36,14 @@ def proved(problem: Problem) -> Certificate:
 
 def watching(problem: Problem) -> Certificate:
     """`proved`, with all the alarms that the observer runs."""
-    return with_all_alarms(proved(problem))
+    return with_all_alarms(replace(proved(problem), all_alarms=problem.alarms or ()))
 
 
 def with_all_alarms(certificate: Certificate) -> Certificate:
+    """Those on which its claims rest are among them."""
     from certify.solving.alarms import search
 
-    return replace(certificate, alarms=search.full(certificate))
+    return replace(certificate, alarms=certificate.all_alarms or search.full(certificate))
 
 
 def _proof(problem: Problem, settings: Settings) -> Certificate:
@@ -79,8 +80,16 @@ def one_run(certificate: Certificate, problem: Problem) -> trace.Trace:
         return trace.record(certificate, problem.scenario)
 
 
-def certified(problem: Problem, settings: Settings, simulate: bool = True) -> Certificate:
-    return completed(_proof(problem, settings), problem, settings, simulate)
+def certified(
+    problem: Problem, settings: Settings, simulate: bool = True, state_faults: bool = True
+) -> Certificate:
+    """Without `state_faults`, the faults that must alarm are sought only if a requirement needs them."""
+    from certify.solving.alarms import claims
+
+    certificate = _proof(problem, settings)
+    if state_faults or any(r.quantity == "detect" for r in problem.requirements):
+        certificate = claims.stated(certificate, problem.alarms)
+    return completed(certificate, problem, settings, simulate)
 
 
 def designed(
@@ -89,9 +98,13 @@ def designed(
     report: Callable[[str], None] = lambda note: None,
     only: str | None = None,
 ) -> Certificate:
+    from certify.solving.alarms import claims
     from certify.solving.design import search
 
     certificate = search.design(problem, settings, report, only)
+    if certificate.verdict == "certified":
+        report("the alarms")
+        certificate = claims.designed(certificate, settings.clock)
     report("the simulation")
     return completed(certificate, problem, settings, simulate=certificate.verdict == "certified")
 
