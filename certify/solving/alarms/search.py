@@ -24,7 +24,7 @@ from certify.solving.settings import Clock
 MOST_STATES = 40
 FEW_STEPS = 16  # the healthy stretch shrinks to this before any span is cut
 WORTH_A_ROW = 0.99  # each alarm costs time at every step, so it must beat the shorter ones by this much
-GAINS_LITTLE = 0.95  # it ends the search for a longer healthy stretch
+GAINS_LITTLE = 0.85  # it ends the search for a longer healthy stretch
 
 
 class Plan(NamedTuple):
