@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 from certify.arithmetic import rational
 from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic.interval import End, is_finite
 from certify.base import limits
 from certify.base.errors import InputError
 from certify.base.notes import Note
@@ -134,6 +136,28 @@ def decode_observer(data: Json, model: Model) -> Observer:
     return KINDS[data["kind"].text(*KINDS)].read(_StoredBlock(data, model), model)
 
 
+def _numbers(model: Model) -> dict[str, Iterable[End]]:
+    """By the key that stores them."""
+    extras, sampling = model.extras, model.discretization
+    found: dict[str, Iterable[End]] = {key: getattr(model, key).flat for key in "BDGH"}
+    for matrix_key, key, h in ("A", "f", model.f), ("C", "g", model.g):
+        found[matrix_key] = h.matrix.flat
+        found[key] = [part.value for formula in h.formulas for part in formula.nodes if part.op == "const"]
+    for key in BOXES:
+        found[key] = [*getattr(model, key).lower, *getattr(model, key).upper]
+    ranges = {key: getattr(extras, key) for key in ("tolerances", *extras_format.SIDES)}
+    for key, sides in (ranges | {"domain": model.domain}).items():
+        found[key] = [end for side in sides.values() for end in (side.lo, side.hi)]
+    found["tables"] = [number for table in extras.tables for number in (*table.x, *table.y)]
+    return found | {"slew": extras.slew.values(), "discretized": [sampling.dt] if sampling else []}
+
+
+def _check_sizes(model: Model, data: Json) -> None:
+    for key, numbers in _numbers(model).items():
+        if any(is_finite(number) and abs(number) > rational.LARGEST for number in numbers):
+            raise data[key].error("made of numbers within the limit of 1e308")
+
+
 def decode(data: Json) -> Model:
     states, inputs, unknown_inputs, outputs = (
         tuple(name.text() for name in data[key].items()) for key in NAMES
@@ -172,4 +196,6 @@ def decode(data: Json) -> Model:
         rounded=data["rounded"].flag(),
         extras=extras,
     )
+    if model.is_general:  # 0.1.0 wrote no such plant; in the others, a sum or Euler's step may pass 1e308
+        _check_sizes(model, data)
     return replace(model, rounded=model.rounded or model.is_rounded_by_sampling)
