@@ -36,6 +36,8 @@ class Numbering(NamedTuple):
 class Table(NamedTuple):
     readings: list[Exact]  # one, or two where commas could be decimal marks
     numberings: tuple[Numbering, ...] = ()
+    column_names: tuple[str, ...] = ()
+    row_names: tuple[str, ...] = ()
 
 
 def _is_label(cell: str) -> bool:
@@ -62,7 +64,7 @@ def read(content: str, layout: Layout) -> Table:
         if not all(re.search(r",[1-9]", line) for line in numeric):
             return Table(found)
     table = _table(lines, separator, layout)
-    return Table([*found, *table.readings], table.numberings)
+    return table._replace(readings=[*found, *table.readings])
 
 
 def _numeric(lines: dict[int, str]) -> list[str]:
@@ -110,6 +112,7 @@ def _table(lines: dict[int, str], separator: str, layout: Layout) -> Table:
             except InputError as error:
                 raise InputError(f"line {n}, column {start + j + 1}: {error.message}", error.code) from None
     body = [cells[start:width] for cells in rows.values()]
+    column_names = tuple(labels[: _width(labels)][start - width :])  # the index may have no header
     numberings = []
     if layout.header is None and not has_header and len(body) > 1 and _counts(body[0]):
         has_decimals = any(DECIMAL_MARK.search(cell) for cells in body for cell in cells)
@@ -117,7 +120,7 @@ def _table(lines: dict[int, str], separator: str, layout: Layout) -> Table:
     if layout.index is None and not has_index and width > 1 and _counts(names):
         all_decimals = all(DECIMAL_MARK.search(cell) for cells in body for cell in cells[1:])
         numberings.append(Numbering("index", matrix[:, 1:], all_decimals))
-    return Table([matrix], tuple(numberings))
+    return Table([matrix], tuple(numberings), column_names, tuple(names) if has_index else ())
 
 
 def _check_header(cells: list[str]) -> None:

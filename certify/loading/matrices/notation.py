@@ -36,6 +36,8 @@ class Written:
     readings: list[Exact]
     numberings: tuple[Numbering, ...] = ()
     warnings: list[Note] = field(default_factory=list)  # the scope's own
+    column_names: tuple[str, ...] = ()
+    row_names: tuple[str, ...] = ()
 
     def fit(self, rows: Size | None, columns: Size | None, square: bool = False) -> Exact:
         """The one reading that has the sizes that are known."""
@@ -139,7 +141,9 @@ def _from_file(node: Node, key: str, scope: Scope) -> Written:
         table = matrix_files.read(name, data, variable, layout, key, scope.warnings)
     except InputError as error:
         raise InputError(f"{name}: {error.message}", error.code) from None
-    return Written(key, node, table.readings, table.numberings, scope.warnings)
+    return Written(
+        key, node, table.readings, table.numberings, scope.warnings, table.column_names, table.row_names
+    )
 
 
 def _truth(node: Node, what: str) -> bool:

@@ -14,6 +14,8 @@ from certify.loading.matrices.notation import Size
 from certify.loading.scope import Scope, key_of
 from certify.loading.tree import Node
 
+UNIT = re.compile(r"[\[(].*")
+
 
 def table(name: str, node: Node, scope: Scope) -> Table:
     what = f"the table {name}"
@@ -32,6 +34,9 @@ def table(name: str, node: Node, scope: Scope) -> Table:
             if is_two_rows
             else written.fit(None, Size(2, "of x and y", "it is a table")).T
         )
+        names = written.row_names if is_two_rows else written.column_names
+        if [UNIT.sub("", label).strip().lower() for label in names] == ["y", "x"]:
+            x, y = y, x
     else:
         fields = node.fields(what, ("x", "y"), required=("x", "y"))
         x, y = (_vector(fields[key], key, what, scope) for key in "xy")
