@@ -10,6 +10,7 @@ import pytest
 from helpers import ROOT, SYSTEMS, run
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SEARCHED = re.compile(r"(?:(?<=≤ )|(?<=floor ))\d+\.\d+")
 
 
 def blocks(page, language):
@@ -44,7 +45,24 @@ def test_the_commands_run(page, workspace):
         assert done.exit_code == (1 if "# exit 1" in line else 0), f"{line}\n{done.output}"
         output += done.output
     for line in "".join(blocks(page, "text")).splitlines():
-        assert line.strip("…") in output
+        assert line.strip("…") in output or (page.name == "README.md" and is_nearly_in(line, output)), line
+
+
+def is_nearly_in(line, output):
+    """The README's widths and floors come from a search, which another machine's solver may end elsewhere."""
+    words, figures = SEARCHED.sub("", line).split(), [float(figure) for figure in SEARCHED.findall(line)]
+    return any(
+        SEARCHED.sub("", printed).split() == words
+        and [float(figure) for figure in SEARCHED.findall(printed)] == pytest.approx(figures, rel=0.02)
+        for printed in output.splitlines()
+    )
+
+
+def test_only_a_searched_figure_may_differ_and_only_a_little():
+    line = "state v ≤ 0.054977  floor 0.038261  limit 0.06  met"
+    assert is_nearly_in(line, line.replace("0.054977", "0.0551 "))
+    for old, new in ("0.054977", "0.058"), ("0.038261", "0.03"), ("0.06", "0.0601"), ("met", "missed"):
+        assert not is_nearly_in(line, line.replace(old, new))
 
 
 def test_the_python_page(workspace):
