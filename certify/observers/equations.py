@@ -12,6 +12,7 @@ import numpy as np
 
 from certify.arithmetic import exact, rational, upward
 from certify.arithmetic.exact import Exact, Flags, Floats
+from certify.arithmetic.interval import Interval, end_of, round_down, round_up
 from certify.model import variables
 from certify.model.channels import Form
 from certify.model.jacobian import Enclosure
@@ -57,7 +58,8 @@ class Equations:
     """Without d, the rows' boxes are at most gain·Δx + noise wide. `inputs` is [G; H].
 
     `inverse` is a J that solves them for d: at once from the rows after x⁺, or else one step late from
-    all. With `has_choice`, a certificate stores a J that is best for its widths.
+    all. With `has_choice`, a certificate stores a J that is best for its widths. `widest` is the width
+    of the range to which the runner clamps each d.
     """
 
     gain: Floats
@@ -65,6 +67,7 @@ class Equations:
     inputs: Exact
     inverse: Exact
     has_choice: bool
+    widest: Floats | float = np.inf
 
     @staticmethod
     def of(model: Model, jacobians: Mapping[str, Enclosure]) -> "Equations":
@@ -82,13 +85,21 @@ class Equations:
         linear, S = (upward.inflated(exact.up(exact.absolute(X)), 1) for X in (rows.linear, rows.S))
         gain, noise = upward.add(linear, upward.product(S, form.R)), upward.product(S, form.delta)
         has_own_rows = len(rows.inputs) > form.n + form.l
+        widest = np.array([_clamped_width(side) for side in form.ranges(variables.UNKNOWN_INPUTS)])
         H = rows.inputs[form.n : form.n + form.l]
         # A slewed input is known at once through its state. A range alone says little, so it does not count.
         if exact.rank(H) + len(form.slewed) < H.shape[1]:
-            return Equations(gain, noise, rows.inputs, any_inverse(rows.inputs), has_choice=True)
+            return Equations(
+                gain, noise, rows.inputs, any_inverse(rows.inputs), has_choice=True, widest=widest
+            )
         inverse = exact.left_inverse(rows.inputs[form.n :])
         assert inverse is not None
-        return Equations(gain, noise, rows.inputs, inverse, has_choice=has_own_rows)
+        return Equations(gain, noise, rows.inputs, inverse, has_choice=has_own_rows, widest=widest)
+
+
+def _clamped_width(side: Interval) -> float:
+    """The runner rounds a range's ends outward to doubles."""
+    return round_up(Interval(end_of(round_down(side.lo)), end_of(round_up(side.hi))).width)
 
 
 def identified(J: Exact, S: Exact) -> Flags:

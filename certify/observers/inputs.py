@@ -55,7 +55,11 @@ class InputWidths:
     def at(self, now: Floats, then: Floats) -> Floats:
         if not len(self.J):
             return np.zeros(0)
-        return np.where(self.free, np.inf, upward.product(self.size, self.residual(now, then)))
+        return self.capped(np.where(self.free, np.inf, upward.product(self.size, self.residual(now, then))))
+
+    def capped(self, widths: Floats) -> Floats:
+        """No box is wider than its input's range, to which the runner clamps it."""
+        return np.asarray(np.minimum(widths, self.equations.widest))
 
     @cached_property
     def from_now(self) -> Floats:

@@ -27,5 +27,5 @@ def at_each_step(certificate: Certificate) -> Iterator[tuple[Floats, Floats]]:
         if steady is not None:
             state_bound = np.fmin(state_bound, steady.state_width + start)
             input_bound = np.fmin(input_bound, steady.input_width + passed_to_inputs(start_before, start))
-        yield np.fmin(state_bound[: certificate.model.n], np.inf), np.fmin(input_bound, np.inf)
+        yield np.fmin(state_bound[: certificate.model.n], np.inf), inputs.capped(np.fmin(input_bound, np.inf))
         before, start_before = widths, start

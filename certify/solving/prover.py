@@ -88,7 +88,7 @@ def _certified(draft: Certificate, recursion: Recursion, rate: float, s: Floats)
         inputs = InputWidths(
             equations, late_inputs.tightest_inverse(equations.inputs[first.rows], first.residual(s, s))
         )
-    widths = upward.inflated(inputs.at(s, s), 4 * (len(s) + inputs.J.shape[1] + 8))
+    widths = inputs.capped(upward.inflated(inputs.at(s, s), 4 * (len(s) + inputs.J.shape[1] + 8)))
     assert draft.constants is not None
     # A rate this near 1 would use up the limit for nothing. Another machine's rounding needs some room.
     latest = limits.SETTLING_STEPS if rate**limits.SETTLING_STEPS < 0.1 else 0

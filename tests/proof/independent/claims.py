@@ -168,7 +168,20 @@ def claim_8_input_widths(c):
     require(J.shape == factors.T.shape, "J's shape")
     is_solved = (J @ factors == identity(c.p)).all(axis=1)
     require(c.bounds["input_delay"] == is_late, "input_delay")
-    require(exact(c.bounds["input_width"]) >= np.where(is_solved, times(abs(J), widths), INF), "input_width")
+    needed = np.where(is_solved, times(abs(J), widths), INF)
+    for i, side in enumerate(c.system.get("unknown_ranges", [])):
+        if side is not None:
+            lower, upper = map(number, side)
+            needed[i] = min(needed[i], double_above(upper) + double_above(-lower))
+    require(exact(c.bounds["input_width"]) >= needed, "input_width")
+
+
+def double_above(value):
+    """The least double that is at least the value."""
+    if value == INF:
+        return INF
+    nearest = float(value)
+    return Fraction(nearest if nearest >= value else np.nextafter(nearest, INF))
 
 
 def least_gain(c, h):
