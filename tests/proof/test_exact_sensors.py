@@ -1,5 +1,6 @@
 """Floors where a sensor has no noise."""
 
+import independent
 import numpy as np
 import pytest
 from helpers import certified, document_of, problem_of
@@ -26,6 +27,17 @@ def test_a_motion_hides_from_it_exactly(keys, widths):
     assert result.floor.state_width == pytest.approx(widths, rel=0.01, abs=1e-9)
     assert (result.floor.state_width <= np.array(widths)).all()
     assert verification.verified(document_of(result)).passes
+    assert independent.check(document_of(result)) is None
+
+
+def test_the_independent_checker_ignores_a_stored_value_that_gives_way():
+    document = document_of(certified(**COUPLED))
+    document["evidence"]["motions"] = [[[0, 0], [0.01, 0.01]]] * 2
+    document["floor"]["state_width"] = [0, 0.009]
+    assert independent.check(document) is None
+    document["floor"]["state_width"] = [0.009, 0.009]
+    with pytest.raises(independent.Refused, match="short of the floor"):
+        independent.check(document)
 
 
 def test_a_stored_value_that_it_would_see_counts_for_nothing():

@@ -272,17 +272,39 @@ def claim_11_settling(c):
             return
 
 
+def giving_way(form):
+    """For each entry of [x̃, q̃] that gives way, the equation that fixes it. Also the entries that are seen."""
+    sensors = np.hstack([form.C, form.S[form.n :]])[form.v == 0]
+    free = np.flatnonzero(np.hstack([form.w, form.delta]) > 0)
+    rest, solved = list(exact(sensors)) if len(sensors) else [], {}
+    while pivots := [(j, r) for j in free for r in range(len(rest)) if rest[r][j]]:
+        j, r = max(pivots, key=lambda pivot: abs(rest[pivot[1]][pivot[0]]))
+        equation = rest[r] / rest[r][j]
+        rest = [row - row[j] * equation for row in rest]
+        solved = {i: row - row[j] * equation for i, row in solved.items()} | {j: equation}
+    if any(row.any() for row in rest):
+        return {}, []
+    return solved, np.flatnonzero((sensors != 0).any(axis=0))
+
+
 def unseen_end(form, motion):
     """The last state of a motion that the noise can cause and hide."""
     require(motion.ndim == 2 and motion.shape[1] == form.n + len(form.channels), "a motion's shape")
     x, (S_f, S_g) = 0 * form.w, np.vsplit(form.S, [form.n])
-    for k, q in enumerate(motion[:, form.n :]):
+    solved, seen = giving_way(form)
+    unforced = x
+    for k, stored in enumerate(motion):
+        step = stored.copy()
+        if k == 0:
+            step[: form.n] = step[seen] = Fraction(0)
+        step[: form.n] = np.where(form.w == 0, unforced, step[: form.n])
+        for j, equation in solved.items():
+            step[j] -= equation @ step
+        x, q = np.split(step, [form.n])
+        require(abs(x - unforced) <= form.w, "the motion needs too much noise")
         require(abs(q) <= form.delta, "a channel leaves its range")
         require(abs(form.C @ x + S_g @ q) <= form.v, "the sensors see the motion")
-        if k + 1 < len(motion):
-            unforced = form.A @ x + S_f @ q
-            x = np.where(form.w == 0, unforced, motion[k + 1, : form.n])
-            require(abs(x - unforced) <= form.w, "the motion needs too much noise")
+        unforced = form.A @ x + S_f @ q
     return x
 
 
