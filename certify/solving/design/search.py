@@ -6,8 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from certify.arithmetic.exact import Floats
+from certify.base import limits
+from certify.model.form.build import form_of
 from certify.observers import kinds
 from certify.observers.interface import Observer
+from certify.observers.window import as_taps
+from certify.observers.window.observer import Window
 from certify.proof.certificate import Alternative, Certificate
 from certify.proof.floor import Floor
 from certify.proof.problem import Problem
@@ -68,6 +72,20 @@ class Design:
                 self._taps()
             else:
                 self.kinds.remove("taps")
+        if self.kinds == ["taps"] and not self.certified("taps"):
+            self._windows_as_taps(windows)
+
+    def _windows_as_taps(self, windows: WindowSearch) -> None:
+        """A window may be longer than the search for taps goes."""
+        form = form_of(self.model)
+        if not taps.is_possible(form):
+            return
+        windows.gains()
+        windows.windows(None)
+        for certificate in self.certified("gain", "window"):
+            window = certificate.observer
+            if isinstance(window, Window) and window.steps <= limits.longest_taps(form.n):
+                self.tried(as_taps.observer(form, window.gains, window.steps))
 
     def _taps(self) -> Floats | None:
         """Try the best taps, and give their widths if they meet the requirements."""

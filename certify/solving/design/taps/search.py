@@ -31,6 +31,7 @@ PREMIUM = 1.002  # on earlier boxes, so that of two equal taps those that forget
 NEAR_FLOOR, LEAST_GAIN = 0.004, 0.001
 TRIAL_STEPS, LEAST_KNEE_GAIN = 8, 0.01
 FAR_OUT = 100  # times the noise: at such widths, the best taps are those with the least ρ(M)
+FARTHER_OUT = 1e6  # a state that barely drifts is cheaper to carry on than to measure, until it is this wide
 LONGEST_WITHOUT_SUCCESS, LONGEST_WITHOUT_FLOOR = 128, 512
 
 
@@ -53,6 +54,7 @@ class Policy:
     form: Form
     effort: Effort
     prices: Floats
+    far_out: float = FAR_OUT
     rows: dict[tuple[int, int], Floats] = field(default_factory=dict)
     bases: dict[tuple[int, int, int], Any] = field(default_factory=dict)
 
@@ -100,7 +102,7 @@ class Policy:
             p = premium or min(PREMIUM, (1 + 1 / max(radius, 0.5)) / 2 if radius < 1 else 1.0)
             # Until ρ(p M) is below 1, a discount just above it makes the same step lower ρ(M).
             is_stable = p * radius < 1
-            solve = perron.resolvent(p * M, 1.0 if is_stable else p * radius * (1 + 1 / FAR_OUT))
+            solve = perron.resolvent(p * M, 1.0 if is_stable else p * radius * (1 + 1 / self.far_out))
             if solve is None or not np.isfinite(prices := p * solve(z)).all():
                 break
             if radius < 1 and (steady := perron.resolvent(M, 1.0)) is not None:
@@ -145,14 +147,28 @@ def tightest(
     form: Form, goal: Goal, floor: Floats | None, effort: Effort, report: Callable[[str], None]
 ) -> list[Candidate]:
     """The best taps of each length, until they reach the floor or stop gaining."""
+    for far_out in FAR_OUT, FARTHER_OUT:
+        if found := _lengthened(form, goal, floor, effort, report, far_out):
+            break
+    return found
+
+
+def _lengthened(
+    form: Form,
+    goal: Goal,
+    floor: Floats | None,
+    effort: Effort,
+    report: Callable[[str], None],
+    far_out: float,
+) -> list[Candidate]:
     found: list[Candidate] = []
     scale = units.of_states(form) if floor is None else np.where(floor > 0, floor, units.of_states(form))
-    policy, states, idle = Policy(form, effort, FAR_OUT * scale), list(range(form.n)), 0
+    policy, states, idle = Policy(form, effort, far_out * scale, far_out), list(range(form.n)), 0
     for steps in _lengths(form, LONGEST_WITHOUT_FLOOR if floor is None else limits.TAPS_STEPS):
         if effort.is_spent or (not found and floor is None and steps > LONGEST_WITHOUT_SUCCESS):
             break
         report(f"taps of {steps} steps")
-        policy.prices = found[-1].widths * PREMIUM if found else FAR_OUT * scale
+        policy.prices = found[-1].widths * PREMIUM if found else far_out * scale
         if (candidate := policy.improve(steps, states, None)) is None:
             continue
         has_gained = not found or (candidate.widths < found[-1].widths * (1 - LEAST_GAIN)).any()
