@@ -73,10 +73,8 @@ def compare(path, steps):
         if optimize.linprog(np.zeros(len(program["bounds"])), **program).status != 2:
             break
         late += 1
-    print(
-        f"{path.stem:32} {model.n:3} states  hull {np.max(ratios):.3f}  late {late:2}  time {ours / afresh:.2f}",
-        flush=True,
-    )
+    figures = f"hull {np.max(ratios):.3f}  late {late:2}  time {ours / afresh:.2f}"
+    print(f"{path.stem:32} {model.n:3} states  {figures}", flush=True)
 
 
 def main():

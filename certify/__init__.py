@@ -12,6 +12,7 @@ from certify.version import VERSION
 if TYPE_CHECKING:
     from certify.api.functions import certify, design, simulate, verify
     from certify.api.observer import Estimate, Observer
+    from certify.api.observing import Observation, observe
     from certify.api.result import Result
     from certify.api.system import System, load
     from certify.simulation.trace import Trace
@@ -21,6 +22,7 @@ __all__ = [
     "CertifyError",
     "Estimate",
     "InputError",
+    "Observation",
     "Observer",
     "ProofError",
     "Result",
@@ -29,6 +31,7 @@ __all__ = [
     "certify",
     "design",
     "load",
+    "observe",
     "simulate",
     "verify",
 ]
@@ -37,6 +40,7 @@ __all__ = [
 _HOMES = {
     "api.functions": ("certify", "design", "simulate", "verify"),
     "api.observer": ("Estimate", "Observer"),
+    "api.observing": ("Observation", "observe"),
     "api.result": ("Result",),
     "api.system": ("System", "load"),
     "simulation.trace": ("Trace",),

@@ -60,6 +60,16 @@ class Estimate:
     culprits: tuple[Culprit, ...] | tuple[tuple[Culprit, ...], ...] = ()
 
 
+def tools_for(system: System | Result, tight: bool) -> Tools:
+    if isinstance(system, Result):
+        certificate = pipeline.with_all_alarms(system._certificate)
+    else:
+        certificate = pipeline.watching(problem_of(system))
+    if not pipeline.can_monitor(certificate, tight):
+        raise InputError(f"the observer cannot run. {wording.why(certificate)}", "observer")
+    return Tools(certificate, pipeline.SOLVERS)
+
+
 class Observer:
     """A system's observer, or a result's. With `runs`, it follows that many plants at once, one in each row.
 
@@ -74,14 +84,8 @@ class Observer:
     def __init__(self, system: System | Result, *, runs: int | None = None, tight: bool = False) -> None:
         if runs is not None and not (isinstance(runs, int | np.integer) and runs > 0):
             raise InputError("runs must be a positive whole number, or None", "usage")
-        if isinstance(system, Result):
-            certificate = pipeline.with_all_alarms(system._certificate)
-        else:
-            certificate = pipeline.watching(problem_of(system))
-        if not pipeline.can_monitor(certificate, tight):
-            raise InputError(f"the observer cannot run. {wording.why(certificate)}", "observer")
-        self._model, self._runs = certificate.model, runs
-        tools = Tools(certificate, pipeline.SOLVERS)
+        tools = tools_for(system, tight)
+        self._model, self._runs = tools.model, runs
         self._monitor: Monitor | Fleet | Apart
         if runs is None:
             self._monitor = TightMonitor(tools) if tight else Monitor(tools)
