@@ -49,6 +49,9 @@ def commands(folder):
     row("`verify` of its certificate", ["verify", saved])
     row("`certify --help`", ["--help"], "0.2 units", 5)
     row("`design` for 3 states", ["design", SYSTEMS / "actuator_fault.yaml"])
+    taps = ["design", SYSTEMS / "actuator_fault.yaml", "--observer", "taps", "--certificate", saved]
+    row("the same, for taps alone", taps, repeats=1)
+    row("`verify` of its taps, floor and alarms", ["verify", saved], "2 units")
 
 
 def sizes(folder):

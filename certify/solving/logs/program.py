@@ -110,7 +110,8 @@ class LogProgram:
 
     def _by_lag(self, duals: Any) -> Floats:
         found = np.reshape(duals, (self.steps, -1))[self.slots]
-        return np.where(np.abs(found) > NEGLIGIBLE * np.abs(found).max(), found, 0.0) / self.row_unit
+        found[np.abs(found) <= NEGLIGIBLE * np.abs(found).max()] = 0
+        return np.asarray(found / self.row_unit)
 
     def contradiction(self) -> Floats | None:
         """The last cost stays, since its basis is a good start for the dual method."""
@@ -131,4 +132,4 @@ class LogProgram:
             return None
         if self._solved(self._in_the_ring(costs / scale, 0.0)) != highspy.HighsModelStatus.kOptimal:
             return None
-        return -scale * self._by_lag(self.highs.getSolution().row_dual)
+        return self._by_lag(-scale * np.array(self.highs.getSolution().row_dual))
