@@ -47,26 +47,27 @@ class Plant:
 
         formulas = {c: varying_part(form, channel) for c, channel in enumerate(form.channels) if with_cuts}
         self.cuts = {c: Cut(form, formula) for c, formula in formulas.items() if formula is not None}
-        self.uses: Flags = form.R[form.terms] != 0
+        self.curved_in: Flags = form.R[form.terms] != 0
         for row, c in enumerate(form.terms):
             term = form.channels[c].term
             assert term is not None
-            self.uses[row] |= term.middle != 0
-            self.uses[row, [j for j in form.channels[c].uses if j < form.n]] = True
+            self.curved_in[row] |= term.middle != 0
+            self.curved_in[row, [j for j in term.curved.variables if j < form.n]] = True
 
     def moment(self, y: Floats, u: Floats, x: Boxes) -> Moment:
         """NaN is missing: such an input is anywhere in its range."""
         return self.of_boxes(_sample(y, Boxes.whole(len(y), 1)), _sample(u, self.inputs.box), x)
 
     def of_boxes(self, y: Boxes, u: Boxes, x: Boxes) -> Moment:
-        # Any point can stand in for an unbounded state, since the terms that use it are unbounded.
+        # In the curved parts any point can stand in for an unbounded state, since those that use it are
+        # unbounded. A rest, such as a sign, stays within its span on any box.
         unbounded, terms = ~x.is_bounded[:, 0], self.form.terms
         bounded = Boxes(np.where(np.tile(unbounded, 2)[:, None], self.stand_in.ends, x.ends))
-        is_unbounded = self.uses @ unbounded
-        q = self.spans.replaced(terms, self.terms.on_inputs(bounded, u).unbounded_in_components(is_unbounded))
+        is_unbounded, found = self.curved_in @ unbounded, self.terms.on_inputs(bounded.ball(), x, u)
+        q = self.spans.replaced(terms, found.unbounded_in_components(is_unbounded))
         rest, slopes = Boxes.whole(len(self.cuts), 1), np.zeros((len(self.cuts), len(u.lower) + len(x.lower)))
         if self.cuts:
-            rests = self.terms.rests_alone(bounded, u).unbounded_in_components(is_unbounded)
+            rests = self.terms.rests_alone(x, u).unbounded_in_components(is_unbounded)
             beside = Boxes(np.zeros_like(q.ends)).replaced(terms, rests)
             u_and_x = self.inputs.clamp(u).above(x)
             for row, (c, cut) in enumerate(self.cuts.items()):

@@ -101,11 +101,13 @@ class TermBoxes:
     def __call__(self, state: Boxes, u: Floats) -> Boxes:
         return self._boxes(state.ball(), state, u) if self.rows else Boxes(state.ends[:0])
 
-    def on_inputs(self, state: Boxes, u: Boxes) -> Boxes:
-        """For inputs that are known only to a box."""
-        if not self.rows or (u.lower == u.upper).all():
-            return self(state, u.upper)
-        ball, u = state.ball(), self.inputs.clamp(u)
+    def on_inputs(self, ball: Ball, state: Boxes, u: Boxes) -> Boxes:
+        """For inputs known only to a box. The curved parts take `ball`, and the rests take `state`."""
+        if not self.rows:
+            return Boxes(state.ends[:0])
+        if (u.lower == u.upper).all():
+            return self._boxes(ball, state, u.upper)
+        u = self.inputs.clamp(u)
         near = Boxes.centred(ball.centre, np.zeros_like(ball.centre))  # the centre, or a rounding off it
         box: dict[int, Ends] = dict(enumerate(zip(near.lower, near.upper, strict=True)))
         box |= dict(enumerate(zip(u.lower, u.upper, strict=True), variables.INPUTS))
