@@ -1,0 +1,1 @@
+"""The least noise that explains some logs."""

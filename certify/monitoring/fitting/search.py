@@ -1,0 +1,181 @@
+"""The least factor on the noise at which a window of log is not refuted.
+
+Scaling the noise changes only the polytope's bounds, so its program stays warm. Boxes for the states
+come from a pass at some noise, and serve only for noise that is no larger.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic import exact
+from certify.arithmetic.exact import Floats
+from certify.monitoring.culprits import _with_room
+from certify.monitoring.fitting.noise import Noise
+from certify.monitoring.fitting.windows import Window
+from certify.monitoring.stretches.identity import Stretch
+from certify.monitoring.stretches.polytope import Polytope
+from certify.monitoring.tools import Solvers, Tools
+from certify.observers.running.boxes import Boxes
+from certify.proof.certificate import Certificate
+from certify.proof.problem import Problem
+
+LARGEST, SMALLEST = 1e12, 1e-12  # factors; beyond the first, none is taken to explain the log
+NONLINEAR_PRECISION = 0.02  # each of its rounds costs a pass through the window
+HEADROOM = 4  # an affine plant loses nothing by wide boxes
+SLACK = 1e-6  # room for rounding, when a bound is proved
+NEGLIGIBLE = 1e-6  # of the largest weight on a sample
+
+
+class Refutation(NamedTuple):
+    """In floating point, these multipliers on the stretch refute every factor below `factor`."""
+
+    factor: float
+    window: Window
+    stretch: Stretch
+    multipliers: Floats
+    lines: list[int]
+
+
+class Bracket(NamedTuple):
+    """`enough` is not refuted. It is infinite if every factor is."""
+
+    enough: float = 0.0
+    refutation: Refutation | None = None
+
+    @property
+    def too_small(self) -> float:
+        return 0.0 if self.refutation is None else self.refutation.factor
+
+    def is_settled(self, precision: float) -> bool:
+        return self.too_small > LARGEST or self.enough <= max(self.too_small * (1 + precision), SMALLEST)
+
+
+def tools_for(problem: Problem, noise: Noise, solvers: Solvers) -> Tools:
+    """No observer runs, so nothing needs a proof."""
+    model = noise.within(problem.model)
+    return Tools(Certificate(problem.name, model, problem.observer, "not_certified"), solvers)
+
+
+class Search:
+    def __init__(self, problem: Problem, noise: Noise, solvers: Solvers, tick: Callable[[], None]) -> None:
+        """`tick` is called now and then."""
+        self.problem, self.noise, self.solvers, self.tick = problem, noise, solvers, tick
+        self.tools = tools = tools_for(problem, noise, solvers)
+        self.plant, self.identity, form = tools.fine_plant, tools.fine_identity, tools.form
+        self.is_affine = not form.terms and not self.plant.cuts
+        self.places = self.identity.q.start + np.r_[: noise.states, form.n : form.n + form.l]
+        self.polytope: Polytope | None = None
+        self.steps = 0
+
+    def _samples(self, window: Window) -> list[tuple[Floats, Floats]]:
+        u, y = np.split(window.values[:, :, None], [len(self.problem.model.inputs)], axis=1)
+        return list(zip(self.tools.as_modelled(y, window.first_step), u, strict=True))
+
+    def _first_box(self, window: Window) -> Boxes:
+        domain = self.plant.domain
+        return domain.clamp(self.plant.initial) if window.first_step == 0 else domain.box
+
+    def _boxes(self, window: Window, factor: float) -> list[Boxes]:
+        """They hold the states of every run whose noise is within this factor."""
+        tools = tools_for(self.problem, self.noise.times(factor), self.solvers)
+        bridge = tools.bridge([], self._first_box(window))
+        boxes: list[Boxes] = []
+        for y, u in self._samples(window):
+            bridge.step(bridge.plant.moment(y, u, bridge.plant.domain.clamp(bridge.predicted())))
+            # A step may bound earlier states too.
+            boxes[len(boxes) + 1 - len(bridge.moments) :] = [moment.x for moment in bridge.moments[::-1]]
+            self.tick()
+        return boxes
+
+    def _stretch(self, window: Window, boxes: list[Boxes]) -> Stretch:
+        rows = zip(self._samples(window), boxes, strict=True)
+        return Stretch.of([self.plant.moment(y, u, box) for (y, u), box in rows][::-1])
+
+    def _at(self, stretch: Stretch, factor: float) -> Stretch:
+        lower, upper, box = stretch.lower.copy(), stretch.upper.copy(), self.noise.times(factor).box
+        lower[:, self.places], upper[:, self.places] = -exact.up(-box.lower), exact.up(box.upper)
+        return Stretch(lower, upper, stretch.slopes)
+
+    def _with_room(self, stretch: Stretch) -> Stretch:
+        ends = np.abs([stretch.lower, stretch.upper])[:, :, : self.identity.x.stop]
+        sizes = np.nan_to_num(ends, posinf=0).max(axis=(0, 1))
+        return _with_room(stretch, np.where(sizes > 0, sizes, sizes.max() or 1.0))
+
+    def _refutation(self, window: Window, stretch: Stretch, factor: float) -> Refutation | None:
+        if self.polytope is None or self.steps < len(stretch):
+            self.steps = len(stretch) + 1
+            self.polytope = self.tools.polytope(self.steps)
+        scaled = self._at(stretch, factor)
+        judged = self._with_room(scaled)
+        self.polytope.load(scaled, judged_on=judged)
+        multipliers = self.polytope.refutation()
+        self.tick()
+        if multipliers is None:
+            return None
+        no_targets = np.zeros((len(stretch), 1, stretch.lower.shape[1]))
+        weights = self.identity.weights(judged, multipliers[:, None], no_targets)
+        (centre, radius), size = weights(judged), np.abs(weights.value).reshape(len(stretch), -1)
+        # The sum misses 0 by so much, and each unit of the factor widens it by `growth`.
+        miss = max(abs(centre.item()) - radius.item(), 0.0)
+        growth = float(size[:, self.places].sum(axis=0) @ exact.nearest(self.noise.radius))
+        reach = factor + miss / growth if growth > 0 else math.inf
+
+        on_samples = size[:, self.identity.y] if size[:, self.identity.y].any() else size
+        used = (on_samples > NEGLIGIBLE * on_samples.max(axis=0)).any(axis=1)[::-1]
+        lines = [line for line, is_used in zip(window.lines, used, strict=True) if is_used and line]
+        return Refutation(reach, window, stretch, multipliers, lines or window.lines[-1:])
+
+    def _bisected(
+        self, window: Window, stretch: Stretch, known: Bracket, ceiling: float, precision: float
+    ) -> Bracket:
+        """The stretch's boxes hold up to the factor `ceiling`. `enough` is infinite if that is refuted."""
+        found, factor = Bracket(math.inf, known.refutation), known.enough
+        while not found.is_settled(precision) and found.too_small < ceiling:
+            refutation = self._refutation(window, stretch, min(factor, ceiling))
+            if refutation is None:
+                found = found._replace(enough=min(factor, ceiling))
+                if factor == known.enough:  # the earlier windows need as much
+                    break
+            else:
+                found = found._replace(refutation=refutation._replace(factor=min(refutation.factor, ceiling)))
+            factor = max(min(2 * found.too_small, (found.too_small + found.enough) / 2), SMALLEST)
+        return found
+
+    def least(self, window: Window, known: Bracket, precision: float) -> Bracket:
+        """For this window and the earlier ones, of which `known` is the bracket.
+
+        Each round takes boxes at a ceiling. An affine plant needs them for the proof, and since the solver
+        stalls on free states. On another, a factor is enough only if its own boxes do not refute it.
+        """
+        found, ceiling, fine = Bracket(math.inf, known.refutation), known.enough or 1.0, precision
+        if self.is_affine:
+            ceiling *= HEADROOM
+        else:
+            precision, fine = NONLINEAR_PRECISION, NONLINEAR_PRECISION / 8
+        if not self.noise.radius.astype(bool).any():
+            ceiling = 2 * LARGEST  # all factors are alike
+        while not found.is_settled(precision):
+            stretch = self._stretch(window, self._boxes(window, ceiling))
+            start = Bracket(max(known.enough, found.too_small * (1 + SLACK)), found.refutation)
+            inner = self._bisected(window, stretch, start, ceiling, fine)
+            if math.isinf(inner.enough):
+                found = found._replace(refutation=inner.refutation)
+                ceiling = min(max(2 * ceiling, ceiling**2), math.sqrt(ceiling * found.enough))
+            elif self.is_affine:
+                return inner
+            elif ceiling <= known.enough:
+                return known
+            else:
+                # Tighter boxes seldom refute much more, so the next ceiling is near the bottom.
+                is_first, found = math.isinf(found.enough), Bracket(ceiling, inner.refutation)
+                near = inner.enough * (1 + precision / 2)
+                ceiling = near if is_first else max(near, math.sqrt(inner.enough * ceiling))
+                ceiling = min(ceiling, found.enough / (1 + precision / 4))
+        return found
+
+    def proves(self, refutation: Refutation, factor: float) -> bool:
+        """Whether outward rounding refutes the factor, on boxes that hold the states."""
+        return self.identity.refutes(self._at(refutation.stretch, factor), refutation.multipliers[:, None])
