@@ -10,6 +10,7 @@ from certify.base.errors import CertifyError, InputError, ProofError
 from certify.version import VERSION
 
 if TYPE_CHECKING:
+    from certify.api.fitting import Fit, fit
     from certify.api.functions import certify, design, simulate, verify
     from certify.api.observer import Estimate, Observer
     from certify.api.result import Result
@@ -20,6 +21,7 @@ __version__ = VERSION
 __all__ = [
     "CertifyError",
     "Estimate",
+    "Fit",
     "InputError",
     "Observer",
     "ProofError",
@@ -28,6 +30,7 @@ __all__ = [
     "Trace",
     "certify",
     "design",
+    "fit",
     "load",
     "simulate",
     "verify",
@@ -35,6 +38,7 @@ __all__ = [
 
 # Each is imported on first use, so that `certify --help` need not wait for NumPy.
 _HOMES = {
+    "api.fitting": ("Fit", "fit"),
     "api.functions": ("certify", "design", "simulate", "verify"),
     "api.observer": ("Estimate", "Observer"),
     "api.result": ("Result",),

@@ -10,13 +10,14 @@ from click.shell_completion import CompletionItem
 
 from certify.cli import options, shell
 from certify.cli.commands.design import design
+from certify.cli.commands.fit import fit
 from certify.cli.commands.runs import observe, simulate
 from certify.cli.commands.starting import init, schema
 from certify.cli.commands.verify import verify
 from certify.gate.outcome import PASSED
 from certify.version import VERSION
 
-COMMANDS = {str(command.name): command for command in (design, verify, simulate, observe, init, schema)}
+COMMANDS = {str(command.name): command for command in (design, verify, simulate, observe, fit, init, schema)}
 
 
 class Root(shell.Command):

@@ -20,7 +20,7 @@ PATH_KEYS = ("file", "alarms")
 UP_TO_VALUE = re.compile(r":(?:\s|#.*|&\S+)*")  # the colon, and then any comments and an anchor
 
 
-class _File:
+class SourceFile:
     """Positions count in `text`, which the parser sees. Edits go to `typed`, which keeps every byte."""
 
     def __init__(self, data: bytes) -> None:
@@ -51,7 +51,7 @@ class _File:
 
 def moved(data: bytes, source: Path, target: Path) -> bytes:
     """The bytes of `source`, with the paths of its matrix files right for `target`."""
-    file = _File(data)
+    file = SourceFile(data)
     if source.parent.resolve() == target.parent.resolve() or not any(
         key in file.text.lower() for key in PATH_KEYS
     ):
@@ -60,7 +60,7 @@ def moved(data: bytes, source: Path, target: Path) -> bytes:
 
 
 def with_observer(data: bytes, entry: str | dict[str, Any]) -> bytes:
-    file = _File(data)
+    file = SourceFile(data)
     text, root = file.text, yaml_tree.read(file.text)
     old = next((node for key, node in root.value.items() if fold(key) == "observer"), None)
     start, end = root.span
@@ -78,7 +78,7 @@ def with_observer(data: bytes, entry: str | dict[str, Any]) -> bytes:
     return file.edited({(line_end + 1, line_end + 1, f"{indent}{block}\n")})
 
 
-def _moved_paths(node: Node, file: _File, source: Path, target: Path) -> Iterator[Edit]:
+def _moved_paths(node: Node, file: SourceFile, source: Path, target: Path) -> Iterator[Edit]:
     if not isinstance(node.value, dict):
         return
     for key, child in node.value.items():

@@ -10,8 +10,9 @@ from certify.base import limits, text
 from certify.base.errors import InputError
 from certify.loading import yaml_tree
 from certify.loading.systems import alarm_file, array_file, system_file
+from certify.model.system import Model
 from certify.output import files
-from certify.output.systems import as_json, editing
+from certify.output.systems import as_json, editing, noise
 from certify.proof.certificate import Certificate
 from certify.proof.format import model_format
 from certify.proof.problem import Problem
@@ -101,7 +102,7 @@ def _stored(path: Path) -> bytes | None:
 
 
 class Destination:
-    """Where a design will go. Make it before the search, while the user may still edit the files."""
+    """Where a design or a fit will go. Make it before the search, while the user may still edit the files."""
 
     def __init__(self, data: bytes, source: Path, target: Path) -> None:
         self.data, self.source, self.target = data, source, target
@@ -124,6 +125,19 @@ class Destination:
             raise self._set_aside(data, solved, "this file changed during the search")
         designed.write()
         return [self.target, *designed.arrays]
+
+    def write_noise(self, problem: Problem, model: Model) -> None:
+        """`model` is the problem's, with other boxes for w and v."""
+        data = editing.moved(noise.with_noise(self.data, problem.model, model), self.source, self.target)
+        data = _in_its_format(data, self.source, self.target)
+        if _stored(self.target) != self.before:
+            message = "this file changed during the fit, so nothing was written; fit again"
+            raise InputError(message, "output", str(self.target))
+        if not _reads_as(data, self.target, replace(problem, model=model)):
+            cause = "with the new noise, the file would not read back as the same system"
+            remedy = "write each noise as plain numbers without anchors, or fit without -o and copy the radii"
+            raise InputError(f"{cause}; {remedy}", "output", str(self.target))
+        files.write(self.target, data)
 
     def _set_aside(self, data: bytes, solved: Problem, cause: str) -> InputError:
         stem, suffix = self.target.stem, self.target.suffix

@@ -1,0 +1,90 @@
+"""The Python API's `fit`."""
+
+import copy
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from certify.api import pipeline
+from certify.api.functions import problem_of
+from certify.api.system import PathLike, System
+from certify.base.errors import InputError
+from certify.loading.logs.reading import Options
+from certify.loading.systems import python_values
+from certify.loading.tree import Node
+from certify.model.system import Model
+from certify.monitoring.fitting.fit import Fitter
+from certify.output.systems.noise import with_noise
+from certify.output.text import fit as words
+
+Sides = dict[str, tuple[float, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The least noise that explains some logs. It is true if any does.
+
+    `scale` is the factor on the system's noise, or None if no factor serves. The `rows`, as (file, line),
+    refute the factor `too_small`. `least` has the boxes before the margin, and `system` has them with it.
+    """
+
+    scale: float | None
+    too_small: float | None
+    proved: bool
+    rows: tuple[tuple[str, int], ...]
+    least: dict[str, Sides] | None
+    margin: float
+    system: System | None
+    warnings: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return self.system is not None
+
+
+def _with_model(system: System, model: Model) -> System:
+    source, other = system._source, copy.copy(system)
+    if isinstance(source, Node):
+        source = python_values.as_yaml(source).encode(errors="backslashreplace")
+    other._source = with_noise(source, system._problem.model, model)
+    other._problem = replace(system._problem, model=model)
+    return other
+
+
+def fit(
+    system: System,
+    *logs: PathLike,
+    margin: float = 0.2,
+    time: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    resample: bool = False,
+) -> Fit:
+    """Fit the noise to log files. Data can prove bounds too small, and never large enough."""
+    problem = problem_of(system)
+    if not logs or not all(isinstance(log, str | os.PathLike) for log in logs):
+        raise InputError("expected the paths of one or more logs, as in fit(system, 'a.csv')", "type")
+    if not (isinstance(margin, numbers.Real) and math.isfinite(margin) and float(margin) >= 0):
+        raise InputError("margin must be a fraction of 0 or more, such as 0.2", "usage")
+    flags = [f"{name}={header}" for name, header in (columns or {}).items()]
+    options = Options.of(problem.log, time, flags, resample)
+    fitter = Fitter(problem, [Path(log) for log in logs], options, pipeline.SOLVERS)
+    fitted, fitted_system = fitter.fit(), None
+    if fitted.explains:
+        noise, margin = fitter.with_margin(fitted, float(margin))
+        fitted_system = _with_model(system, noise.within(problem.model))
+    found = words.document(problem.model, fitted, None, margin)
+    warnings = [f"{path}: {warning}" for path, given in fitter.warnings.items() for warning in given]
+    if fitter.is_split:
+        warnings.append(words.SPLIT)
+    return Fit(
+        scale=fitted.scale,
+        too_small=found["too_small"],
+        proved=fitted.is_proved,
+        rows=tuple((row["file"], row["line"]) for row in found["rows"]),
+        least=found["least"],
+        margin=margin,
+        system=fitted_system,
+        warnings=tuple(warnings),
+    )

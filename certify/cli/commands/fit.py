@@ -1,0 +1,89 @@
+"""`certify fit`."""
+
+import json
+from pathlib import Path
+
+import click
+
+from certify.cli import options, shell
+from certify.cli.commands.runs import log_options
+from certify.gate.outcome import FAILED, PASSED
+
+
+@click.command(cls=shell.Command)
+@click.argument("file", type=options.PATH)
+@click.argument("logs", nargs=-1, required=True, type=options.PATH, metavar="LOG...")
+@click.option("-o", "--output", type=options.PATH, metavar="FILE", help="Write the system with this noise.")
+@click.option(
+    "--margin",
+    type=options.Amount(min=0, max=1e6),
+    metavar="FRACTION",
+    default=0.2,
+    show_default=True,
+    help="How much more than the least noise to write.",
+)
+@click.option(
+    "--plot", type=options.PATH, metavar="IMAGE", help="Draw the trade of process and measurement noise."
+)
+@click.option("--format", "style", type=click.Choice(["text", "json"]), default="text", help="What to print.")
+@log_options
+def fit(
+    file: Path,
+    logs: tuple[Path, ...],
+    output: Path | None,
+    margin: float,
+    plot: Path | None,
+    style: str,
+    time: str | None,
+    column: tuple[str, ...],
+    resample: bool,
+) -> int:
+    """Find the least noise that explains recorded data.
+
+    Data can prove bounds too small, and never large enough.
+    """
+    from certify.api import pipeline
+    from certify.base import limits, text
+    from certify.cli import jobs
+    from certify.loading.logs.reading import Options
+    from certify.monitoring.fitting.fit import Fitter
+    from certify.output import files
+    from certify.output.systems import saving
+    from certify.output.text import fit as words
+    from certify.output.text.terminal import inert
+
+    jobs.check_outputs([output, plot], list(logs))
+    if plot is not None:
+        from certify.output import plots
+
+        jobs.check_outputs([plot], [file])
+        plots.image_format(plot)
+    data = text.read_bytes(file, limits.SYSTEM_FILE_BYTES)
+    problem, written = jobs.load(file, output, plot, data=data), None
+    destination = None if output is None else saving.Destination(data, file, output)
+    flags, model, asked = Options.of(problem.log, time, column, resample), problem.model, margin
+    with shell.progress("Fitting", 1) as advance:
+        with text.in_file(file):
+            fitter = Fitter(problem, logs, flags, pipeline.SOLVERS, advance)
+        fitted = fitter.fit()
+        if destination is not None and fitted.explains:
+            written, margin = fitter.with_margin(fitted, margin)
+            destination.write_noise(problem, written.within(model))
+        if plot is not None and fitted.explains:
+            files.write(plot, plots.trade(model, fitted, *fitter.trade(fitted), plots.image_format(plot)))
+
+    remarks = [f"note: {path}: {note}" for path, notes in fitter.notes.items() for note in notes]
+    remarks += [f"warning: {path}: {note}" for path, notes in fitter.warnings.items() for note in notes]
+    if fitter.is_split:
+        remarks.append(f"note: {words.SPLIT}")
+    if margin != asked:
+        remarks.append(f"warning: A margin of {asked:.0%} raised an alarm on these logs, so it is larger.")
+    shell.show(map(inert, remarks), err=True)
+    if style == "json":
+        click.echo(json.dumps(words.document(model, fitted, written, margin), indent=2))
+    else:
+        lines = words.summary(model, fitted, written)
+        if written is not None:
+            lines.append(f"Wrote {output}, with a margin of {margin:.0%}.")
+        shell.show(map(inert, lines))
+    return PASSED if fitted.explains else FAILED

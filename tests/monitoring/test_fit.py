@@ -1,0 +1,80 @@
+import json
+
+import numpy as np
+import pytest
+from helpers import run, write
+from scipy.optimize import linprog
+
+import certify
+from certify.monitoring.fitting import windows
+
+STILL = {"A": 1, "C": 1, "initial": 10, "process_noise": 0.1, "measurement_noise": 0.2}
+JUMP = [0, 0, 0, 1, 1]  # one step of 1 needs w + 2 v = 1
+
+
+def log_of(path, y):
+    path.write_text("y1\n" + "".join(f"{value}\n" for value in y))
+    return path
+
+
+def fitted(folder, y, *flags, **keys):
+    system, log = write(folder / "a.yaml", **STILL | keys), log_of(folder / "a.csv", y)
+    done = run("fit", system, log, "--format", "json", *flags)
+    return done.exit_code, json.loads(done.stdout)
+
+
+def test_a_jump_has_its_closed_form(tmp_path):
+    code, found = fitted(tmp_path, JUMP, "--plot", tmp_path / "a.svg")
+    assert code == 0 and found["proved"] and found["too_small"] <= 2
+    assert found["scale"] == pytest.approx(2, rel=2e-4)
+    assert [row["line"] for row in found["rows"]] == [4, 5]
+    assert "too small" in (tmp_path / "a.svg").read_text()
+
+
+def test_it_agrees_with_a_dense_program(tmp_path):
+    y = np.random.default_rng(1).uniform(-1, 1, 30)
+    y[7] = np.nan
+    seen, eye = ~np.isnan(y), np.eye(30)
+    rows = np.vstack([eye[seen], eye[1:] - 0.8 * eye[:-1]])
+    middle, radius = np.r_[y[seen], np.full(29, 0.1)], np.r_[np.full(29, 0.2), np.full(29, 0.1)]
+    A = np.column_stack([np.vstack([rows, -rows]), -np.tile(radius, 2)])
+    least = linprog(np.eye(31)[-1], A, np.r_[middle, -middle], bounds=(None, None)).fun
+    _, found = fitted(tmp_path, y, A=0.8, process_noise="{lower: 0, upper: 0.2}")
+    assert found["too_small"] <= least and found["scale"] == pytest.approx(least, rel=2e-4)
+
+
+def test_a_jump_is_found_wherever_windows_meet(tmp_path, monkeypatch):
+    monkeypatch.setattr(windows, "STEPS", 8)
+    monkeypatch.setattr(windows, "OVERLAP", 2)
+    for before in 7, 8, 14:
+        _, found = fitted(tmp_path, [0] * before + [1] * 9)
+        assert found["scale"] == pytest.approx(2, rel=2e-4)
+        assert [row["line"] for row in found["rows"]] == [before + 1, before + 2]
+
+
+def test_zero_noise_takes_a_size(tmp_path):
+    code, found = fitted(tmp_path, JUMP, process_noise=0, measurement_noise=0)
+    w, v = found["least"]["process_noise"]["x1"][1], found["least"]["measurement_noise"]["y1"][1]
+    assert code == 0 and found["scale"] is None and w + 2 * v == pytest.approx(1, rel=2e-4)
+
+
+def test_the_written_file_keeps_comments_and_shares(tmp_path):
+    noise = {"process_noise": "\n  x1: 0.1  # drift", "measurement_noise": "0.2 + 1%  # sheet"}
+    fitted(tmp_path, JUMP, "-o", tmp_path / "b.yaml", domain=10, **noise)
+    text = (tmp_path / "b.yaml").read_text()
+    assert "\n  x1: 0.2" in text and "  # drift\n" in text and " + 1%  # sheet\n" in text
+
+
+def test_a_nonlinear_fit_runs_quietly(tmp_path):
+    system = certify.System(f=["0.5*sin(x1)"], C=1, initial=1, process_noise=0.01, measurement_noise=0.01)
+    found = certify.fit(system, log := log_of(tmp_path / "a.csv", [0, 0, 0, 1, 0.4, 0.2]))
+    assert found.too_small <= 40.22 == pytest.approx(found.scale, rel=0.03)  # 2 r + sin(r)/2 = 1
+    found.system.save(tmp_path / "b.yaml")
+    assert [run("observe", tmp_path / "b.yaml", log, *flag).exit_code for flag in ((), ["--tight"])] == [0, 0]
+
+
+def test_an_input_outside_its_range_is_named(tmp_path):
+    system = write(tmp_path / "a.yaml", **STILL, B=1, domain="{u1: [0, 1]}")
+    (tmp_path / "a.csv").write_text("u1,y1\n0,0\n2,0\n")
+    done = run("fit", system, tmp_path / "a.csv", "-o", tmp_path / "b.yaml")
+    assert done.exit_code == 1 and "a.csv, line 3" in done.stdout and not (tmp_path / "b.yaml").exists()
