@@ -66,9 +66,9 @@ def test_the_written_file_keeps_comments_and_shares(tmp_path):
 
 
 def test_a_nonlinear_fit_runs_quietly(tmp_path):
-    system = certify.System(f=["0.5*sin(x1)"], C=1, initial=1, process_noise=0.01, measurement_noise=0.01)
+    system = certify.System(f=["0.25*sin(x1)"], C=1, initial=1, process_noise=0.01, measurement_noise=0.01)
     found = certify.fit(system, log := log_of(tmp_path / "a.csv", [0, 0, 0, 1, 0.4, 0.2]))
-    assert found.too_small <= 40.22 == pytest.approx(found.scale, rel=0.03)  # 2 r + sin(r)/2 = 1
+    assert found.too_small <= 44.61 == pytest.approx(found.scale, rel=0.03)  # 2 r + sin(r)/4 = 1
     found.system.save(tmp_path / "b.yaml")
     assert [run("observe", tmp_path / "b.yaml", log, *flag).exit_code for flag in ((), ["--tight"])] == [0, 0]
 
