@@ -78,3 +78,10 @@ def test_an_input_outside_its_range_is_named(tmp_path):
     (tmp_path / "a.csv").write_text("u1,y1\n0,0\n2,0\n")
     done = run("fit", system, tmp_path / "a.csv", "-o", tmp_path / "b.yaml")
     assert done.exit_code == 1 and "a.csv, line 3" in done.stdout and not (tmp_path / "b.yaml").exists()
+
+
+def test_a_log_that_tolerances_explain_leaves_the_noise(tmp_path):
+    plant = {"A": None, "f": "[k*x1]", "parameters": "{k: 0.5 ± 10%}", "domain": 10}
+    code, found = fitted(tmp_path, [1, 0.51, 0.25], "-o", tmp_path / "b.yaml", **plant)
+    assert code == 0 and found["scale"] == 0
+    assert (tmp_path / "b.yaml").read_bytes() == (tmp_path / "a.yaml").read_bytes()

@@ -150,7 +150,8 @@ class Search:
         Each round takes boxes at a ceiling. An affine plant needs them for the proof, and since the solver
         stalls on free states. On another, a factor is enough only if its own boxes do not refute it.
         """
-        found, ceiling, fine = Bracket(math.inf, known.refutation), known.enough or 1.0, precision
+        found, fine = Bracket(math.inf, known.refutation), precision
+        ceiling = 1.0 if known.refutation is None else known.enough
         if self.is_affine:
             ceiling *= HEADROOM
         else:
@@ -163,7 +164,8 @@ class Search:
             inner = self._bisected(window, stretch, start, ceiling, fine)
             if math.isinf(inner.enough):
                 found = found._replace(refutation=inner.refutation)
-                ceiling = min(max(2 * ceiling, ceiling**2), math.sqrt(ceiling * found.enough))
+                higher = max(2 * ceiling, ceiling**2, math.sqrt(ceiling))
+                ceiling = higher if math.isinf(found.enough) else math.sqrt(ceiling * found.enough)
             elif self.is_affine:
                 return inner
             elif ceiling <= known.enough:
@@ -173,7 +175,7 @@ class Search:
                 is_first, found = math.isinf(found.enough), Bracket(ceiling, inner.refutation)
                 near = inner.enough * (1 + precision / 2)
                 ceiling = near if is_first else max(near, math.sqrt(inner.enough * ceiling))
-                ceiling = min(ceiling, found.enough / (1 + precision / 4))
+                ceiling = max(min(ceiling, found.enough / (1 + precision / 4)), SMALLEST)
         return found
 
     def proves(self, refutation: Refutation, factor: float) -> bool:
