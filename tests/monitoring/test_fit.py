@@ -85,3 +85,9 @@ def test_a_log_that_tolerances_explain_leaves_the_noise(tmp_path):
     code, found = fitted(tmp_path, [1, 0.51, 0.25], "-o", tmp_path / "b.yaml", **plant)
     assert code == 0 and found["scale"] == 0
     assert (tmp_path / "b.yaml").read_bytes() == (tmp_path / "a.yaml").read_bytes()
+
+
+def test_a_lopsided_share_is_written_as_it_was(tmp_path):
+    fitted(tmp_path, JUMP, "-o", tmp_path / "b.yaml", domain=10, measurement_noise="[[-0.1 - 1%, 0.1 + 2%]]")
+    text = (tmp_path / "b.yaml").read_text()
+    assert " - 1%, 0." in text and " + 2%]" in text

@@ -19,7 +19,7 @@ from certify.output.systems.editing import UP_TO_VALUE, Edit, SourceFile
 def _end(value: fmpq, share: fmpq | None, is_json: bool) -> str:
     text = rational.spell(value)
     if share is not None:
-        text += f" + {rational.spell(100 * share)}%"
+        text += f" {'-' if share < 0 else '+'} {rational.spell(100 * abs(share))}%"
     return json.dumps(text) if is_json and (share is not None or "/" in text) else text
 
 
