@@ -10,6 +10,7 @@ from certify.base.errors import CertifyError, InputError, ProofError
 from certify.version import VERSION
 
 if TYPE_CHECKING:
+    from certify.api.fitting import Fit, fit
     from certify.api.functions import certify, design, simulate, verify
     from certify.api.observer import Estimate, Observer
     from certify.api.observing import Observation, observe
@@ -21,6 +22,7 @@ __version__ = VERSION
 __all__ = [
     "CertifyError",
     "Estimate",
+    "Fit",
     "InputError",
     "Observation",
     "Observer",
@@ -30,6 +32,7 @@ __all__ = [
     "Trace",
     "certify",
     "design",
+    "fit",
     "load",
     "observe",
     "simulate",
@@ -38,6 +41,7 @@ __all__ = [
 
 # Each is imported on first use, so that `certify --help` need not wait for NumPy.
 _HOMES = {
+    "api.fitting": ("Fit", "fit"),
     "api.functions": ("certify", "design", "simulate", "verify"),
     "api.observer": ("Estimate", "Observer"),
     "api.observing": ("Observation", "observe"),
