@@ -18,7 +18,7 @@ from certify.monitoring.tools import Tools
 from certify.observers.running.boxes import Boxes
 
 STRETCHES = 8  # the search looks back this many times as far as a bridge
-ROOM = 1e4  # rounding is paid for as if an unbounded signal stayed within this multiple of its known size
+ROOM = 1e4  # an unbounded signal is taken to stay within this multiple of its known size
 
 
 class Suspect(NamedTuple):
@@ -63,7 +63,7 @@ def _moments(tools: Tools, rows: Floats, first: Boxes) -> list[Moment]:
     return [plant.moment(row[:l], row[l:], box) for row, box in zip(rows, boxes, strict=True)][::-1]
 
 
-def _with_room(stretch: Stretch, sizes: Floats) -> Stretch:
+def with_room(stretch: Stretch, sizes: Floats) -> Stretch:
     """For [y; u; x], which come first."""
     room = np.append(ROOM * sizes, np.full(stretch.lower.shape[1] - len(sizes), np.inf))
     lower = np.where(np.isfinite(stretch.lower), stretch.lower, np.minimum(stretch.upper, 0) - room)
@@ -71,7 +71,9 @@ def _with_room(stretch: Stretch, sizes: Floats) -> Stretch:
     return Stretch(lower, upper, stretch.slopes)
 
 
-def _errors(polytope: Polytope, logged: Floats, signal: int, first_lag: int) -> Iterator[Suspect]:
+def _errors(
+    polytope: Polytope, logged: Floats, signal: int, first_lag: int, widest: float
+) -> Iterator[Suspect]:
     """Over ever more steps. Smooth weights keep out what a plant's slow response would hide."""
     steps = 1
     while first_lag + steps <= len(logged):
@@ -82,19 +84,17 @@ def _errors(polytope: Polytope, logged: Floats, signal: int, first_lag: int) -> 
             target[lags, 0, signal] = -weights / weights.sum()
             target[0, 0, -1] = np.nan_to_num(logged[lags]) @ weights / weights.sum()
             box = polytope.boxes(target)
-            is_bounded = box.upper.item() - box.lower.item() < ROOM * np.nanmax(
-                np.abs(logged), initial=1e-300
-            )
+            is_bounded = box.upper.item() - box.lower.item() < widest
             yield Suspect(
                 signal, *((box.lower.item(), box.upper.item()) if is_bounded else (-np.inf, np.inf)), lags
             )
         steps *= 2
 
 
-def _error(polytope: Polytope, logged: Floats, signal: int, first_lag: int) -> Suspect:
+def _error(polytope: Polytope, logged: Floats, signal: int, first_lag: int, widest: float) -> Suspect:
     """The first interval that is clear of 0, or else the narrowest."""
     found = Suspect(signal, -np.inf, np.inf, range(1))
-    for error in _errors(polytope, logged, signal, first_lag):
+    for error in _errors(polytope, logged, signal, first_lag, widest):
         if error.lower > 0 or error.upper < 0:
             return error
         if error.upper - error.lower < found.upper - found.lower:
@@ -120,10 +120,11 @@ def search(tools: Tools, record: Record, state: Boxes) -> tuple[Suspect, ...] | 
         without = rows.copy()
         without[:, signal] = np.nan
         stretch = Stretch.of(_moments(tools, without, first))
-        polytope.load(stretch, judged_on=_with_room(stretch, sizes))
+        polytope.load(with_room(stretch, sizes))
         if polytope.refutation() is None:
             is_seen_at_once = (
                 signal < model.l or is_outside.any() or form.known[form.n :, signal - model.l].any()
             )
-            found.append(_error(polytope, rows[::-1, signal, 0], signal, 0 if is_seen_at_once else 1))
+            widest = np.sqrt(ROOM) * sizes[signal]  # a wider interval speaks only of the room
+            found.append(_error(polytope, rows[::-1, signal, 0], signal, 0 if is_seen_at_once else 1, widest))
     return tuple(found)

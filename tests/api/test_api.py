@@ -27,10 +27,10 @@ def test_docstring_examples(name):
 
 def test_the_public_names_are_these():
     functions, errors = (
-        {"certify", "design", "fit", "load", "simulate", "verify"},
+        {"certify", "design", "fit", "load", "observe", "simulate", "verify"},
         {"CertifyError", "InputError", "ProofError"},
     )
-    classes = {"Estimate", "Fit", "Observer", "Result", "System", "Trace"}
+    classes = {"Estimate", "Fit", "Observation", "Observer", "Result", "System", "Trace"}
     assert {getattr(certify, name).__name__ for name in certify.__all__} == functions | errors | classes
 
 

@@ -61,7 +61,7 @@ def test_a_spike_raises_the_alarm_on_its_row_and_the_run_goes_on(observer, tmp_p
     alarm = table(done.stdout)["alarm"]
     assert done.exit_code == 1 and "step 20 (line 22)" in done.stderr
     assert len(alarm) == 51 and np.flatnonzero(alarm).tolist() == [20]
-    assert (table(done.stdout)["trusted"] == 1 - alarm).all() and table(done.stdout)["cause"][20] == "y1"
+    assert (table(done.stdout)["trusted"] == 1 - alarm).all() and table(done.stdout)["cause"][20] == "y1; u1"
     assert re.search(r"y1 misses what the model allows by 2\.9[0-3]", done.stderr)
 
 
@@ -69,7 +69,8 @@ def test_alarms_close_together_are_one_episode(tmp_path):
     rows = ["0,3\n" if k in (20, 30, 40, 150) else "0,0\n" for k in range(160)]
     done = observe(tmp_path, "u1,y1\n" + "".join(rows))
     assert (
-        "2 episodes; 4 rows not trusted" in done.stderr and "3 alarms up to step 40: 3 on y1" in done.stderr
+        "2 episodes; 4 rows not trusted" in done.stderr
+        and "3 alarms up to step 40. Their likely causes: y1 (3), u1 (3)" in done.stderr
     )
 
 

@@ -64,8 +64,9 @@ def least_widths(A, C, w, v):
 def test_policy_iteration_reaches_the_linear_programs_optimum(seed):
     random = np.random.default_rng(seed)
     A, C = random.uniform(-0.8, 0.8, (3, 3)).round(2), random.uniform(-1, 1, (2, 3)).round(2)
-    result, optimum = designed(A=A.tolist(), C=C.tolist()), least_widths(A, C, 0.02, 0.1)
-    assert result.alternatives[1].width_sum == (pytest.approx(optimum, rel=1e-6) if optimum else None)
+    result = pipeline.designed(problem_of(A=A.tolist(), C=C.tolist()), Settings("direct"), only="gain")
+    optimum, (gain,) = least_widths(A, C, 0.02, 0.1), [a for a in result.alternatives if a.observer == "gain"]
+    assert gain.width_sum == (pytest.approx(optimum, rel=1e-6) if optimum else None)
     assert not result.is_contradicted
     assert verification.verified(document_of(result)).bounds.state_width.sum() <= (optimum or np.inf) * (
         1 + 1e-5

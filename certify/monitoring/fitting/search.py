@@ -12,7 +12,7 @@ import numpy as np
 
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Floats
-from certify.monitoring.culprits import _with_room
+from certify.monitoring.culprits import with_room
 from certify.monitoring.fitting.noise import Noise
 from certify.monitoring.fitting.windows import Window
 from certify.monitoring.stretches.identity import Stretch
@@ -102,7 +102,7 @@ class Search:
     def _with_room(self, stretch: Stretch) -> Stretch:
         ends = np.abs([stretch.lower, stretch.upper])[:, :, : self.identity.x.stop]
         sizes = np.nan_to_num(ends, posinf=0).max(axis=(0, 1))
-        return _with_room(stretch, np.where(sizes > 0, sizes, sizes.max() or 1.0))
+        return with_room(stretch, np.where(sizes > 0, sizes, sizes.max() or 1.0))
 
     def _refutation(self, window: Window, stretch: Stretch, factor: float) -> Refutation | None:
         if self.polytope is None or self.steps < len(stretch):
