@@ -93,8 +93,9 @@ class Tools:
 
     def tight_bridge(self, first: Boxes) -> Bridge:
         steps = max(LEAST_TIGHT_STRETCH, longest_stretch(self.form.n))
-        plain = Bridge(self.fine_narrowing, self.equations, Readings(self.inputs, 1), [], first)
-        return TightBridge(plain, self.polytope(steps), steps)
+        return TightBridge(
+            self.fine_narrowing, self.equations, Readings(self.inputs, 1), first, self.polytope(steps)
+        )
 
     def as_modelled(self, y: Floats, first_step: int) -> Floats:
         """`y` is steps × outputs × runs. The first samples of a late output say nothing."""

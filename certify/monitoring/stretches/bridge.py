@@ -71,9 +71,16 @@ class Bridge:
 class TightBridge(Bridge):
     """Each box is the least that the latest rows allow, from the polytope of their own data."""
 
-    def __init__(self, bridge: Bridge, polytope: Polytope, longest: int) -> None:
-        super().__init__(bridge.narrowing, bridge.equations, bridge.readings, bridge.moments, bridge.first)
-        self.polytope, self.longest, self.count = polytope, longest, 0
+    def __init__(
+        self,
+        narrowing: Narrowing,
+        equations: EquationBoxes,
+        readings: Readings,
+        first: Boxes,
+        polytope: Polytope,
+    ) -> None:
+        super().__init__(narrowing, equations, readings, [], first)
+        self.polytope, self.longest, self.count = polytope, polytope.steps, 0
         form = self.plant.form
         # A nonlinear sensor's cut was made on the predicted box, and gains from the narrower one.
         self.rounds = 2 if form.S[form.n :, list(self.plant.cuts)].astype(bool).any() else 1

@@ -28,7 +28,8 @@ Programs = Callable[[Form, Floats, int], Program]  # from the equations, for at 
 
 class Polytope:
     def __init__(self, identity: Identity, programs: Programs, steps: int) -> None:
-        self.identity, self.program = identity, programs(identity.form, identity.E, steps)
+        self.identity, self.steps = identity, steps
+        self.program = programs(identity.form, identity.E, steps)
 
     def load(self, stretch: Stretch, newest: int = 0, judged_on: Stretch | None = None) -> None:
         """`judged_on` stands in for the stretch where multipliers are evaluated."""
