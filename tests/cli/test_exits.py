@@ -81,9 +81,14 @@ def test_a_full_temporary_folder_exits_2(monkeypatch):
     assert done.exit_code == 2 and "TMPDIR" in done.stderr
 
 
+def hear_ctrl_c():
+    """A shell's background job, as the tests may be, ignores it."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def interrupted(command):
     """Ctrl-C goes to the whole group, once the first line is out."""
-    with subprocess.Popen(command, **PIPES, start_new_session=True) as process:
+    with subprocess.Popen(command, **PIPES, start_new_session=True, preexec_fn=hear_ctrl_c) as process:
         process.stdout.readline()
         os.killpg(process.pid, signal.SIGINT)
         errors = process.communicate()[1]

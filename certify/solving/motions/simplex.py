@@ -16,7 +16,7 @@ OPTIONS: dict[str, Any] = {
     "simplex_dual_edge_weight_strategy": 1,
 }
 START_WORK = 30  # setting up a solve costs as much as this many iterations
-STALL_SECONDS = 2  # interior points can stall where no iterations are counted; that ends the search
+STALL_SECONDS = 3  # a nearly singular program can stall within few iterations; that ends the search
 MOST_ITERATIONS = 4  # for each row; a solve that needs more has lost its way
 
 
@@ -64,8 +64,7 @@ class Simplex:
             "simplex_iteration_limit", int(min(effort.left / rows, MOST_ITERATIONS * rows)) + 100
         )
         seconds = np.inf if effort.clock.left is None else max(effort.clock.left, 0.01)
-        if solver == "ipm":
-            seconds = min(seconds, STALL_SECONDS * (1 + rows / 2000))
+        seconds = min(seconds, STALL_SECONDS * (1 + rows / 2000))
         highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         highs.run()
         iterations = rows if solver == "ipm" else max(highs.getInfo().simplex_iteration_count, 0)
