@@ -16,7 +16,6 @@ OPTIONS: dict[str, Any] = {
     "simplex_dual_edge_weight_strategy": 1,
 }
 START_WORK = 30  # setting up a solve costs as much as this many iterations
-STALL_SECONDS = 3  # a nearly singular program can stall within few iterations; that ends the search
 MOST_ITERATIONS = 4  # for each row; a solve that needs more has lost its way
 
 
@@ -63,12 +62,9 @@ class Simplex:
         highs.setOptionValue(
             "simplex_iteration_limit", int(min(effort.left / rows, MOST_ITERATIONS * rows)) + 100
         )
-        seconds = np.inf if effort.clock.left is None else max(effort.clock.left, 0.01)
-        seconds = min(seconds, STALL_SECONDS * (1 + rows / 2000))
-        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+        if (seconds := effort.clock.left) is not None:
+            highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.01))
         highs.run()
         iterations = rows if solver == "ipm" else max(highs.getInfo().simplex_iteration_count, 0)
         effort.left -= (iterations + START_WORK) * rows
-        if highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
-            effort.left = 0
         return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
