@@ -11,7 +11,6 @@ import numpy as np
 
 from certify.arithmetic.exact import Floats
 from certify.monitoring.stretches.identity import Stretch
-from certify.monitoring.stretches.moments import Moment
 from certify.monitoring.stretches.narrowing import MOST_NARROWED, longest_stretch
 from certify.monitoring.stretches.polytope import Polytope
 from certify.monitoring.tools import Tools
@@ -50,8 +49,8 @@ class Record:
         return alone
 
 
-def _moments(tools: Tools, rows: Floats, first: Boxes) -> list[Moment]:
-    """From the newest on. Only terms need boxes for the states."""
+def _stretch(tools: Tools, rows: Floats, first: Boxes) -> Stretch:
+    """Only terms need boxes for the states."""
     plant, l = tools.fine_plant, tools.model.l
     if not plant.form.terms and not plant.cuts:
         boxes = [first, *[plant.domain.box] * (len(rows) - 1)]
@@ -60,7 +59,8 @@ def _moments(tools: Tools, rows: Floats, first: Boxes) -> list[Moment]:
         for row in rows:
             box = plant.domain.clamp(bridge.predicted())
             boxes.append(bridge.step(bridge.plant.moment(row[:l], row[l:], box)).state)
-    return [plant.moment(row[:l], row[l:], box) for row, box in zip(rows, boxes, strict=True)][::-1]
+    samples = rows[::-1, :, 0].T
+    return Stretch.of([plant.moment(samples[:l], samples[l:], Boxes.side_by_side(boxes[::-1]))])
 
 
 def with_room(stretch: Stretch, sizes: Floats) -> Stretch:
@@ -119,8 +119,7 @@ def search(tools: Tools, record: Record, state: Boxes) -> tuple[Suspect, ...] | 
     for signal in suspects.tolist():
         without = rows.copy()
         without[:, signal] = np.nan
-        stretch = Stretch.of(_moments(tools, without, first))
-        polytope.load(with_room(stretch, sizes))
+        polytope.load(with_room(_stretch(tools, without, first), sizes))
         if polytope.refutation() is None:
             is_seen_at_once = (
                 signal < model.l or is_outside.any() or form.known[form.n :, signal - model.l].any()

@@ -70,9 +70,9 @@ class Search:
         self.polytope: Polytope | None = None
         self.steps = 0
 
-    def _samples(self, window: Window) -> list[tuple[Floats, Floats]]:
+    def _samples(self, window: Window) -> tuple[Floats, Floats]:
         u, y = np.split(window.values[:, :, None], [len(self.problem.model.inputs)], axis=1)
-        return list(zip(self.tools.as_modelled(y, window.first_step), u, strict=True))
+        return self.tools.as_modelled(y, window.first_step), u
 
     def _first_box(self, window: Window) -> Boxes:
         domain = self.plant.domain
@@ -83,7 +83,7 @@ class Search:
         tools = tools_for(self.problem, self.noise.times(factor), self.solvers)
         bridge = tools.bridge([], self._first_box(window))
         boxes: list[Boxes] = []
-        for y, u in self._samples(window):
+        for y, u in zip(*self._samples(window), strict=True):
             bridge.step(bridge.plant.moment(y, u, bridge.plant.domain.clamp(bridge.predicted())))
             # A step may bound earlier states too.
             boxes[len(boxes) + 1 - len(bridge.moments) :] = [moment.x for moment in bridge.moments[::-1]]
@@ -91,8 +91,8 @@ class Search:
         return boxes
 
     def _stretch(self, window: Window, boxes: list[Boxes]) -> Stretch:
-        rows = zip(self._samples(window), boxes, strict=True)
-        return Stretch.of([self.plant.moment(y, u, box) for (y, u), box in rows][::-1])
+        y, u = (part[::-1, :, 0].T for part in self._samples(window))
+        return Stretch.of([self.plant.moment(y, u, Boxes.side_by_side(boxes[::-1]))])
 
     def _at(self, stretch: Stretch, factor: float) -> Stretch:
         lower, upper, box = stretch.lower.copy(), stretch.upper.copy(), self.noise.times(factor).box
@@ -108,9 +108,8 @@ class Search:
         if self.polytope is None or self.steps < len(stretch):
             self.steps = len(stretch) + 1
             self.polytope = self.tools.polytope(self.steps)
-        scaled = self._at(stretch, factor)
-        judged = self._with_room(scaled)
-        self.polytope.load(scaled, judged_on=judged)
+        judged = self._with_room(self._at(stretch, factor))
+        self.polytope.load(judged)
         multipliers = self.polytope.refutation()
         self.tick()
         if multipliers is None:

@@ -21,7 +21,6 @@ from certify.formulas.enclosures.doubles import Ends, Formula
 from certify.model import variables
 from certify.model.channels import Channel, Form
 from certify.observers.running.boxes import Boxes
-from certify.observers.running.maps import UpperMap, on_box
 
 MOST_CELLS, MOST_PARTS = 256, 16
 
@@ -65,36 +64,52 @@ class Cut:
         return Boxes(upward.nan_as_infinite(Boxes.of(ends[:1], ends[1:]).ends))
 
     def _cells(self, box: Boxes) -> Boxes:
+        """The cells of the first column, then those of the second, and so on."""
         parts, places = _grid(len(self.variables))
-        edges = box.lower + (box.upper - box.lower) * np.linspace(0, 1, parts + 1)
-        edges = np.clip(edges, box.lower, box.upper)
-        edges[:, -1:] = box.upper
-        return Boxes.of(np.take_along_axis(edges, places, 1), np.take_along_axis(edges, places + 1, 1))
+        lower, upper = box.lower[:, :, None], box.upper[:, :, None]
+        edges = np.clip(lower + (upper - lower) * np.linspace(0, 1, parts + 1), lower, upper)
+        edges[:, :, -1:] = upper
+        ends = (np.take_along_axis(edges, places[:, None] + side, 2) for side in (0, 1))
+        return Boxes.of(*(end.reshape(len(self.variables), -1) for end in ends))
 
     def __call__(self, u_and_x: Boxes) -> tuple[Boxes, Floats, Boxes]:
-        """The formula's own box, then the slopes and the rest."""
-        box, slopes = u_and_x.components(self.places), np.zeros(len(u_and_x.lower))
-        if not self.variables or not np.isfinite(box.upper - box.lower).all():
-            whole = self._on(self.formula, box)
-            return whole, slopes, whole
-        cells = self._cells(box)
+        """The formula's own box, then the slopes and the rest. Each has a column for each step."""
+        box, slopes = u_and_x.components(self.places), np.zeros_like(u_and_x.lower)
+        can_divide = np.isfinite(box.upper - box.lower).all(axis=0) & bool(self.variables)
+        whole, rest = Boxes.whole(1, len(can_divide)), Boxes.whole(1, len(can_divide))
+        if not can_divide.all():
+            whole.ends[:] = rest.ends[:] = self._on(self.formula, box).ends
+        if can_divide.any():
+            found = self._by_cells(Boxes(box.ends[:, can_divide]))
+            whole.ends[:, can_divide], rest.ends[:, can_divide] = found[0].ends, found[2].ends
+            slopes[np.ix_(self.places, np.flatnonzero(can_divide))] = found[1]
+        return whole, slopes, rest
+
+    def _by_cells(self, box: Boxes) -> tuple[Boxes, Floats, Boxes]:
+        cells, steps = self._cells(box), box.ends.shape[1]
         ball = cells.ball()
-        at_centre, plain = (
-            self._on(self.formula, Boxes.of(ball.centre, ball.centre)),
-            self._on(self.formula, cells),
-        )
+        centres = Boxes.of(ball.centre, ball.centre)
+        at_centre, plain = self._on(self.formula, centres), self._on(self.formula, cells)
         derivatives = np.array([self._on(slope, cells).ends for slope in self.slopes])
         lower, upper = -derivatives[:, 0], derivatives[:, 1]
 
-        def rest(s: Floats) -> Boxes:
-            less = UpperMap([np.eye(2), on_box(-s[None])])
-            steepest = np.maximum(upward.distance(lower, s[:, None]), upward.distance(upper, s[:, None]))
+        def rest(slopes: Floats) -> Boxes:
+            s = np.repeat(slopes, cells.ends.shape[1] // steps, axis=1)
+            steepest = np.maximum(upward.distance(lower, s), upward.distance(upper, s))
             reach = upward.inflated(upward.times(steepest, ball.radius).sum(axis=0, keepdims=True), len(s))
-            by_slopes = Boxes(less(at_centre.ends, Boxes.of(ball.centre, ball.centre).ends)) + Boxes.radius(
-                reach
-            )
-            on_cells = Boxes(upward.nan_as_infinite(by_slopes.ends)) & Boxes(less(plain.ends, cells.ends))
-            return Boxes(on_cells.ends.max(axis=1, keepdims=True))
+            by_slopes = _less(at_centre, s, centres) + Boxes.radius(reach)
+            on_cells = Boxes(upward.nan_as_infinite(by_slopes.ends)) & _less(plain, s, cells)
+            return Boxes(on_cells.ends.reshape(2, steps, -1).max(axis=2))
 
-        slopes[self.places] = np.nan_to_num((lower / 2 + upper / 2).mean(axis=1), posinf=0, neginf=0)
-        return rest(np.zeros(len(self.places))), slopes, rest(slopes[self.places])
+        middle = (lower / 2 + upper / 2).reshape(len(lower), steps, -1).mean(axis=2)
+        slopes = np.nan_to_num(middle, posinf=0, neginf=0)
+        return rest(np.zeros_like(slopes)), slopes, rest(slopes)
+
+
+def _less(value: Boxes, s: Floats, v: Boxes) -> Boxes:
+    """value − s·v, in each column."""
+    first, second = s * v.lower, s * v.upper
+    least, most = np.minimum(first, second), np.maximum(first, second)
+    ends = value.ends + np.array([most.sum(axis=0), -least.sum(axis=0)])
+    size = np.abs(value.ends) + np.maximum(most, -least).sum(axis=0)
+    return Boxes(upward.nan_as_infinite(ends + size * upward.gamma(len(s) + 1) + upward.FLOOR))

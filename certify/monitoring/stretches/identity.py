@@ -36,9 +36,9 @@ class Stretch:
     @staticmethod
     def of(moments: Sequence[Moment]) -> "Stretch":
         """`moments` begins with the newest."""
-        ends, one = np.array([moment.signals() for moment in moments]), np.ones((len(moments), 1))
-        slopes = np.array([moment.slopes for moment in moments])
-        return Stretch(np.hstack([-ends[:, 0], one]), np.hstack([ends[:, 1], one]), slopes)
+        ends = np.concatenate([moment.signals() for moment in moments], axis=2)
+        slopes, one = np.concatenate([moment.slopes for moment in moments]), np.ones((ends.shape[2], 1))
+        return Stretch(np.hstack([-ends[0].T, one]), np.hstack([ends[1].T, one]), slopes)
 
     def __len__(self) -> int:
         return len(self.lower)

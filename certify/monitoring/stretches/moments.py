@@ -17,7 +17,8 @@ from certify.observers.running.terms import TermBoxes
 class Moment(NamedTuple):
     """The boxes of a step's signals; a missing output's is unbounded. `q` has every channel.
 
-    Each cut says that its channel is in slopes·[u; x] + rest.
+    Each cut says that its channel is in slopes·[u; x] + rest. Several steps may stand side by side, from
+    the newest on; `slopes` is steps × cuts × [u; x].
     """
 
     y: Boxes
@@ -28,8 +29,9 @@ class Moment(NamedTuple):
     slopes: Floats
 
     def signals(self) -> Floats:
-        """The ends, −lower and upper, of [y; u; x; q; rest]."""
-        return np.hstack([box.ends.reshape(2, -1) for box in (self.y, self.u, self.x, self.q, self.rest)])
+        """The ends, −lower and upper, as 2 × [y; u; x; q; rest] × steps."""
+        boxes = self.y, self.u, self.x, self.q, self.rest
+        return np.hstack([box.ends.reshape(2, -1, len(self.slopes)) for box in boxes])
 
 
 class Plant:
@@ -61,11 +63,13 @@ class Plant:
     def of_boxes(self, y: Boxes, u: Boxes, x: Boxes) -> Moment:
         # In the curved parts any point can stand in for an unbounded state, since those that use it are
         # unbounded. A rest, such as a sign, stays within its span on any box.
-        unbounded, terms = ~x.is_bounded[:, 0], self.form.terms
-        bounded = Boxes(np.where(np.tile(unbounded, 2)[:, None], self.stand_in.ends, x.ends))
+        unbounded, terms, steps = ~x.is_bounded, self.form.terms, x.ends.shape[1]
+        bounded = Boxes(np.where(np.vstack([unbounded, unbounded]), self.stand_in.ends, x.ends))
         is_unbounded, found = self.curved_in @ unbounded, self.terms.on_inputs(bounded.ball(), x, u)
-        q = self.spans.replaced(terms, found.unbounded_in_components(is_unbounded))
-        rest, slopes = Boxes.whole(len(self.cuts), 1), np.zeros((len(self.cuts), len(u.lower) + len(x.lower)))
+        q = Boxes(np.repeat(self.spans.ends, steps, axis=1))
+        q = q.replaced(terms, found.unbounded_in_components(is_unbounded))
+        rest = Boxes.whole(len(self.cuts), steps)
+        slopes = np.zeros((len(self.cuts), len(u.lower) + len(x.lower), steps))
         if self.cuts:
             rests = self.terms.rests_alone(x, u).unbounded_in_components(is_unbounded)
             beside = Boxes(np.zeros_like(q.ends)).replaced(terms, rests)
@@ -74,7 +78,7 @@ class Plant:
                 whole, slopes[row], left = cut(u_and_x)
                 q = q.replaced([c], q.components([c]) & (whole + beside.components([c])))
                 rest = rest.replaced([row], left + beside.components([c]))
-        return Moment(y, u, x, q, rest, slopes)
+        return Moment(y, u, x, q, rest, slopes.transpose(2, 0, 1))
 
     def with_state(self, moment: Moment, x: Boxes) -> Moment:
         if not self.form.terms and not self.cuts:

@@ -31,9 +31,8 @@ class Polytope:
         self.identity, self.steps = identity, steps
         self.program = programs(identity.form, identity.E, steps)
 
-    def load(self, stretch: Stretch, newest: int = 0, judged_on: Stretch | None = None) -> None:
-        """`judged_on` stands in for the stretch where multipliers are evaluated."""
-        self.stretch = stretch if judged_on is None else judged_on
+    def load(self, stretch: Stretch, newest: int = 0) -> None:
+        self.stretch = stretch
         self.program.load(stretch.lower, stretch.upper, stretch.slopes, newest)
 
     def refutation(self) -> Floats | None:

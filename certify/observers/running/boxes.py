@@ -118,7 +118,9 @@ class Boxes:
         return Boxes(np.where(runs, np.inf, self.ends))
 
     def unbounded_in_components(self, components: Flags) -> Boxes:
-        return Boxes(np.where(np.concatenate([components, components])[:, None], np.inf, self.ends))
+        """`components` may have a column for each run."""
+        both = np.concatenate([components, components])
+        return Boxes(np.where(both if both.ndim == 2 else both[:, None], np.inf, self.ends))
 
 
 class Domain:

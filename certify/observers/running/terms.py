@@ -117,10 +117,8 @@ class TermBoxes:
         """The channels less curved − middle·x."""
         if not self.rows:
             return Boxes(state.ends[:0])
-        nothing = np.zeros_like(state.lower)
-        return self._channels(
-            Boxes(np.zeros((2 * len(self.curved), 1))), Ball(nothing, nothing), state, self.inputs.clamp(u)
-        )
+        nothing, flat = np.zeros_like(state.lower), np.zeros((2 * len(self.curved), u.ends.shape[1]))
+        return self._channels(Boxes(flat), Ball(nothing, nothing), state, self.inputs.clamp(u))
 
     def _boxes(self, ball: Ball, state: Boxes, u: Floats) -> Boxes:
         u = np.clip(u, self.inputs.lowest, self.inputs.highest)  # one outside its range raises the alarm
