@@ -9,6 +9,7 @@ from typing import BinaryIO, NamedTuple
 
 from certify.api import pipeline
 from certify.base import text
+from certify.base.errors import counted
 from certify.cli.jobs import check_outputs, load
 from certify.loading.logs import reading
 from certify.monitoring import digest, replay
@@ -17,7 +18,6 @@ from certify.monitoring.tight import TightMonitor
 from certify.monitoring.tools import Tools
 from certify.output import files, tables
 from certify.output.text import episodes, messages, wording
-from certify.output.text.wording import counted
 from certify.proof.certificate import Certificate
 
 TIGHT_ROWS = 32

@@ -6,8 +6,9 @@ import numpy as np
 
 from certify.arithmetic.exact import Floats
 from certify.base import limits
+from certify.base.errors import counted
 from certify.loading.logs.rates import CLOCK_ERROR
-from certify.loading.logs.samples import Chunk, Integers, Remarks, Samples, Tally, counted, time_error
+from certify.loading.logs.samples import Chunk, Integers, Remarks, Samples, Tally, time_error
 
 JITTER = 0.4 + 1e-9  # of a step
 BLOCK = 32  # intervals, over which the rate is checked again

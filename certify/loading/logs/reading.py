@@ -15,11 +15,11 @@ import numpy as np
 from certify.arithmetic.exact import Flags
 from certify.arithmetic.interval import WHOLE
 from certify.base import limits, text
-from certify.base.errors import InputError, excerpt, listed, suggestion
+from certify.base.errors import InputError, counted, excerpt, listed, suggestion
 from certify.loading.logs import array_log, clock, rates, sheet_log, text_log
 from certify.loading.logs.columns import Wanted, unit_in
 from certify.loading.logs.resampling import Resampler
-from certify.loading.logs.samples import IGNORE_TIME, Chunk, Column, Remarks, Source, Tally, counted
+from certify.loading.logs.samples import IGNORE_TIME, Chunk, Column, Remarks, Source, Tally
 from certify.loading.matrices import mat_file, octave_text
 from certify.model.system import Model
 from certify.proof.problem import LogKeys

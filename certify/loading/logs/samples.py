@@ -63,9 +63,5 @@ class Tally:
         self.count += len(lines)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def time_error(problem: str, line: int) -> InputError:
     return InputError(f"{problem}. {IGNORE_TIME}", "log-time", line=int(line))

@@ -10,13 +10,13 @@ import numpy as np
 
 from certify.arithmetic.exact import Floats
 from certify.base import limits, text
-from certify.base.errors import InputError, listed
+from certify.base.errors import InputError, counted, listed
 from certify.loading import tables
 from certify.loading.logs import cells as cell_rules
 from certify.loading.logs import columns, dates, samples
 from certify.loading.logs.cells import NUMBER, WHOLE_NUMBER
 from certify.loading.logs.columns import Wanted
-from certify.loading.logs.samples import Column, Integers, Remarks, Samples, counted, time_error
+from certify.loading.logs.samples import Column, Integers, Remarks, Samples, time_error
 
 HEAD_LINES, SAMPLE_LINES, UNIT_ROWS = 200, 1000, 3
 BLANK = " \x1a\0"  # a logger that loses power may leave zero bytes

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from certify.arithmetic.exact import Floats
 from certify.arithmetic.interval import WHOLE
+from certify.base.errors import counted
 from certify.formulas import expression as ex
 from certify.model import variables
 from certify.model.field import Field
@@ -41,7 +42,7 @@ def _table(header: list[str], rows: list[list[str]], stretch: int) -> Block:
 
 
 def _more(count: int, noun: str) -> Block:
-    return {"note": f"{wording.counted(count, f'more {noun}')}: see the attached certificate."}
+    return {"note": f"{counted(count, f'more {noun}')}: see the attached certificate."}
 
 
 def blocks(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
@@ -189,7 +190,7 @@ def _model(model: Model, matrices: Matrices) -> Iterator[Block]:
         points = f"{len(table.x)} points on {side(table.x[0], table.x[-1])}"
         yield {"note": f"Table {number} is {drawable(table.name, 24)}: {points}, joined by straight lines."}
     if model.size > model.n:
-        added = wording.counted(model.size - model.n, "state")
+        added = counted(model.size - model.n, "state")
         yield {"note": f"Slew limits and delays add {added}, which follow the plant's own in M, z, P and Γ."}
 
 

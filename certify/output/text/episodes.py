@@ -2,13 +2,13 @@
 
 import math
 
+from certify.base.errors import counted
 from certify.model.system import Model
 from certify.monitoring.culprits import Suspect
 from certify.monitoring.digest import Episode, Episodes
 from certify.monitoring.misses import Miss
 from certify.monitoring.monitor import Finding
 from certify.output.text import numbers
-from certify.output.text.wording import counted
 
 MOST_LISTED = 10
 NO_SUSPECT = "No one sensor or actuator explains it: the model or the noise is too tight. Try `certify fit`."

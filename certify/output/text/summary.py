@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import click
 
+from certify.base.errors import counted
 from certify.gate.outcome import BAD_INPUT, FAILED, OUR_FAULT, PASSED, Finding, Outcome, Summary
 from certify.output.text.terminal import aligned, inert, section, verdict_line
-from certify.output.text.wording import counted, one_line
+from certify.output.text.wording import one_line
 
 MOST_FINDINGS = 10
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
-from certify.base.errors import listed
+from certify.base.errors import counted, listed
 from certify.model.system import Model
 from certify.observers.alarms import faults
 from certify.observers.alarms.faults import FAULTS
@@ -39,10 +39,6 @@ def one_line(text: str) -> str:
     return "".join(
         c.encode("unicode_escape").decode() if unicodedata.category(c) in unsafe else c for c in text
     )
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def headline(certificate: Certificate) -> str:
