@@ -1,7 +1,8 @@
-"""Going on after an error, so that one run reports all of a file's errors."""
+"""Errors while a file is read: all of them in one run, and those of other libraries in plain words."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from warnings import catch_warnings
 
 from certify.base.errors import InputError
 
@@ -41,3 +42,18 @@ class Errors:
 
 class TooMany(Exception):
     """Reading ends here."""
+
+
+@contextmanager
+def reporting_damage() -> Iterator[None]:
+    """Around another library's reader, which may raise any of a dozen kinds on a damaged file."""
+    try:
+        with catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = (
+            "it holds pickled objects, which are never loaded" if "pickle" in str(error) else "it is damaged"
+        )
+        raise InputError(f"cannot read the file, as {cause}; save the numbers again", "file") from None

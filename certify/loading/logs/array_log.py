@@ -4,9 +4,7 @@ import io
 import zlib
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
-from warnings import catch_warnings
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +12,7 @@ from numpy.typing import NDArray
 from certify.arithmetic.exact import Floats
 from certify.base import limits
 from certify.base.errors import InputError, excerpt
+from certify.loading.errors import reporting_damage
 from certify.loading.logs import columns, samples
 from certify.loading.logs.columns import Wanted
 from certify.loading.logs.dates import Dates
@@ -21,17 +20,6 @@ from certify.loading.logs.samples import Column, Remarks, Samples
 from certify.loading.matrices import mat_file, octave_text
 
 Arrays = dict[str, NDArray[Any]]
-
-
-@contextmanager
-def reporting_damage() -> Iterator[None]:
-    try:
-        with catch_warnings(action="ignore"):
-            yield
-    except InputError:
-        raise
-    except Exception:  # these readers raise a dozen kinds on damaged files
-        raise InputError("cannot read the log, as it is damaged; save it again", "file") from None
 
 
 def check_size(size: int) -> None:

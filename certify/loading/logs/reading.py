@@ -16,6 +16,7 @@ from certify.arithmetic.exact import Flags
 from certify.arithmetic.interval import WHOLE
 from certify.base import limits, text
 from certify.base.errors import InputError, counted, excerpt, listed, suggestion
+from certify.loading.errors import reporting_damage
 from certify.loading.logs import array_log, clock, rates, sheet_log, text_log
 from certify.loading.logs.columns import Wanted, unit_in
 from certify.loading.logs.resampling import Resampler
@@ -183,7 +184,7 @@ def _source(
     data = stream.read(limits.LOG_FILE_BYTES + 1)
     array_log.check_size(len(data))
     if data.startswith(ZIP):
-        with array_log.reporting_damage(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with reporting_damage(), zipfile.ZipFile(io.BytesIO(data)) as archive:
             array_log.check_size(sum(member.file_size for member in archive.infolist()))
             members = archive.namelist()
         if "xl/workbook.xml" in members:

@@ -9,7 +9,7 @@ from typing import Any
 from warnings import catch_warnings
 
 from certify.base.errors import InputError, excerpt, listed
-from certify.loading.logs.array_log import reporting_damage
+from certify.loading.errors import reporting_damage
 from certify.loading.logs.columns import Wanted
 from certify.loading.logs.samples import Remarks
 from certify.loading.logs.text_log import HEAD_LINES, TextLog

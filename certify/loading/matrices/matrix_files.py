@@ -4,12 +4,9 @@ import codecs
 import io
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import PurePath
 from typing import Any
-from warnings import catch_warnings
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +14,7 @@ from numpy.typing import NDArray
 from certify.base import limits, text
 from certify.base.errors import InputError, excerpt, listed
 from certify.base.notes import Note
+from certify.loading.errors import reporting_damage
 from certify.loading.matrices import console, delimited, mat_file, octave_text, variables
 from certify.loading.matrices.arrays import check_shape, of_array
 from certify.loading.matrices.delimited import Layout, Table
@@ -44,7 +42,7 @@ def read(
         return delimited.read(ASCII_DOUBLE.sub(_shortest, content) if suffix == ".mat" else content, layout)
     if layout != Layout():
         raise InputError("only a table of text has a `header` or an `index`; remove them", "file")
-    with _reporting_damage():
+    with reporting_damage():
         if content is not None:
             array = _octave(content, variable, key, suffix)
         elif suffix == ".mat":
@@ -67,20 +65,6 @@ def _shortest(number: re.Match[str]) -> str:
     """`save -ascii -double` writes the double 0.1 as 1.0000000000000001e-01."""
     double = float(number[0])
     return repr(double) if f"{double:.16e}" == number[0] else number[0]
-
-
-@contextmanager
-def _reporting_damage() -> Iterator[None]:
-    try:
-        with catch_warnings(action="ignore"):
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # these readers raise a dozen kinds on damaged files
-        cause = (
-            "it holds pickled objects, which are never loaded" if "pickle" in str(error) else "it is damaged"
-        )
-        raise InputError(f"cannot read the file, as {cause}; save the numbers again", "file") from None
 
 
 def _octave(content: str, variable: str | None, key: str, suffix: str) -> NDArray[Any]:
