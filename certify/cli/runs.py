@@ -14,13 +14,11 @@ from certify.cli.jobs import check_outputs, load
 from certify.loading.logs import reading
 from certify.monitoring import digest, replay
 from certify.monitoring.monitor import Monitor
-from certify.monitoring.tight import TightMonitor
+from certify.monitoring.tight import TightMonitor, in_pieces
 from certify.monitoring.tools import Tools
 from certify.output import files, tables
 from certify.output.text import episodes, messages, wording
 from certify.proof.certificate import Certificate
-
-TIGHT_ROWS = 32
 
 
 @dataclass
@@ -104,17 +102,9 @@ def observe(
     monitor = TightMonitor(tools) if tight else Monitor(tools)
 
     def chunks(log: reading.Log) -> Iterator[reading.Chunk]:
-        done = 0
-        for chunk in log.chunks():
-            # Tight rows are slow, so the progress bar moves within a chunk.
-            size, count = TIGHT_ROWS if tight else len(chunk.lines), len(chunk.lines)
-            for first in range(0, count, size):
-                rows = slice(first, first + size)
-                yield reading.Chunk(
-                    chunk.values[rows], chunk.steps[rows], chunk.lines[rows], chunk.bytes_read
-                )
-                advance(done + (chunk.bytes_read - done) * min(first + size, count) / count)
-            done = chunk.bytes_read
+        for chunk in in_pieces(log.chunks()) if tight else log.chunks():
+            yield chunk
+            advance(chunk.bytes_read)
 
     with reading.opened(log_path, model, options) as log, _table(output) as stream:
         stream.write(tables.boxes_header(model).encode())

@@ -1,16 +1,20 @@
 """A monitor that gives the least boxes that the latest rows allow. It needs no certified observer."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from certify.arithmetic.exact import Floats
+from certify.loading.logs.samples import Chunk
 from certify.monitoring.alarms import Listener
 from certify.monitoring.monitor import Monitor, Seen
 from certify.monitoring.stretches.bridge import Bridge
 from certify.monitoring.stretches.moments import Moment
 from certify.monitoring.tools import Tools
 from certify.observers.running.boxes import Boxes
+
+PIECE = 32  # rows
 
 
 class TightMonitor(Monitor):
@@ -59,3 +63,15 @@ class Apart:
     def step(self, y: Floats, u: Floats) -> Seen:
         columns = zip(self.monitors, np.hsplit(y, y.shape[1]), np.hsplit(u, y.shape[1]), strict=True)
         return Seen.joined([monitor.step(own_y, own_u) for monitor, own_y, own_u in columns])
+
+
+def in_pieces(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Tight rows are slow, so progress is told every few of them."""
+    done = 0
+    for chunk in chunks:
+        count = len(chunk.lines)
+        for first in range(0, count, PIECE):
+            rows, share = slice(first, first + PIECE), min(first + PIECE, count) / count
+            bytes_read = done + int((chunk.bytes_read - done) * share)
+            yield Chunk(chunk.values[rows], chunk.steps[rows], chunk.lines[rows], bytes_read)
+        done = chunk.bytes_read

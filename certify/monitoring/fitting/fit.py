@@ -14,14 +14,13 @@ from certify.monitoring import replay
 from certify.monitoring.fitting.noise import Noise, natural_sizes
 from certify.monitoring.fitting.search import LARGEST, SLACK, Bracket, Search, tools_for
 from certify.monitoring.fitting.windows import Window, windows
-from certify.monitoring.tight import TightMonitor
+from certify.monitoring.tight import TightMonitor, in_pieces
 from certify.monitoring.tools import Solvers
 from certify.proof.problem import Problem
 
 PRECISION, TRADE_PRECISION = 1e-4, 0.02
 RATIOS = (1 / 64, 1 / 16, 1 / 4, 1, 4, 16, 64)  # of the factor on w to that on v
 WIDENING, MOST_WIDENINGS = 1.25, 12
-TIGHT_ROWS = 32
 
 Progress = Callable[[float, str], None]  # the share of the logs that is read, and what is being done
 
@@ -73,11 +72,11 @@ class Fitter:
     def _tick(self) -> None:
         self.progress(self.share, self.task)
 
-    def _chunks(self, path: Path) -> Iterator[reading.Chunk]:
+    def _chunks(self, path: Path, is_tight: bool = False) -> Iterator[reading.Chunk]:
         with reading.opened(path, self.problem.model, self.options) as log:
             self.notes[path], self.warnings[path] = log.notes, log.warnings
             size, done = max(path.stat().st_size, 1), 0.0
-            for chunk in log.chunks():
+            for chunk in in_pieces(log.chunks()) if is_tight else log.chunks():
                 self.share = (self.logs.index(path) + done) / len(self.logs)
                 yield chunk
                 done = min(chunk.bytes_read / size, 1.0)
@@ -138,12 +137,7 @@ class Fitter:
     def _is_quiet(self, noise: Noise, path: Path) -> bool:
         monitor = TightMonitor(tools_for(self.problem, noise, self.solvers))
         monitor.explains = False
-        pieces = (
-            reading.Chunk(chunk.values[rows], chunk.steps[rows], chunk.lines[rows], chunk.bytes_read)
-            for chunk in self._chunks(path)
-            for rows in (slice(k, k + TIGHT_ROWS) for k in range(0, len(chunk.lines), TIGHT_ROWS))
-        )
-        for rows in replay.replay(monitor, pieces):
+        for rows in replay.replay(monitor, self._chunks(path, is_tight=True)):
             self._tick()
             if rows.alarm.any():
                 return False
