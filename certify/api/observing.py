@@ -1,6 +1,6 @@
 """The Python API's observer on a log."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from certify.monitoring import replay
 from certify.monitoring.monitor import Monitor
 from certify.monitoring.tight import TightMonitor
 from certify.proof.problem import LogKeys
+from certify.simulation import injection
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ def observe(
     time: str | None = None,
     columns: Mapping[str, str] | None = None,
     resample: bool = False,
+    inject: str | Sequence[str] = (),
 ) -> Observation:
     """The boxes along a log file, all in memory. The options are those of `certify observe`."""
     tools = tools_for(system, tight)
@@ -50,13 +52,18 @@ def observe(
     options = reading.Options(
         keys.time if time is None else time, {**keys.columns, **(columns or {})}, resample
     )
+    faults = [injection.parse(str(each), model) for each in ([inject] if isinstance(inject, str) else inject)]
     with reading.opened(Path(log), model, options) as opened:
-        parts = list(replay.replay(TightMonitor(tools) if tight else Monitor(tools), opened.chunks()))
+        chunks = injection.injected(opened.chunks(), faults)
+        parts = list(replay.replay(TightMonitor(tools) if tight else Monitor(tools), chunks))
     rows = replay.Rows._make(map(np.concatenate, zip(*parts, strict=True)))
     alarms = {int(rows.steps[row]): rows.finding(row) for row in np.flatnonzero(rows.alarm).tolist()}
     (x_lower, d_lower), (x_upper, d_upper) = (np.hsplit(ends, [model.n]) for ends in (rows.lower, rows.upper))
     culprits = {step: culprits_of(model, finding, step) for step, finding in alarms.items()}
-    boxes, remarks = (x_lower, x_upper, d_lower, d_upper), (tuple(opened.notes), tuple(opened.warnings))
+    boxes, remarks = (
+        (x_lower, x_upper, d_lower, d_upper),
+        (tuple(opened.notes), (*opened.warnings, *injection.warnings(faults))),
+    )
     found = Observation(rows.steps, *boxes, rows.alarm, rows.trusted, culprits, *remarks)
     freeze(found)
     return found

@@ -19,6 +19,7 @@ from certify.monitoring.tools import Tools
 from certify.output import files, tables
 from certify.output.text import episodes, messages, wording
 from certify.proof.certificate import Certificate
+from certify.simulation import injection
 
 
 @dataclass
@@ -35,6 +36,7 @@ class LogFlags(NamedTuple):
     time: str | None
     columns: Sequence[str]
     resample: bool
+    inject: Sequence[str]
 
 
 @contextmanager
@@ -92,7 +94,8 @@ def observe(
 ) -> Report:
     _check_paths(output, plot, path, log_path)
     problem = load(path, output, plot)
-    options = reading.Options.of(problem.log, *flags)
+    options = reading.Options.of(problem.log, flags.time, flags.columns, flags.resample)
+    faults = [injection.parse(spelling, problem.model) for spelling in flags.inject]
     model, certificate = problem.model, pipeline.watching(problem)
     if not pipeline.can_monitor(certificate, tight):
         return Report([f"The observer cannot run. {wording.why(certificate)}"], passed=False)
@@ -108,7 +111,7 @@ def observe(
 
     with reading.opened(log_path, model, options) as log, _table(output) as stream:
         stream.write(tables.boxes_header(model).encode())
-        for rows in replay.replay(monitor, chunks(log)):
+        for rows in replay.replay(monitor, injection.injected(chunks(log), faults)):
             stream.write(tables.boxes(model, rows).encode())
             envelope.add(rows)
             found.add(rows)
@@ -116,7 +119,7 @@ def observe(
         from certify.output import plots
 
         files.write(plot, plots.log(certificate, envelope, found, plots.image_format(plot)))
-    warnings = [*([] if tight else _uncertified(certificate)), *log.warnings]
+    warnings = [*([] if tight else _uncertified(certificate)), *log.warnings, *injection.warnings(faults)]
     if monitor.overflowed:
         warnings.append(
             f"The state's box overflowed in {counted(monitor.overflowed, 'row')}, and says nothing there."

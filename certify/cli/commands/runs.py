@@ -65,6 +65,12 @@ def simulate(file: Path, output: Path | None, plot: Path | None) -> int:
 @click.option(
     "--tight", is_flag=True, help="The least boxes that the data allow; slower, and needs no certificate."
 )
+@click.option(
+    "--inject",
+    multiple=True,
+    metavar="FAULT",
+    help="Lay a trial fault over the log: NAME=bias:2@300, NAME=drift:0.1@300 or NAME=stuck@300.",
+)
 @log_options
 def observe(
     file: Path,
@@ -72,6 +78,7 @@ def observe(
     output: Path | None,
     plot: Path | None,
     tight: bool,
+    inject: tuple[str, ...],
     time: str | None,
     column: tuple[str, ...],
     resample: bool,
@@ -88,7 +95,7 @@ def observe(
         report = runs.observe(
             file,
             log,
-            runs.LogFlags(time, column, resample),
+            runs.LogFlags(time, column, resample, inject),
             tight,
             output,
             plot,
