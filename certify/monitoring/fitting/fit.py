@@ -18,7 +18,7 @@ from certify.monitoring.tight import TightMonitor, in_pieces
 from certify.monitoring.tools import Solvers
 from certify.proof.problem import Problem
 
-PRECISION, TRADE_PRECISION = 1e-4, 0.02
+PRECISION, TRADE_PRECISION, NONLINEAR_TRADE_PRECISION = 1e-4, 0.02, 0.1
 RATIOS = (1 / 64, 1 / 16, 1 / 4, 1, 4, 16, 64)  # of the factor on w to that on v
 WIDENING, MOST_WIDENINGS = 1.25, 12
 
@@ -125,13 +125,16 @@ class Fitter:
         if not all(part.astype(bool).any() for part in np.split(base.radius, [base.states])):
             y = fitted.window.values[:, len(model.inputs) :]
             base = base.with_zeros_as(natural_sizes(self.problem.observer.form(model), y)).rounded_up()
+        precision = TRADE_PRECISION if fitted.is_affine else NONLINEAR_TRADE_PRECISION
+        enough = fitted.factor * math.sqrt(max(RATIOS))
         for done, ratio in enumerate(RATIOS):
             self.share, self.task = done / len(RATIOS), "the trade between the noises"
-            w, v = math.sqrt(ratio), 1 / math.sqrt(ratio)
+            w, v = enough * math.sqrt(ratio), enough / math.sqrt(ratio)
             search = Search(self.problem, base.times(w, v), self.solvers, self._tick)
-            factor = search.least(fitted.window, Bracket(), TRADE_PRECISION).enough
+            factor = search.least(fitted.window, Bracket(), precision).enough
             if 0 < factor < math.inf:
                 pairs.append((factor * w, factor * v))
+                enough *= 2 * factor  # the next ratio halves v, so its search starts from noise that serves
         return base, pairs
 
     def _is_quiet(self, noise: Noise, path: Path) -> bool:

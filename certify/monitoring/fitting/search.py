@@ -154,7 +154,8 @@ class Search:
         if self.is_affine:
             ceiling *= HEADROOM
         else:
-            precision, fine = NONLINEAR_PRECISION, NONLINEAR_PRECISION / 8
+            precision = max(precision, NONLINEAR_PRECISION)
+            fine = precision / 8
         if not self.noise.radius.astype(bool).any():
             ceiling = 2 * LARGEST  # all factors are alike
         while not found.is_settled(precision):
