@@ -91,3 +91,22 @@ def test_a_lopsided_share_is_written_as_it_was(tmp_path):
     fitted(tmp_path, JUMP, "-o", tmp_path / "b.yaml", domain=10, measurement_noise="[[-0.1 - 1%, 0.1 + 2%]]")
     text = (tmp_path / "b.yaml").read_text()
     assert " - 1%, 0." in text and " + 2%]" in text
+
+
+def test_a_gap_gives_the_noise_its_steps(tmp_path):
+    system, log = write(tmp_path / "a.yaml", **STILL), tmp_path / "a.csv"
+    log.write_text("time,y1\n0,0\n1,0\n2,0\n6,1\n7,1\n8,1\n")
+    assert certify.fit(certify.load(system), log).scale == pytest.approx(1.25, rel=2e-4)  # 4 w + 2 v = 1
+
+
+def test_a_late_output_says_nothing_at_first(tmp_path):
+    _, found = fitted(tmp_path, [99, -99, *JUMP], delays="{y1: 2}")
+    assert found["scale"] == pytest.approx(2, rel=2e-4)
+    assert [row["line"] for row in found["rows"]] == [6, 7]
+
+
+def test_the_hardest_of_several_logs_decides(tmp_path):
+    logs = [log_of(tmp_path / f"{size}.csv", [size * y for y in JUMP]) for size in (1, 3, 2)]
+    found = certify.fit(certify.System(**STILL), *logs)
+    assert found.scale == pytest.approx(6, rel=2e-4)
+    assert found.rows == ((str(logs[1]), 4), (str(logs[1]), 5))
