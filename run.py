@@ -28,6 +28,7 @@ def install(extras: str) -> None:
     if Path(sys.prefix) != ENVIRONMENT:  # a running Python cannot be written over
         venv.create(ENVIRONMENT, with_pip=True)
     pip = [str(SCRIPTS / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    pip.append("--no-compile")  # most of the modules are never imported
     command = [*pip, "-c", "constraints.txt", "-e", f".{extras}"]
     # pip's messages wait for its end, so that Ctrl-C does not show its traceback.
     done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
