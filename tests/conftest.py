@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -13,3 +14,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+ABOUT_ALARMS = {"monitoring", "test_detection.py", "test_required_faults.py", "test_docs.py"}
+
+
+@pytest.fixture(autouse=True)
+def short_alarm_searches(request, monkeypatch):
+    """The long searches would take much of the suite's time, so only the tests of alarms run them."""
+    from certify.solving.alarms import search
+
+    if ABOUT_ALARMS.isdisjoint(request.path.parts[-2:]):
+        monkeypatch.setattr(search, "FULL", search.QUICK._replace(spans=(0, 8)))
+        monkeypatch.setattr(search, "STORED", search.FULL)

@@ -43,7 +43,7 @@ def with_all_alarms(certificate: Certificate) -> Certificate:
     """Those on which its claims rest are among them."""
     from certify.solving.alarms import search
 
-    return replace(certificate, alarms=certificate.all_alarms or search.full(certificate))
+    return replace(certificate, alarms=certificate.all_alarms or search.full(certificate, search.FULL))
 
 
 def _proof(problem: Problem, settings: Settings) -> Certificate:

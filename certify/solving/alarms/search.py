@@ -177,7 +177,7 @@ def quick(certificate: Certificate) -> tuple[Alarm, ...]:
 
 
 @np.errstate(all="ignore")
-def full(certificate: Certificate, plan: Plan = FULL, clock: Clock | None = None) -> tuple[Alarm, ...]:
+def full(certificate: Certificate, plan: Plan, clock: Clock | None = None) -> tuple[Alarm, ...]:
     """Those that an observer runs. The quick ones and the certificate's own are always among them."""
     candidates = _joined(_stated(certificate), _candidates(certificate, plan, clock=clock))
     found = [candidate.alarm for candidate in candidates]
