@@ -84,6 +84,7 @@ def fit(
     else:
         lines = words.summary(model, fitted, written)
         if written is not None:
-            lines.append(f"Wrote {output}, with a margin of {margin:.0%}.")
+            how = f"a margin of {margin:.0%}" if fitted.factor else "the same noise"
+            lines.append(f"Wrote {output}, with {how}.")
         shell.show(map(inert, lines))
     return PASSED if fitted.explains else FAILED

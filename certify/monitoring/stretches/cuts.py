@@ -75,14 +75,14 @@ class Cut:
     def __call__(self, u_and_x: Boxes) -> tuple[Boxes, Floats, Boxes]:
         """The formula's own box, then the slopes and the rest. Each has a column for each step."""
         box, slopes = u_and_x.components(self.places), np.zeros_like(u_and_x.lower)
-        can_divide = np.isfinite(box.upper - box.lower).all(axis=0) & bool(self.variables)
+        can_divide = np.asarray(np.isfinite(box.upper - box.lower).all(axis=0)) & bool(self.variables)
         whole, rest = Boxes.whole(1, len(can_divide)), Boxes.whole(1, len(can_divide))
         if not can_divide.all():
             whole.ends[:] = rest.ends[:] = self._on(self.formula, box).ends
         if can_divide.any():
             found = self._by_cells(Boxes(box.ends[:, can_divide]))
             whole.ends[:, can_divide], rest.ends[:, can_divide] = found[0].ends, found[2].ends
-            slopes[np.ix_(self.places, np.flatnonzero(can_divide))] = found[1]
+            slopes[np.array(self.places)[:, None], can_divide] = found[1]
         return whole, slopes, rest
 
     def _by_cells(self, box: Boxes) -> tuple[Boxes, Floats, Boxes]:
