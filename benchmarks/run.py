@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import inputs
@@ -68,6 +69,39 @@ def sizes(folder):
 def folders(folder):
     row("folder of 10 small systems", [inputs.many(folder, 10)])
     row("folder of 100 small systems", [inputs.many(folder, 100)], "10 units")
+
+
+@contextmanager
+def cluster(folder, workers):
+    """The address of a Dask cluster on this machine."""
+    from distributed import Client
+
+    dask, found_at = [sys.executable, "-m", "dask"], ["--scheduler-file", str(folder / "scheduler.json")]
+    local = [*found_at, "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    commands = ["scheduler", "--port", "0"], ["worker", "--nworkers", str(workers), "--nthreads", "1"]
+    started = [subprocess.Popen([*dask, *words, *local], stderr=subprocess.DEVNULL) for words in commands]
+    try:
+        with Client(scheduler_file=found_at[1]) as client:
+            client.wait_for_workers(workers)
+            address = client.scheduler.address
+        yield address
+    finally:
+        for process in reversed(started):
+            process.terminate()
+            process.wait()
+
+
+def sweeps(folder):
+    grid = ["--vary", "process_noise=0.001:0.01:40", "--vary", "measurement_noise=0.01:0.1:25"]
+    points = [*CERTIFY, "sweep", SYSTEMS / "dc_motor.yaml", *grid]
+    designs = [*points[:-4], "--design", "--vary", "measurement_noise=0.01:0.1:40"]
+    row("`sweep`, 1,000 points", points[len(CERTIFY) :], "30 units", 1)
+    for work, command in ("1,000 points", points), ("40 designs", designs):
+        (one, _), (two, _) = (measure([*command, "--jobs", jobs], 1) for jobs in (1, 2))
+        with cluster(folder, 2) as address:
+            remote, _ = measure([*command, "--scheduler", address], 1)
+        print(f"| {work}, two workers | {one / two:.2f} × as fast as one | | 1.7 × |")
+        print(f"| {work}, a cluster of two | {remote / two:.2f} × the local pool | | 1.3 × |", flush=True)
 
 
 def logs(folder):
@@ -133,7 +167,8 @@ def honesty(folder):
 
 
 SECTIONS = {
-    section.__name__: section for section in (commands, sizes, folders, logs, observer, scaling, honesty)
+    section.__name__: section
+    for section in (commands, sizes, folders, sweeps, logs, observer, scaling, honesty)
 }
 
 if __name__ == "__main__":

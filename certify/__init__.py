@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from certify.api.observer import Estimate, Observer
     from certify.api.observing import Observation, observe
     from certify.api.result import Result
+    from certify.api.studies.functions import Margin, Sweep, margin, sweep
     from certify.api.system import System, load
     from certify.simulation.trace import Trace
 
@@ -24,18 +25,22 @@ __all__ = [
     "Estimate",
     "Fit",
     "InputError",
+    "Margin",
     "Observation",
     "Observer",
     "ProofError",
     "Result",
+    "Sweep",
     "System",
     "Trace",
     "certify",
     "design",
     "fit",
     "load",
+    "margin",
     "observe",
     "simulate",
+    "sweep",
     "verify",
 ]
 
@@ -46,6 +51,7 @@ _HOMES = {
     "api.observer": ("Estimate", "Observer"),
     "api.observing": ("Observation", "observe"),
     "api.result": ("Result",),
+    "api.studies.functions": ("Margin", "Sweep", "margin", "sweep"),
     "api.system": ("System", "load"),
     "simulation.trace": ("Trace",),
 }

@@ -20,6 +20,11 @@ ABOUT_ALARMS = {"monitoring", "test_detection.py", "test_required_faults.py", "t
 
 
 @pytest.fixture(autouse=True)
+def own_cache(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
+@pytest.fixture(autouse=True)
 def short_alarm_searches(request, monkeypatch):
     """The long searches would take much of the suite's time, so only the tests of alarms run them."""
     from certify.solving.alarms import search

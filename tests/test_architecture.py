@@ -9,7 +9,7 @@ from helpers import ROOT, SYSTEMS, run
 from certify.output.text import messages
 
 LAYERS = ["version", "base", "arithmetic", "formulas", "model", "observers", "proof", "loading"]
-LAYERS += ["solving", "monitoring", "simulation", "gate", "output", "api", "cli"]
+LAYERS += ["solving", "monitoring", "simulation", "gate", "studies", "workers", "output", "api", "cli"]
 FORBIDDEN = {"simulation → solving", "monitoring → solving"}
 
 

@@ -13,8 +13,6 @@ from certify.api.functions import problem_of
 from certify.api.system import PathLike, System
 from certify.base.errors import InputError
 from certify.loading.logs.reading import Options
-from certify.loading.systems import python_values
-from certify.loading.tree import Node
 from certify.model.system import Model
 from certify.monitoring.fitting.fit import Fitter
 from certify.output.systems.noise import with_noise
@@ -45,10 +43,8 @@ class Fit:
 
 
 def _with_model(system: System, model: Model) -> System:
-    source, other = system._source, copy.copy(system)
-    if isinstance(source, Node):
-        source = python_values.as_yaml(source).encode(errors="backslashreplace")
-    other._source = with_noise(source, system._problem.model, model)
+    other = copy.copy(system)
+    other._source = with_noise(system._text(), system._problem.model, model)
     other._problem = replace(system._problem, model=model)
     return other
 

@@ -26,7 +26,7 @@ def problem_of(system: System) -> Problem:
     return system._problem
 
 
-def _seconds(time_limit: float | None) -> float | None:
+def seconds(time_limit: float | None) -> float | None:
     if time_limit is not None and not (isinstance(time_limit, numbers.Real) and time_limit > 0):
         raise InputError("time_limit must be a positive number of seconds, or None", "usage")
     return time_limit
@@ -51,7 +51,7 @@ def certify(
 
     if solver not in ("scs", "clarabel", "direct"):
         raise InputError(f"unknown solver {solver!r}; use scs, clarabel or direct", "usage")
-    settings = Settings(solver, Clock(_seconds(time_limit)))
+    settings = Settings(solver, Clock(seconds(time_limit)))
     return result_of(pipeline.certified(problem_of(system), settings, simulation), system)
 
 
@@ -68,7 +68,7 @@ def design(system: System, *, time_limit: float | None = 45.0, observer: str | N
     if observer is not None and observer not in KINDS:
         raise InputError(f"unknown observer {observer!r}; use one of {listed(KINDS)}", "usage")
     certificate = pipeline.designed(
-        problem_of(system), Settings(clock=Clock(_seconds(time_limit))), only=observer
+        problem_of(system), Settings(clock=Clock(seconds(time_limit))), only=observer
     )
     return result_of(certificate, system._with_observer(certificate))
 

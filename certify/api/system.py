@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from certify.base import limits, text
 from certify.base.errors import InputError, suggestion
 from certify.loading.systems import python_values, system_file
+from certify.loading.systems.bundle import Bundle
 from certify.loading.tree import Node
 from certify.output.systems import saving
 from certify.output.text import wording
@@ -115,11 +116,21 @@ class System:
         One that was loaded keeps its comments, encoding and line ends, unless YAML becomes JSON. Newly
         designed taps go in NAME.taps.npz beside it, and alarms in NAME.alarms.npz.
         """
-        source = self._source
-        if isinstance(source, Node):
-            source = python_values.as_yaml(source).encode(errors="backslashreplace")
         save = saving.save_designed if self._is_designed else saving.save
-        save(source, self._path, Path(path), self._problem)
+        save(self._text(), self._path, Path(path), self._problem)
+
+    def _bundled(self) -> tuple[Bundle, Callable[[str], bytes]]:
+        """The system as a file, and the way to the files that it names."""
+        data, arrays = self._text(), {}
+        if self._is_designed:
+            designed = saving.Designed(data, self._path, self._path, self._problem)
+            data, arrays = designed.data, {path.name: content for path, content in designed.arrays.items()}
+        return Bundle(self.name, data, arrays), system_file.matrix_reader(self._path)
+
+    def _text(self) -> bytes:
+        if isinstance(self._source, Node):
+            return python_values.as_yaml(self._source).encode(errors="backslashreplace")
+        return self._source
 
     def _with_observer(self, design: Certificate) -> System:
         other, alarms = copy.copy(self), design.all_alarms or None

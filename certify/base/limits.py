@@ -29,6 +29,7 @@ TAPS_VALUES = 4_000_000  # steps × states²
 DELAY_STEPS = 200
 TABLE_POINTS = 2000
 SETTLING_STEPS = 100_000
+SWEEP_POINTS = 100_000
 
 
 def enforce(value: int, limit: int, what: str, remedy: str) -> None:

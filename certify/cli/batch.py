@@ -5,12 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from certify.cli import jobs, pool
+from certify.api.studies import requests
+from certify.cli import jobs
 from certify.cli.jobs import Job
 from certify.gate import baselines
 from certify.gate.outcome import Outcome, Summary
 from certify.output import files
 from certify.output.ci import findings
+from certify.workers import choice
+from certify.workers.interface import Workers, in_order
 
 FILES_PER_WORKER = 6  # with fewer, starting a worker costs more than it saves
 
@@ -45,17 +48,22 @@ class Batch:
         files.make_folder(given / name.parent)
         return given / name.with_name(name.name + suffix)
 
-    def run(self, workers: int | None) -> Iterator[Outcome]:
+    def workers_for(self, wanted: int | None) -> int:
+        return min(wanted or min(choice.cores(), len(self.jobs) // FILES_PER_WORKER), len(self.jobs))
+
+    def _outcomes(self, workers: Workers) -> Iterator[Outcome]:
+        if workers.is_remote:
+            answers = in_order(workers.results(requests.answer, map(jobs.request, self.jobs)))
+            yield from map(jobs.check, self.jobs, answers)
+            return
+        for job, found in zip(self.jobs, in_order(workers.results(jobs.check, self.jobs)), strict=True):
+            yield findings.of_error(str(job.path), found) if isinstance(found, Exception) else found
+
+    def run(self, workers: Workers) -> Iterator[Outcome]:
         """The outcomes in the order of the files. `summary` is complete after the last."""
-        if not workers:
-            workers = min(pool.cores(), len(self.jobs) // FILES_PER_WORKER)
-        for outcome in pool.map_in_order(jobs.check, self.jobs, min(workers, len(self.jobs)), _killed):
+        for outcome in self._outcomes(workers):
             self.summary.outcomes.append(replace(outcome, json="", text=()))
             yield outcome
         if self.baseline is not None:
             used = {outcome.baseline_used for outcome in self.summary.outcomes}
             self.summary.removed = self.baseline.removed(self.folders, [job.path for job in self.jobs], used)
-
-
-def _killed(job: Job, error: Exception) -> Outcome:
-    return findings.of_error(str(job.path), error)

@@ -1,12 +1,14 @@
 """One system file, from its path to its outcome and its output files."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from certify.api import pipeline
+from certify.api.studies import requests
+from certify.api.studies.requests import Answer, Request
 from certify.base import limits, text
 from certify.base.errors import InputError
 from certify.gate import comparison
@@ -14,6 +16,7 @@ from certify.gate.baselines import Baseline, Unusable
 from certify.gate.comparison import Difference
 from certify.gate.outcome import Finding, Outcome
 from certify.loading.systems import system_file
+from certify.loading.systems.bundle import Bundle
 from certify.output import files
 from certify.output.ci import findings
 from certify.output.document import dumps
@@ -24,6 +27,7 @@ from certify.proof.format import model_format
 from certify.proof.format.json_values import doubles
 from certify.proof.problem import Problem
 from certify.solving.settings import Clock, Settings
+from certify.studies.variants import Variant
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,10 @@ class Job:
     def wants_document(self) -> bool:
         return bool(self.wants_json or self.certificate or self.report)
 
+    @property
+    def states_faults(self) -> bool:
+        return self.wants_document or not self.is_brief
+
 
 def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
     used = {os.path.realpath(path) for path in inputs}
@@ -51,12 +59,7 @@ def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
         used.add(os.path.realpath(path))
 
 
-def load(path: Path, *outputs: Path | None, data: bytes | None = None, for_design: bool = False) -> Problem:
-    """The problem, once it is clear that no output would replace one of its matrix files.
-
-    `data` is the system file, if it has been read already.
-    """
-
+def _reader(path: Path, outputs: Sequence[Path | None], data: bytes | None) -> system_file.Reader:
     def read(file: Path, limit: int) -> bytes:
         if file != path:
             check_outputs(list(outputs), [file])
@@ -64,7 +67,15 @@ def load(path: Path, *outputs: Path | None, data: bytes | None = None, for_desig
             return data
         return text.read_bytes(file, limit)
 
-    return system_file.load(path, read, for_design)
+    return read
+
+
+def load(path: Path, *outputs: Path | None, data: bytes | None = None, for_design: bool = False) -> Problem:
+    """The problem, once it is clear that no output would replace one of its matrix files.
+
+    `data` is the system file, if it has been read already.
+    """
+    return system_file.load(path, _reader(path, outputs, data), for_design)
 
 
 def _is_same(first: Path | None, second: Path | str | None) -> bool:
@@ -86,27 +97,45 @@ def _guarded(job: Job, work: Callable[[], Outcome]) -> Outcome:
         return findings.of_error(str(job.path), error)
 
 
-def check(job: Job) -> Outcome:
+def bundled(path: Path, *outputs: Path | None) -> tuple[Bundle, Callable[[str], bytes]]:
+    """The system file, and the way to the files that it names."""
+    bundle = Bundle(path.stem, text.read_bytes(path, limits.SYSTEM_FILE_BYTES))
+    return bundle, system_file.matrix_reader(path, _reader(path, outputs, None))
+
+
+def request(job: Job) -> Request | None:
+    """For a remote worker. It is None for a file that does not load, of which `check` will say why."""
+    try:
+        bundle, fetch = bundled(job.path)
+        bundle.problem(fetch=fetch)
+    except Exception:
+        return None
+    return Request(Variant(bundle), job.solver, job.time_limit, job.simulate, job.states_faults)
+
+
+def check(job: Job, answer: Answer | Exception | None = None) -> Outcome:
+    """`answer` is that of a remote worker."""
+
     def work() -> Outcome:
         problem = load(job.path, job.certificate, job.report)
-        settings, is_read = (
-            Settings(job.solver, Clock(job.time_limit)),
-            job.wants_document or not job.is_brief,
-        )
-        certificate = pipeline.certified(problem, settings, job.simulate, state_faults=is_read)
+        if answer is None:
+            settings = Settings(job.solver, Clock(job.time_limit))
+            certificate = pipeline.certified(problem, settings, job.simulate, job.states_faults)
+        else:
+            certificate = requests.checked(answer, problem)
         if job.baseline is None:
-            return _delivered(job, problem, certificate)
+            return delivered(job, problem, certificate)
         try:
             earlier = job.baseline.earlier(job.path, problem, certificate)
         except Unusable as cause:
-            outcome = _delivered(job, problem, certificate, baseline=None)
+            outcome = delivered(job, problem, certificate, baseline=None)
             warning = Finding(
                 "warning", "baseline", f"nothing was compared, as the old file does not load: {cause}"
             )
             return replace(outcome, findings=(*outcome.findings, warning))
         if earlier is None:
             return replace(
-                _delivered(job, problem, certificate, baseline=None), notes=("New: it has no baseline.",)
+                delivered(job, problem, certificate, baseline=None), notes=("New: it has no baseline.",)
             )
         difference = comparison.compare(earlier[1], certificate, job.tolerance)
         if difference.regressed and problem.wants_best and model_format.same_signals(earlier[1], problem):
@@ -122,7 +151,7 @@ def check(job: Job) -> Outcome:
         kept = earlier[0] if difference.regressed else None
         saved, report = (None if _is_same(path, kept) else path for path in (job.certificate, job.report))
         safe = replace(job, certificate=saved, report=report)
-        outcome = _delivered(safe, problem, certificate, difference, baseline=_encoded(difference))
+        outcome = delivered(safe, problem, certificate, difference, baseline=_encoded(difference))
         return replace(outcome, baseline_used=earlier[0])
 
     return _guarded(job, work)
@@ -138,7 +167,7 @@ def design(job: Job, output: Path | None, only: str | None, report: Callable[[st
         problem = load(job.path, output, job.certificate, job.report, data=source, for_design=True)
         destination = None if output is None else saving.Destination(source, job.path, output)
         certificate = pipeline.designed(problem, settings, report, only)
-        outcome = _delivered(job, problem, certificate)
+        outcome = delivered(job, problem, certificate)
         if destination is None:
             return outcome
         note = "Nothing: no observer was certified."
@@ -156,7 +185,7 @@ def _encoded(difference: Difference) -> dict[str, Any]:
     return asdict(difference) | {"changes": changes, "regressed": difference.regressed}
 
 
-def _delivered(
+def delivered(
     job: Job, problem: Problem, certificate: Certificate, difference: Difference | None = None, **more: Any
 ) -> Outcome:
     document = dumps(certificate, **more) if job.wants_document else ""

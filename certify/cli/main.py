@@ -11,13 +11,16 @@ from click.shell_completion import CompletionItem
 from certify.cli import options, shell
 from certify.cli.commands.design import design
 from certify.cli.commands.fit import fit
+from certify.cli.commands.margin import margin
 from certify.cli.commands.runs import observe, simulate
 from certify.cli.commands.starting import init, schema
+from certify.cli.commands.sweep import sweep
 from certify.cli.commands.verify import verify
 from certify.gate.outcome import PASSED
 from certify.version import VERSION
 
-COMMANDS = {str(command.name): command for command in (design, verify, simulate, observe, fit, init, schema)}
+IN_ORDER = design, verify, simulate, observe, fit, margin, sweep, init, schema
+COMMANDS = {str(command.name): command for command in IN_ORDER}
 
 
 class Root(shell.Command):
@@ -72,9 +75,8 @@ def _complete(ctx: click.Context, param: click.Parameter, start: str) -> list[Co
     help="How much a width may grow against the baseline.",
 )
 @click.option("--junit-xml", type=options.PATH, help="Write the outcomes as JUnit XML.")
-@click.option(
-    "-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes.  [default: by cores]"
-)
+@options.jobs
+@options.scheduler
 @click.option(
     "--changed",
     is_flag=True,
@@ -93,6 +95,7 @@ def main(
     tolerance: float,
     junit_xml: Path | None,
     jobs: int | None,
+    scheduler: str | None,
     changed: bool,
 ) -> int:
     """Prove that an interval observer's error bounds stay finite, and say how wide they get.
@@ -105,6 +108,7 @@ def main(
     from certify.gate import discovery, git
     from certify.output import files as output
     from certify.output.ci import junit
+    from certify.workers import choice
 
     if not files and not changed:
         raise click.MissingParameter(param_type="argument", param_hint="'FILE...'")
@@ -126,8 +130,11 @@ def main(
     )
     batch = Batch(paths, job, baseline, junit_xml)
     waiting = []  # until the bar is gone, since it would draw over them
-    with shell.progress("Certifying", len(batch.jobs), shown=batch.is_many) as advance:
-        for done, outcome in enumerate(batch.run(jobs), 1):
+    with (
+        choice.opened(batch.workers_for(jobs), scheduler) as workers,
+        shell.progress("Certifying", len(batch.jobs), shown=batch.is_many) as advance,
+    ):
+        for done, outcome in enumerate(batch.run(workers), 1):
             advance(done, f"{done} of {len(batch.jobs)}")
             if sys.stderr.isatty():
                 waiting.append(outcome)

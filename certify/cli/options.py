@@ -28,14 +28,21 @@ def time_limit(default: float | None, help: str) -> Callable[[Function], Functio
     )
 
 
+def certificate_files(function: Function) -> Function:
+    report = click.option("--report", type=PATH, help="Write a PDF report with the certificate attached.")
+    saved = click.option("--certificate", type=PATH, help="Save the result as a JSON certificate.")
+    return saved(report(function))
+
+
 def results(function: Function) -> Function:
     formats = click.Choice(["text", "json", "github", "markdown"])
-    for option in (
-        click.option("--report", type=PATH, help="Write a PDF report with the certificate attached."),
-        click.option("--certificate", type=PATH, help="Save the result as a JSON certificate."),
-        click.option(
-            "--format", "style", type=formats, default="text", show_default=True, help="What to print."
-        ),
-    ):
-        function = option(function)
-    return function
+    style = click.option(
+        "--format", "style", type=formats, default="text", show_default=True, help="What to print."
+    )
+    return style(certificate_files(function))
+
+
+jobs = click.option(
+    "-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes.  [default: by cores]"
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster, which you trust.")

@@ -52,9 +52,9 @@ def _table(path: Path | None) -> Iterator[BinaryIO]:
 def _check_paths(output: Path | None, plot: Path | None, *inputs: Path) -> None:
     check_outputs([output, plot], list(inputs))
     if plot is not None:
-        from certify.output import plots
+        from certify.output.plots import style
 
-        plots.image_format(plot)
+        style.image_format(plot)
 
 
 def _uncertified(certificate: Certificate) -> list[str]:
@@ -74,9 +74,9 @@ def simulate(path: Path, output: Path | None, plot: Path | None) -> Report:
         with _table(output) as stream:
             stream.writelines(part.encode() for part in tables.run(problem.model, trace))
     if plot is not None:
-        from certify.output import plots
+        from certify.output.plots import runs, style
 
-        files.write(plot, plots.run(plots.signals_of(certificate, trace), trace, plots.image_format(plot)))
+        files.write(plot, runs.run(runs.signals_of(certificate, trace), trace, style.image_format(plot)))
     warnings = _uncertified(certificate)
     if trace.ended_early:
         warnings.append("The run ended early: the true state left the domain or overflowed.")
@@ -116,9 +116,9 @@ def observe(
             envelope.add(rows)
             found.add(rows)
     if plot is not None:
-        from certify.output import plots
+        from certify.output.plots import logs, style
 
-        files.write(plot, plots.log(certificate, envelope, found, plots.image_format(plot)))
+        files.write(plot, logs.draw(certificate, envelope, found, style.image_format(plot)))
     warnings = [*([] if tight else _uncertified(certificate)), *log.warnings, *injection.warnings(faults)]
     if monitor.overflowed:
         warnings.append(

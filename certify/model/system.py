@@ -12,7 +12,7 @@ from flint import fmpq
 
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact
-from certify.arithmetic.interval import WHOLE
+from certify.arithmetic.interval import WHOLE, Interval
 from certify.formulas import expression as ex
 from certify.formulas.enclosures.evaluation import Region
 from certify.formulas.expression import Expr
@@ -35,6 +35,10 @@ class Box:
     @property
     def middle(self) -> Exact:
         return np.asarray((self.upper + self.lower) / 2)
+
+    @property
+    def sides(self) -> list[Interval]:
+        return list(map(Interval, self.lower, self.upper))
 
 
 @dataclass(frozen=True)

@@ -7,24 +7,31 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
 from certify.model.system import Model
 from certify.monitoring.replay import Rows
+from certify.observers.alarms import faults
 from certify.output.text import episodes
 from certify.simulation.trace import Trace
+from certify.studies.rows import Table
 
 BLOCK_ROWS = 4096
+
+
+def _could_run(cell: str) -> bool:
+    return cell.startswith(("=", "+", "-", "@", "\t", "\r")) and not rational.DECIMAL.fullmatch(cell)
 
 
 def _text(names: Sequence[str]) -> str:
     """A spreadsheet would run a name that starts like a formula, so such a name gets an apostrophe."""
     stream = io.StringIO()
-    safe = [f"'{name}" if name.startswith(("=", "+", "-", "@", "\t", "\r")) else name for name in names]
+    safe = [f"'{name}" if _could_run(name) else name for name in names]
     csv.writer(stream, lineterminator="\r\n").writerow(safe)
     return stream.getvalue().removesuffix("\r\n")
 
 
-def _header(names: Sequence[str]) -> str:
+def _line(names: Sequence[str]) -> str:
     return _text(names) + "\n"
 
 
@@ -42,7 +49,7 @@ def _lines(steps: Iterable[int], values: Floats, ends: Iterable[str]) -> str:
 
 
 def boxes_header(model: Model) -> str:
-    return _header(["step", *_box_names(model), "alarm", "trusted", "cause"])
+    return _line(["step", *_box_names(model), "alarm", "trusted", "cause"])
 
 
 def boxes(model: Model, rows: Rows) -> str:
@@ -61,7 +68,7 @@ def run(model: Model, trace: Trace) -> Iterator[str]:
         return unique(name + suffix, suffix) if name in logged else name
 
     truths = [unique(name, "_true") for name in (*model.states, *model.unknown_inputs)]
-    yield _header([unique("step", "_"), *logged, *truths, *(unique(name, "_") for name in _box_names(model))])
+    yield _line([unique("step", "_"), *logged, *truths, *(unique(name, "_") for name in _box_names(model))])
     lower, upper = (
         np.hstack([trace.state_lower, trace.input_lower]),
         np.hstack([trace.state_upper, trace.input_upper]),
@@ -69,3 +76,17 @@ def run(model: Model, trace: Trace) -> Iterator[str]:
     table = np.hstack([trace.u, trace.y, trace.x, trace.d, _interleaved(lower, upper)])
     for first in range(0, len(table), BLOCK_ROWS):
         yield _lines(itertools.count(first), table[first : first + BLOCK_ROWS], itertools.repeat(""))
+
+
+def sweep(table: Table) -> str:
+    """A cell is empty where nothing is proved."""
+    columns = [(name, "width", "widths") for name in table.names]
+    columns += [(name, "floor", "floors") for name in table.model.states]
+    if table.is_ranked:
+        columns += [(name, fault, fault) for name in faults.names(table.model) for fault in faults.FAULTS]
+    others = ["verdict", "passes", *(f"{name}_{title}" for name, title, _ in columns), "reason"]
+    lines = [_line([*(f"parameters.{key}" if key in others else key for key in table.axes), *others])]
+    for row in table.rows:
+        figures = (str(getattr(row, part).get(name, "")) for name, _, part in columns)
+        lines.append(_line([*row.values.values(), row.verdict, str(int(row.passes)), *figures, row.reason]))
+    return "".join(lines)

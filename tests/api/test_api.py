@@ -19,7 +19,7 @@ def digest(system):
     return certify.certify(system, solver="direct", simulation=False).digest
 
 
-@pytest.mark.parametrize("name", ["functions", "observer", "system"])
+@pytest.mark.parametrize("name", ["functions", "observer", "system", "studies.functions"])
 def test_docstring_examples(name):
     outcome = doctest.testmod(importlib.import_module(f"certify.api.{name}"))
     assert outcome.attempted and not outcome.failed
@@ -27,10 +27,10 @@ def test_docstring_examples(name):
 
 def test_the_public_names_are_these():
     functions, errors = (
-        {"certify", "design", "fit", "load", "observe", "simulate", "verify"},
+        {"certify", "design", "fit", "load", "margin", "observe", "simulate", "sweep", "verify"},
         {"CertifyError", "InputError", "ProofError"},
     )
-    classes = {"Estimate", "Fit", "Observation", "Observer", "Result", "System", "Trace"}
+    classes = {"Estimate", "Fit", "Margin", "Observation", "Observer", "Result", "Sweep", "System", "Trace"}
     assert {getattr(certify, name).__name__ for name in certify.__all__} == functions | errors | classes
 
 

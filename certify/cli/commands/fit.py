@@ -54,10 +54,11 @@ def fit(
 
     jobs.check_outputs([output, plot], list(logs))
     if plot is not None:
-        from certify.output import plots
+        from certify.output.plots import trade
+        from certify.output.plots.style import image_format
 
         jobs.check_outputs([plot], [file])
-        plots.image_format(plot)
+        image_format(plot)
     data = text.read_bytes(file, limits.SYSTEM_FILE_BYTES)
     problem, written = jobs.load(file, output, plot, data=data), None
     destination = None if output is None else saving.Destination(data, file, output)
@@ -70,7 +71,7 @@ def fit(
             written, margin = fitter.with_margin(fitted, margin)
             destination.write_noise(problem, written.within(model))
         if plot is not None and fitted.explains:
-            files.write(plot, plots.trade(model, fitted, *fitter.trade(fitted), plots.image_format(plot)))
+            files.write(plot, trade.draw(model, fitted, *fitter.trade(fitted), image_format(plot)))
 
     remarks = [f"note: {path}: {note}" for path, notes in fitter.notes.items() for note in notes]
     remarks += [f"warning: {path}: {note}" for path, notes in fitter.warnings.items() for note in notes]

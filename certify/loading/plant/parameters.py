@@ -75,7 +75,7 @@ class Parameters:
     def _define(self, name: str) -> None:
         scope, node, what = self.scope, self.nodes[name], f"the parameter {name}"
         with scope.errors.kept():
-            if not _has_tolerance(node):
+            if not has_tolerance(node):
                 scope.parameters[name] = scope.term(node, what)
             elif (side := _tolerance(node, what, scope)).width == 0:
                 scope.parameters[name] = ex.const(side.lo)
@@ -86,7 +86,7 @@ class Parameters:
             scope.broken.add(name)
 
 
-def _has_tolerance(node: Node) -> bool:
+def has_tolerance(node: Node) -> bool:
     if isinstance(node.value, str):
         return bool(PLUS_MINUS.search(node.value)) or node.value.lstrip().startswith("[")
     return isinstance(node.value, list)

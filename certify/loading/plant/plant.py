@@ -70,7 +70,7 @@ def read(keys: dict[str, Node], parameters: Parameters, scope: Scope) -> Model:
         _check_defined(model, [*formulas["f"], *formulas["g"], *entries], scope)
     if not scope.errors.found:
         _check_start(model, keys["initial"], scope)
-    model = _without_unused(model)
+    model = without_unused(model)
     if "discretize" in keys:
         with scope.errors.kept(), keys["discretize"].blamed("discretize"):
             model = sampling.sampled(model, keys["discretize"], scope)
@@ -188,7 +188,7 @@ def _check_start(model: Model, node: Node, scope: Scope) -> None:
             )
 
 
-def _without_unused(model: Model) -> Model:
+def without_unused(model: Model) -> Model:
     """A tolerance or a table that no formula uses is no part of the plant."""
     extras, parts = model.extras, [part for e in model.both.remainder.values() for part in e.nodes]
     used = variables.of_kind({part.value for part in parts if part.op == "var"}, variables.TOLERANCES)

@@ -104,14 +104,14 @@ def tree(value: Any, key: str = "", depth: int = 0) -> Node:
     )
 
 
-def _flow(node: Node) -> str:
+def flow(node: Node) -> str:
     value = node.value
     if isinstance(value, np.ndarray):
         value = tree(value.real + 0 if value.dtype.kind in "bc" else value).value
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_scalar(name)}: {_flow(item)}" for name, item in value.items()) + "}"
+        return "{" + ", ".join(f"{_scalar(name)}: {flow(item)}" for name, item in value.items()) + "}"
     if isinstance(value, list):
-        return f"[{', '.join(map(_flow, value))}]"
+        return f"[{', '.join(map(flow, value))}]"
     return "null" if value is None else _scalar(value)
 
 
@@ -127,7 +127,7 @@ def as_yaml(root: Node) -> str:
     lines = []
     for key, node in root.value.items():
         if isinstance(node.value, np.ndarray) and node.value.ndim == 2 and node.value.size:
-            lines += [f"{key}:", *(f"  - {_flow(Node(row))}" for row in node.value)]
+            lines += [f"{key}:", *(f"  - {flow(Node(row))}" for row in node.value)]
         else:
-            lines.append(f"{key}: {_flow(node)}")
+            lines.append(f"{key}: {flow(node)}")
     return "\n".join(lines) + "\n"

@@ -48,7 +48,10 @@ def load(path: Path, read: Reader = text.read_bytes, for_design: bool = False) -
     with text.in_file(path):
         data = read(path, limits.SYSTEM_FILE_BYTES)
         root = yaml_tree.read(text.decode(data))
-        problem = from_tree(root, path.stem, matrix_reader(path, read), for_design)
+        return with_encoding_note(from_tree(root, path.stem, matrix_reader(path, read), for_design), data)
+
+
+def with_encoding_note(problem: Problem, data: bytes) -> Problem:
     model = problem.model
     words = (problem.description, *model.states, *model.inputs, *model.unknown_inputs, *model.outputs)
     if text.encoding_of(data) == text.CODE_PAGE and not "".join((problem.name, *words)).isascii():

@@ -163,17 +163,14 @@ def _with_added_rows(model: Model, layout: Layout, equations: Equations) -> Equa
 def _noise(model: Model, lifted: Lifted) -> list[Channel]:
     """w and v. The change of an unknown input with a slew limit is the noise of its state."""
 
-    def sides(box: Box) -> list[Interval]:
-        return list(map(Interval, box.lower, box.upper))
-
     size = lifted.layout.size
     sources = [Source("process noise", lifted.names[j]) for j in range(size)]
-    spans = sides(model.process_noise) + [Interval.point(rational.ZERO)] * (size - model.n)
+    spans = model.process_noise.sides + [Interval.point(rational.ZERO)] * (size - model.n)
     for i, state in lifted.layout.slewed.items():
         limit = model.extras.slew[i]
         sources[state], spans[state] = Source("slew", model.unknown_inputs[i]), Interval(-limit, limit)
     sources += [Source("measurement noise", name) for name in model.outputs]
-    return list(map(Channel, sources, exact.identity(size + model.l), spans + sides(model.measurement_noise)))
+    return list(map(Channel, sources, exact.identity(size + model.l), spans + model.measurement_noise.sides))
 
 
 def form_of(model: Model, knee: int = KNEE) -> Form:

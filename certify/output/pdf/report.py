@@ -9,9 +9,10 @@ from pathlib import Path
 import typst
 
 from certify.base.errors import InputError
-from certify.output import fonts, plots
+from certify.output import fonts
 from certify.output.pdf import evidence, first_page
 from certify.output.pdf.mathematics import Block, Matrices
+from certify.output.plots import runs
 from certify.output.text import wording
 from certify.proof.certificate import Certificate
 from certify.proof.format import model_format
@@ -19,8 +20,8 @@ from certify.simulation.trace import Trace
 
 
 def _simulation(certificate: Certificate, trace: Trace, images: dict[str, bytes]) -> Iterator[Block]:
-    signals, model = plots.signals_of(certificate, trace), certificate.model
-    images["boxes.svg"], images["widths.svg"] = plots.run(signals, None, "svg"), plots.widths(signals, "svg")
+    signals, model = runs.signals_of(certificate, trace), certificate.model
+    images["boxes.svg"], images["widths.svg"] = runs.run(signals, None, "svg"), runs.widths(signals, "svg")
     text = (
         "The simulation tests the proof, and is no part of it. Its runs use corner noise and hostile unknown "
         f"inputs: {fonts.breakable(wording.simulation(certificate))}. "

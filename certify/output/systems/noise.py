@@ -4,30 +4,14 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 
-from flint import fmpq
-
-from certify.arithmetic import rational
 from certify.arithmetic.interval import Interval
 from certify.loading import yaml_tree
 from certify.loading.scope import key_of
+from certify.loading.systems import spelling
 from certify.loading.tree import Node, fold
 from certify.model.system import Box, Model
 from certify.output.systems import as_json
 from certify.output.systems.editing import UP_TO_VALUE, Edit, SourceFile
-
-
-def _end(value: fmpq, share: fmpq | None, is_json: bool) -> str:
-    text = rational.spell(value)
-    if share is not None:
-        text += f" {'-' if share < 0 else '+'} {rational.spell(100 * abs(share))}%"
-    return json.dumps(text) if is_json and (share is not None or "/" in text) else text
-
-
-def _side(lower: fmpq, upper: fmpq, share: Interval | None, is_json: bool) -> str:
-    below, above = (None, None) if share is None else (fmpq(share.lo), fmpq(share.hi))
-    if lower == -upper and (share is None or share.lo == -share.hi):
-        return _end(upper, above, is_json)
-    return f"[{_end(lower, below, is_json)}, {_end(upper, above, is_json)}]"
 
 
 def _new_value(file: SourceFile, node: Node, value: str) -> Edit:
@@ -68,6 +52,6 @@ def with_noise(data: bytes, old: Model, new: Model) -> bytes:
     ):
         box: Box = getattr(new, key)
         if (box.width != getattr(old, key).width).any():
-            sides = [_side(box.lower[j], box.upper[j], shares.get(j), is_json) for j in range(len(names))]
+            sides = [spelling.side(side, shares.get(j), is_json) for j, side in enumerate(box.sides)]
             edits.update(_edits(file, nodes[key], names, sides))
     return file.edited(edits)

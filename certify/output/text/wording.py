@@ -93,6 +93,13 @@ def missed(comparison: Comparison, model: Model) -> str:
     return f"the bound on {what} is {bound_against(comparison)}, over its limit of {limit}"
 
 
+def shortfall(certificate: Certificate) -> str:
+    """Why it does not pass, in brief. It is empty if it does."""
+    if certificate.verdict != "certified":
+        return messages.reason(certificate.reasons)
+    return "; ".join(missed(c, certificate.model) for c in certificate.requirements if not c.met)
+
+
 def width_rows(certificate: Certificate, most: int) -> tuple[list[WidthRow], int]:
     """At most `most` rows, those that miss a limit and then the widest first; and how many are left out."""
     model, bounds = certificate.model, certificate.bounds

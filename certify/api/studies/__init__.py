@@ -1,0 +1,1 @@
+"""Many proofs of one system's variants."""

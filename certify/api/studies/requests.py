@@ -1,0 +1,61 @@
+"""A proof as a task for a worker, and the check of what comes back."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from certify.api import pipeline, verification
+from certify.base.errors import InputError
+from certify.output.document import dumps
+from certify.proof.certificate import Certificate
+from certify.proof.format import documents
+from certify.proof.problem import Problem
+from certify.solving.settings import Clock, Settings
+from certify.studies.variants import Variant
+
+RECORDS = (
+    "reasons",
+    "warnings",
+    "budget",
+    "alternatives",
+)  # they claim nothing, and JSON has only their words
+
+
+@dataclass(frozen=True)
+class Request:
+    variant: Variant
+    solver: str = "direct"
+    time_limit: float | None = None
+    simulate: bool = False
+    state_faults: bool = False
+
+    def certificate(self, problem: Problem) -> Certificate:
+        settings = Settings(self.solver, Clock(self.time_limit))
+        return pipeline.certified(problem, settings, self.simulate, self.state_faults)
+
+
+class Answer(NamedTuple):
+    document: str
+    records: dict[str, Any]
+
+
+def portable(error: Exception) -> Exception:
+    """Another library's exception may not pickle."""
+    return error if isinstance(error, InputError) else RuntimeError(f"{type(error).__name__}: {error}")
+
+
+def answer(request: Request | None) -> Answer | Exception | None:
+    if request is None:
+        return None
+    try:
+        certificate = request.certificate(request.variant.problem())
+        return Answer(dumps(certificate), {key: getattr(certificate, key) for key in RECORDS})
+    except Exception as error:
+        return portable(error)
+
+
+def checked(given: Answer | Exception, problem: Problem) -> Certificate:
+    """The worker's certificate, once each of its claims is proved here, of this very problem."""
+    if isinstance(given, Exception):
+        raise given
+    certificate = verification.verified(documents.loads(given.document), problem)
+    return replace(certificate, **{key: given.records[key] for key in RECORDS})

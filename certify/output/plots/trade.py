@@ -1,0 +1,53 @@
+"""The trade between process and measurement noise."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
+
+from certify.arithmetic import exact
+from certify.arithmetic.exact import Floats
+from certify.model.system import Model
+from certify.monitoring.fitting.fit import Fitted
+from certify.monitoring.fitting.noise import Noise
+from certify.output.fonts import drawable
+from certify.output.plots.style import BAND, EDGE, WIDTH, saved, styled
+
+
+def _noise_label(kind: str, names: tuple[str, ...], radii: Floats) -> tuple[str, float]:
+    """An axis shows the widest entry. The others keep their proportion to it."""
+    widest_entry = int(radii.argmax())
+    others = ", the others in proportion" if len(names) > 1 else ""
+    return f"{kind} noise: radius for {drawable(names[widest_entry], 26)}{others}", radii[widest_entry]
+
+
+def draw(model: Model, fitted: Fitted, base: Noise, pairs: list[tuple[float, float]], kind: str) -> bytes:
+    """`pairs` are least factors on the process noise and the measurement noise of `base`."""
+    of_w, of_v = np.split(exact.nearest(base.radius), [model.n])
+    (w_label, w), (v_label, v) = (
+        _noise_label("process", model.states, of_w),
+        _noise_label("measurement", model.outputs, of_v),
+    )
+    with styled():
+        figure = Figure(figsize=(WIDTH, 4))
+        ax = figure.subplots(gridspec_kw={"left": 0.12, "right": 0.97, "top": 0.86, "bottom": 0.12})
+        ax.set(xlabel=w_label, ylabel=v_label, xscale="log", yscale="log", xmargin=0.05)
+        ax.set_title("Data can prove bounds too small, and never large enough")
+        for label, noise, marker in (
+            ("fitted", fitted.base.times(fitted.factor), "o"),
+            ("the file's", Noise.of(model), "x"),
+        ):
+            radii = exact.nearest(noise.radius)
+            point = radii[of_w.argmax()], radii[model.n + of_v.argmax()]
+            if min(point) > 0:
+                ax.plot(*point, marker, color="black", label=label, zorder=3)
+        if pairs:
+            xs, ys = (np.array(pairs) * [w, v]).T
+            ax.plot(xs, ys, ".-", color=EDGE, label="least noise, on the stretch that forces the fit")
+            left, bottom = ax.get_xlim()[0], ax.get_ylim()[0]
+            ax.fill_between([left, *xs], [ys[0], *ys], bottom, color=BAND, label="too small")
+            ax.set(xlim=(left, None), ylim=(bottom, None))
+        for axis in ax.xaxis, ax.yaxis:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_locator(NullLocator())
+        return saved(figure, kind)

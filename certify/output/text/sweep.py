@@ -1,0 +1,77 @@
+"""A sweep as a table for the terminal."""
+
+from collections import Counter
+
+from certify.base.errors import counted
+from certify.output.text import numbers
+from certify.output.text.terminal import aligned, inert
+from certify.output.text.wording import one_line
+from certify.proof.detection import WITHIN
+from certify.studies.rows import Row, Table
+
+MOST_NAMES, MOST_REASONS, MOST_FAULTS = 6, 5, 4
+PLURALS = {"passes": "pass", "misses a limit": "miss a limit", "diverges": "diverge", "error": "errors"}
+BETWEEN = "Nothing is proved between the points. To prove a whole range, give the parameter a tolerance."
+
+
+def _status(row: Row) -> str:
+    if row.verdict == "certified":
+        return "passes" if row.passes else "misses a limit"
+    return row.verdict.replace("_", " ")
+
+
+def _width(row: Row, name: str) -> str:
+    if name not in row.widths:
+        return "-"
+    # The mark is for a sure miss: a limit is rounded here, and the verdict has the exact comparison.
+    is_over = not row.passes and row.widths[name] > row.limits.get(name, float("inf"))
+    return numbers.width(row.widths[name]) + ("*" if is_over else "")
+
+
+def _detects(row: Row) -> str:
+    sizes = [f"{name} {numbers.upper(size, 3)}" for name, size in row.bias.items()]
+    sizes += [f"{name} (a drift)" for name in row.drift if name not in row.bias]
+    return ", ".join(sizes[:MOST_FAULTS]) + (", …" if len(sizes) > MOST_FAULTS else "") or "nothing"
+
+
+def _reasons(table: Table, shown: list[str]) -> list[str]:
+    """Each once, for the first points whose row does not show why they fail."""
+    first: dict[str, Row] = {}
+    for row in table.rows:
+        if not row.passes and not any(_width(row, name).endswith("*") for name in shown):
+            first.setdefault(row.reason, row)
+    lines = [
+        f"At {', '.join(f'{key} = {value}' for key, value in row.values.items())}: {reason}"
+        for reason, row in list(first.items())[:MOST_REASONS]
+    ]
+    return [*lines, "The CSV of -o has the reason of every row."] if len(first) > MOST_REASONS else lines
+
+
+def _totals(table: Table) -> str:
+    counts = Counter(map(_status, table.rows))
+    parts = [f"{n:,} {PLURALS.get(status, status) if n > 1 else status}" for status, n in counts.items()]
+    return f"{counted(len(table.rows), 'choice' if table.is_ranked else 'point')}: {', '.join(parts)}."
+
+
+def summary(table: Table) -> list[str]:
+    names, last_title = table.foremost(MOST_NAMES), "least bias caught" if table.is_ranked else ""
+    cells = [(*table.axes, "verdict", *(f"{name} ≤" for name in names), last_title)]
+    for row in table.rows:
+        detects = _detects(row) if table.is_ranked else ""
+        cells.append((*row.values.values(), _status(row), *(_width(row, name) for name in names), detects))
+    notes = [_totals(table)]
+    if any(cell.endswith("*") for row in cells[1:] for cell in row[len(table.axes) :]):
+        notes.append("A width with * is over its limit.")
+    if len(names) < len(table.names):
+        notes.append(f"The CSV of -o has {len(table.names) - len(names)} more widths.")
+    notes += _reasons(table, names)
+    for key, radius in table.kept_tolerances.items():
+        notes.append(f"{key} keeps its tolerance of ± {radius}. A value such as '1 ± 0' has none.")
+    if table.is_ranked:
+        notes.append(
+            f"The best comes first, each with its own design. A bias is caught within {WITHIN[-1]} steps."
+        )
+    else:
+        notes.append(BETWEEN)
+    lines = [*aligned([tuple(map(one_line, row)) for row in cells]), "", *map(one_line, notes)]
+    return [inert(line) for line in lines]

@@ -1,0 +1,61 @@
+"""The keys that give each signal an interval, read back from a model."""
+
+from typing import NamedTuple
+
+from flint import fmpq
+
+from certify.arithmetic import rational
+from certify.arithmetic.interval import WHOLE, Interval
+from certify.loading.scope import key_of
+from certify.loading.systems import spelling
+from certify.model.system import Model
+
+KEYS = ("process_noise", "measurement_noise", "input_noise", "initial", "domain", "slew")
+
+
+def scaled(side: Interval, factor: fmpq) -> Interval:
+    """About its middle. A side with no middle stays."""
+    if not side.is_bounded:
+        return side
+    radius = factor * side.width / 2
+    return Interval(side.middle - radius, side.middle + radius)
+
+
+class Side(NamedTuple):
+    fixed: Interval
+    share: Interval | None = None  # of the true reading
+
+    @property
+    def can_scale(self) -> bool:
+        return self.fixed.is_bounded and any(part is not None and part.width > 0 for part in self)
+
+    def text(self, factor: fmpq = rational.ONE) -> str:
+        share = None if self.share is None else scaled(self.share, factor)
+        return spelling.side(scaled(self.fixed, factor), share)
+
+
+def names(model: Model, key: str) -> tuple[str, ...]:
+    """Those that the key may list."""
+    groups = {"measurement_noise": model.outputs, "input_noise": model.inputs, "slew": model.unknown_inputs}
+    groups["domain"] = (*model.states, *model.inputs, *model.unknown_inputs)
+    return groups.get(key, model.states)
+
+
+def sides(model: Model, key: str) -> dict[str, Side]:
+    """By name, without those that the file may leave out."""
+    extras, given = model.extras, names(model, key)
+    if key == "domain":
+        found = {model.inputs[j]: Side(side) for j, side in extras.input_ranges.items()}
+        found |= {model.unknown_inputs[i]: Side(side) for i, side in extras.unknown_ranges.items()}
+        return {given[j]: Side(side) for j, side in model.domain.items() if side != WHOLE} | found
+    if key == "input_noise":
+        return {given[j]: Side(side) for j, side in extras.input_noise.items()}
+    if key == "slew":
+        return {given[i]: Side(Interval(-limit, limit)) for i, limit in extras.slew.items()}
+    shares = extras.relative_noise if key == "measurement_noise" else {}
+    return {given[j]: Side(side, shares.get(j)) for j, side in enumerate(getattr(model, key).sides)}
+
+
+def proper(name: str, known: tuple[str, ...]) -> str | None:
+    """The known name that a formula would take for this one."""
+    return next((each for each in known if key_of(each) == key_of(name)), None)

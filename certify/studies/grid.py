@@ -1,0 +1,129 @@
+"""The points of a sweep, from each KEY=VALUES."""
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Context, Decimal
+
+from certify.arithmetic import rational
+from certify.base import limits
+from certify.base.errors import InputError, excerpt
+from certify.loading.plant import parameters
+from certify.loading.scope import key_of
+from certify.loading.tree import Node
+from certify.model.system import Model
+from certify.studies import keys
+from certify.studies.variants import Change
+
+SPELLINGS = "write KEY=a,b,c or KEY=from:to:count, which may end in :log"
+STEP_DIGITS = 5  # a range's values are rounded, and each point is proved as it is printed
+
+
+@dataclass(frozen=True)
+class Range:
+    """Its values are not worked out until the grid's size is known to be sane."""
+
+    first: Decimal
+    last: Decimal
+    count: int
+    is_log: bool
+
+    def values(self) -> list[str]:
+        if self.count == 1 or self.first == self.last:
+            return [_spelled(self.first)] * self.count
+        span, steps = self.last - self.first, self.count - 1
+        digits = STEP_DIGITS + max(0, (max(abs(self.first), abs(self.last)) * steps / abs(span)).adjusted())
+        inner = [
+            self.first * (self.last / self.first) ** (Decimal(k) / steps)
+            if self.is_log
+            else (self.first * (steps - k) + self.last * k) / steps
+            for k in range(1, steps)
+        ]
+        return list(map(_spelled, [self.first, *map(Context(prec=digits).plus, inner), self.last]))
+
+
+def _spelled(number: Decimal) -> str:
+    number = number.normalize() + 0
+    return f"{number:f}" if -7 < number.adjusted() < 12 else f"{number.normalize():e}"
+
+
+def _decimal(text: str) -> Decimal | None:
+    value = rational.parse(text.replace("−", "-"))
+    return None if value is None else Decimal(int(value.p)) / Decimal(int(value.q))
+
+
+def _listed(text: str) -> list[str]:
+    """Split at the commas that are in no bracket."""
+    values, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character == "," and depth == 0:
+            values.append("")
+        else:
+            values[-1] += character
+    return [value.strip() for value in values]
+
+
+def values_of(text: str) -> list[str] | Range:
+    if ":" not in text or "{" in text:
+        if not all(values := _listed(text)):
+            raise InputError(f"{excerpt(text)} has an empty value; {SPELLINGS}", "usage")
+        return values
+    found = re.fullmatch(r"\s*(\S+?)\s*:\s*(\S+?)\s*:\s*([0-9]{1,30})\s*(:\s*log\s*)?", text)
+    first, last = (None, None) if found is None else (_decimal(found[1]), _decimal(found[2]))
+    if found is None or first is None or last is None or not int(found[3]):
+        raise InputError(f"{excerpt(text)} is no range of numbers with a whole count; {SPELLINGS}", "usage")
+    if found[4] and first * last <= 0:
+        raise InputError(f"{excerpt(text)}: a logarithmic range cannot reach 0; move an end", "usage")
+    if int(found[3]) == 1 and first != last:
+        raise InputError(
+            f"{excerpt(text)}: the last number is a count, and not a step; give 2 or more", "usage"
+        )
+    return Range(first, last, int(found[3]), bool(found[4]))
+
+
+def parse(flag: str) -> tuple[str, list[str] | Range]:
+    key, _, text = (part.strip() for part in flag.partition("="))
+    if not key or not text:
+        raise InputError(f"--vary {excerpt(flag)} lacks its key or its values; {SPELLINGS}", "usage")
+    return key, values_of(text)
+
+
+def expanded(given: Sequence[tuple[str, list[str] | Range]]) -> dict[str, list[str]]:
+    counts = [values.count if isinstance(values, Range) else len(values) for _, values in given]
+    what = f"the grid's size, {' × '.join(f'{count:,}' for count in counts)},"
+    limits.enforce(math.prod(counts), limits.SWEEP_POINTS, what, "vary fewer keys, or take fewer values")
+    axes = {key: values.values() if isinstance(values, Range) else values for key, values in given}
+    if len(axes) < len(given):
+        raise InputError("a key is varied twice; give all its values at once", "usage")
+    return axes
+
+
+def kept_tolerance(place: keys.Place, root: Node, model: Model) -> str:
+    """What follows the ± of a parameter, which a new nominal value must not silently drop."""
+    if place[0] != "parameters" or len(place) != 2 or key_of(place[1]) not in model.extras.tolerances:
+        return ""
+    written = keys.parameters(root)[place[1]].value
+    if isinstance(written, str) and parameters.PLUS_MINUS.search(written):
+        return parameters.PLUS_MINUS.split(written)[1].strip()
+    return rational.spell(model.extras.tolerances[key_of(place[1])].width / 2)
+
+
+def changes(key: str, values: list[str], root: Node, model: Model) -> list[Change]:
+    place = keys.place(key, root, model)
+    radius = kept_tolerance(place, root, model)
+    return [
+        Change(
+            place, f"{value} ± {radius}" if radius and not parameters.has_tolerance(Node(value)) else value
+        )
+        for value in values
+    ]
+
+
+def points(axes: Sequence[list[Change]]) -> list[tuple[Change, ...]]:
+    """The last key varies fastest."""
+    if len({axis[0].place for axis in axes}) < len(axes):
+        raise InputError("two keys name the same value; remove one", "usage")
+    return list(itertools.product(*axes))
