@@ -94,9 +94,9 @@ def cluster(folder, workers):
 def sweeps(folder):
     grid = ["--vary", "process_noise=0.001:0.01:40", "--vary", "measurement_noise=0.01:0.1:25"]
     points = [*CERTIFY, "sweep", SYSTEMS / "dc_motor.yaml", *grid]
-    designs = [*points[:-4], "--design", "--vary", "measurement_noise=0.01:0.1:40"]
+    designs = [*points[:-4], "--design", "--vary", "measurement_noise=0.01:0.1:100"]
     row("`sweep`, 1,000 points", points[len(CERTIFY) :], "30 units", 1)
-    for work, command in ("1,000 points", points), ("40 designs", designs):
+    for work, command in ("1,000 points", points), ("100 designs", designs):
         (one, _), (two, _) = (measure([*command, "--jobs", jobs], 1) for jobs in (1, 2))
         with cluster(folder, 2) as address:
             remote, _ = measure([*command, "--scheduler", address], 1)

@@ -1,5 +1,6 @@
 """Tasks on a Dask cluster. Its messages are pickles, so it must be trusted."""
 
+import gc
 import itertools
 import logging
 import queue
@@ -18,6 +19,7 @@ from certify.workers.interface import Result, Task
 
 CONNECT_SECONDS, IDLE_SECONDS, POLL_SECONDS = 5.0, 60.0, 2.0
 TASKS_IN_HAND = 4  # for each thread
+GARBAGE = 50_000  # objects between collections; a proof makes many, and little garbage
 ONE_AT_A_TIME = threading.Lock()  # Arb's precision belongs to the process, and not to a thread
 
 
@@ -29,7 +31,12 @@ def _run_in_worker(version: str, function: Callable[[Task], Result], task: Task)
     if version != VERSION:
         raise _unusable(f"a worker has certify {VERSION}; install {version} on all of them")
     with ONE_AT_A_TIME:
-        return function(task)
+        before = gc.get_threshold()
+        gc.set_threshold(max(before[0], GARBAGE))
+        try:
+            return function(task)
+        finally:
+            gc.set_threshold(*before)
 
 
 class Cluster:
@@ -107,14 +114,21 @@ def connected(address: str) -> Iterator[Cluster]:
         raise _unusable("a scheduler needs Dask; install certify's extra: pip install '.[dask]'") from None
     if not address.strip():  # Dask would start a cluster of its own
         raise _unusable("the scheduler's address is empty; give one such as tcp://HOST:8786")
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL + 1)  # its tracebacks would only repeat our message
+    with _without_its_log(), _client(distributed, address) as client:
+        yield Cluster(client, address)
+
+
+@contextmanager
+def _without_its_log() -> Iterator[None]:
+    """Dask's tracebacks would only repeat our message."""
+    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for log in levels:
+        log.setLevel(logging.CRITICAL + 1)
     try:
-        with _client(distributed, address) as client:
-            yield Cluster(client, address)
+        yield
     finally:
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 @contextmanager
