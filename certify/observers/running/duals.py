@@ -22,6 +22,7 @@ class Rows:
     """The tightest bounds that some dual rows give. `duals` is p × choices × the rows of S."""
 
     def __init__(self, duals: Floats, tests: Floats) -> None:
+        self.duals, self.tests = duals, tests
         self.p, self.choices, width = duals.shape
         self.map = UpperMap([np.vstack([on_box(-duals.reshape(-1, width)), on_box(tests)])])
 

@@ -13,6 +13,7 @@ from certify.observers.inputs import InputWidths
 from certify.observers.interface import Runner
 from certify.observers.sisio.recursion import SisioRecursion
 from certify.observers.taps import identity
+from certify.observers.taps.identity import Rounded
 from certify.observers.taps.recursion import least_noise
 from certify.observers.taps.runner import TapsRunner
 
@@ -40,10 +41,15 @@ class FormRecursion(SisioRecursion):
         self.K = upward.inflated(self.K, 1)  # G may be a rounding off
         self.form, self.Y_1 = form, exact.product(G, J)
 
-    def start(self, J: Exact, runs: int) -> Runner:
+    @property
+    def stages(self) -> list[Rounded]:
         n, l = self.Y_1.shape
-        V = identity.rounded(np.array([exact.zeros(n, n + l), np.hstack([exact.identity(n), -self.Y_1])]))
-        return TapsRunner(self.form, [V], InputWidths(self.equations, J), runs)
+        return [
+            identity.rounded(np.array([exact.zeros(n, n + l), np.hstack([exact.identity(n), -self.Y_1])]))
+        ]
+
+    def start(self, J: Exact, runs: int) -> Runner:
+        return TapsRunner(self.form, self.stages, InputWidths(self.equations, J), runs)
 
 
 @np.errstate(all="ignore")

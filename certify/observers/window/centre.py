@@ -5,10 +5,13 @@
 ĉ is c clipped to the domain, and w and v stand at their midpoints.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from certify.arithmetic import exact, upward
-from certify.arithmetic.exact import Floats
+from certify.arithmetic.exact import Exact, Floats
+from certify.model.field import Field
 from certify.model.system import Model
 from certify.observers.running.boxes import Boxes, Domain
 from certify.observers.running.maps import UpperMap, on_box, on_point
@@ -16,20 +19,32 @@ from certify.observers.running.remainder import Remainder
 from certify.observers.window.decoupling import Gains
 
 
+class Formula(NamedTuple):
+    """c⁺ = E c + on_clipped·ĉ + φ's remainder at ĉ + on_samples·[y; u; y⁺; u⁺] + constant."""
+
+    phi: Field
+    on_clipped: Exact
+    on_samples: Exact
+    constant: Exact
+
+
+def formula(model: Model, gains: Gains, E: Floats) -> Formula:
+    mixing, L, N = gains.mixing(model), gains.L, gains.N
+    phi = model.both.combined(mixing)
+    w, v = model.process_noise.middle, model.measurement_noise.middle
+    on_u = exact.product(mixing, np.vstack([model.B, model.D]))  # T B − L D
+    on_next_u = -exact.product(N, model.D)
+    from_noise = exact.product(mixing, np.hstack([w, v]))  # T w − L v
+    constant = phi.offset + from_noise - exact.product(N, model.g.offset + v)
+    return Formula(phi, phi.matrix - exact.of_doubles(E), np.hstack([L, on_u, N, on_next_u]), constant)
+
+
 class Centre:
     def __init__(self, model: Model, gains: Gains, E: Floats, runs: int) -> None:
-        mixing, L, N = gains.mixing(model), gains.L, gains.N
-        phi = model.both.combined(mixing)
-        w, v = model.process_noise.middle, model.measurement_noise.middle
-        on_clipped = phi.matrix - exact.of_doubles(E)
-        on_u = exact.product(mixing, np.vstack([model.B, model.D]))  # T B − L D
-        on_next_u = -exact.product(N, model.D)
-        from_noise = exact.product(mixing, np.hstack([w, v]))  # T w − L v
-        constant = phi.offset + from_noise - exact.product(N, model.g.offset + v)
-
+        phi, on_clipped, on_samples, constant = formula(model, gains, E)
         self.remainder, self.domain = Remainder(phi, model.domain), Domain(model.domain.values())
         blocks = [on_point(E), on_point(exact.nearest(on_clipped)), on_box(self.remainder.placement)]
-        blocks += [on_point(exact.nearest(matrix)) for matrix in (L, on_u, N, on_next_u)]
+        blocks.append(on_point(exact.nearest(on_samples)))
         self.map = UpperMap(blocks, on_point(exact.nearest(constant)[:, None]))
         self.point = np.repeat(exact.nearest(model.initial.middle)[:, None], runs, axis=1)
 

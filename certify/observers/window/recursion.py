@@ -68,16 +68,23 @@ class WindowRecursion(Recursion):
     def widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
         if self.steps == 1:
             return one_step_widths(self.sums.early[0], M, z)
-        return self._window_widths(z, self._left_out())
+        return self._window_widths(z, self.left_out())
+
+    def lags(self) -> Floats:
+        """[|F_{m−1}| R, …, |F₀| R]. An affine plant has none."""
+        if self.model.is_affine:
+            return np.zeros((self.model.n, 0))
+        sizes = [upward.nan_as_infinite(np.abs(F)) for F in sums.powers(self.E, self.steps - 1)]
+        return np.hstack([upward.product(size, self.R) for size in reversed(sizes)])
+
+    def started_from(self, initial: Box) -> "WindowRecursion":
+        return WindowRecursion(replace(self.model, initial=initial), self.jacobians, self.gains, self.steps)
 
     def _window_widths(self, z: Floats, small: Floats | None) -> Iterator[Floats]:
         """The formula above, rounded up. The matrices of rounding size act as one, `small`, on the largest
         width of this block of m steps and the last. A runner leaves them to its drift."""
         m, n = self.sums.early.shape
-        lags = np.zeros((n, 0))  # [|F_{m−1}| R, …, |F₀| R]
-        if not self.model.is_affine:
-            sizes = [upward.nan_as_infinite(np.abs(F)) for F in sums.powers(self.E, m - 1)]
-            lags = np.hstack([upward.product(size, self.R) for size in reversed(sizes)])
+        lags = self.lags()
         inflation = 1 + upward.gamma(lags.shape[1] + 2 * n)
         history = np.zeros((2 * m, n))  # each row twice, so that the last m rows are always one slice
         this_block, last_block = np.zeros(n), np.zeros(n)
@@ -99,7 +106,7 @@ class WindowRecursion(Recursion):
         while True:
             yield widths
 
-    def _left_out(self) -> Floats:
+    def left_out(self) -> Floats:
         """An affine plant's R is only the rounding of E."""
         return upward.add(self.sums.residual, self.spread) if self.model.is_affine else self.sums.residual
 
@@ -125,12 +132,8 @@ class WindowRecursion(Recursion):
         centre = Centre(self.model, self.gains, self.E, runs)
 
         def starting(initial: Box) -> tuple[Drift, Iterator[Floats]]:
-            fresh = self
-            if initial is not self.model.initial:
-                fresh = WindowRecursion(
-                    replace(self.model, initial=initial), self.jacobians, self.gains, self.steps
-                )
-            drift = Drift(fresh.M, fresh.sums.power_sum, fresh._left_out(), self.steps, centre.point)
+            fresh = self if initial is self.model.initial else self.started_from(initial)
+            drift = Drift(fresh.M, fresh.sums.power_sum, fresh.left_out(), self.steps, centre.point)
             return drift, fresh._window_widths(fresh.z, None)
 
         return WindowRunner(self.model, self.jacobians, centre, starting, InputWidths(self.equations, J))
