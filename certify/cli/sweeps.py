@@ -10,7 +10,7 @@ from certify.output.text import sweep as words
 from certify.output.text.terminal import inert
 from certify.output.text.wording import one_line
 from certify.studies import rows
-from certify.studies.journal import Journal
+from certify.studies.journal import Journal, digest
 from certify.studies.rows import Row
 from certify.workers import choice
 
@@ -38,7 +38,8 @@ def _finish(
 def run(
     sweeper: Sweeper, output: Path | None, plot: Path | None, jobs: int | None, scheduler: str | None
 ) -> int:
-    journal, total = Journal(output, sweeper.name), len(sweeper.requests)
+    # A name for each grid, since one that ends removes its journal.
+    journal, total = Journal(output, digest(sweeper.name, sweeper.axes)), len(sweeper.requests)
     keys = map(sweeper.key, range(total)) if journal.rows else ()
     finished = {index: journal.rows[key] for index, key in enumerate(keys) if key in journal.rows}
     if finished:

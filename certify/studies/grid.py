@@ -11,8 +11,8 @@ from certify.arithmetic import rational
 from certify.base import limits
 from certify.base.errors import InputError, excerpt
 from certify.loading.plant import parameters
-from certify.loading.scope import key_of
 from certify.loading.tree import Node
+from certify.loading.yaml_tree import rejoined
 from certify.model.system import Model
 from certify.studies import keys
 from certify.studies.variants import Change
@@ -101,19 +101,31 @@ def expanded(given: Sequence[tuple[str, list[str] | Range]]) -> dict[str, list[s
     return axes
 
 
-def kept_tolerance(place: keys.Place, root: Node, model: Model) -> str:
-    """What follows the ± of a parameter, which a new nominal value must not silently drop."""
-    if place[0] != "parameters" or len(place) != 2 or key_of(place[1]) not in model.extras.tolerances:
+def kept_tolerance(place: keys.Place, root: Node) -> str:
+    """What follows the ± of a parameter, which a new nominal value must not silently drop.
+
+    It is taken as written: one that is 0 or unused in the file may not be so at a point.
+    """
+    if place[0] != "parameters" or len(place) != 2:
         return ""
-    written = keys.parameters(root)[place[1]].value
-    if isinstance(written, str) and parameters.PLUS_MINUS.search(written):
-        return parameters.PLUS_MINUS.split(written)[1].strip()
-    return rational.spell(model.extras.tolerances[key_of(place[1])].width / 2)
+    written = keys.parameters(root)[place[1]]
+    if not parameters.has_tolerance(written):
+        return ""
+    ends = written.value
+    if isinstance(ends, str):
+        if parameters.PLUS_MINUS.search(ends):
+            return parameters.PLUS_MINUS.split(ends)[1].strip()
+        ends = [Node(text) for text in ends.strip().strip("[]").split(",")]
+    texts = [end.value.strip() for end in rejoined(ends)]
+    lower, upper = map(rational.parse, texts)
+    if lower is None or upper is None:
+        return f"(({texts[1]}) - ({texts[0]}))/2"
+    return rational.spell((upper - lower) / 2)
 
 
 def changes(key: str, values: list[str], root: Node, model: Model) -> list[Change]:
     place = keys.place(key, root, model)
-    radius = kept_tolerance(place, root, model)
+    radius = kept_tolerance(place, root)
     return [
         Change(
             place, f"{value} ± {radius}" if radius and not parameters.has_tolerance(Node(value)) else value

@@ -1,6 +1,7 @@
 """A KEY of `--vary`: a parameter, or a dotted path into the system file."""
 
 from certify.base.errors import InputError, excerpt, suggestion
+from certify.loading.plant.sizes import FORMULAS
 from certify.loading.systems import system_file
 from certify.loading.tree import Node, fold
 from certify.model.system import Model
@@ -10,15 +11,32 @@ Place = tuple[str, ...]
 BY_NAME = ("parameters", "delays", *boxes.KEYS)  # all that follows the first dot is one name
 
 
+def block(root: Node, top: str) -> Node:
+    return next((node for key, node in root.value.items() if fold(key) == top), Node(None))
+
+
 def parameters(root: Node) -> dict[str, Node]:
-    block = next((node for key, node in root.value.items() if fold(key) == "parameters"), Node(None))
-    return dict(block.value or {})
+    return dict(block(root, "parameters").value or {})
 
 
 def _unknown(key: str, name: str, known: tuple[str, ...]) -> InputError:
     return InputError(
         f"cannot vary {excerpt(key)}: {excerpt(name)} is unknown; {suggestion(name, known)}", "usage"
     )
+
+
+def _known(key: str, name: str, known: tuple[str, ...]) -> str:
+    """The loader would take a misspelt name for a new signal or table, and the old one would stay."""
+    if (found := boxes.proper(name, known)) is None:
+        raise _unknown(key, name, known)
+    return found
+
+
+def _formula(key: str, step: str, formulas: Node, names: tuple[str, ...]) -> str:
+    """By its signal's name, or by its place in a list."""
+    if formulas.value is None or isinstance(formulas.value, dict):
+        return _known(key, step, names)
+    return step if step.isdecimal() else str(names.index(_known(key, step, names)))
 
 
 def place(key: str, root: Node, model: Model) -> Place:
@@ -31,9 +49,12 @@ def place(key: str, root: Node, model: Model) -> Place:
         raise _unknown(key, first, (*defined, *system_file.KEYS))
     if not rest:
         return (top,)
+    if top in FORMULAS:
+        return top, _formula(key, rest, block(root, top), getattr(model, FORMULAS[top]))
+    if top == "tables":
+        table, *steps = rest.split(".")
+        return top, _known(key, table, tuple(block(root, top).value or ())), *steps
     if top not in BY_NAME:
         return top, *rest.split(".")
     known = {"parameters": defined, "delays": model.inputs + model.outputs}.get(top, boxes.names(model, top))
-    if (name := boxes.proper(rest, known)) is None:
-        raise _unknown(key, rest, known)
-    return top, name
+    return top, _known(key, rest, known)

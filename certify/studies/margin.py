@@ -26,7 +26,8 @@ DOWNWARD = ("0.5", "0.25", "0.125", "0.0625", "0.01", "1e-4", "1e-6")
 class Found(NamedTuple):
     """`reason` says why the factor `fails_at` fails, and `reason_at_one` why the file does, if it does.
 
-    The changes, the problem and the certificate are those at the `factor`.
+    The changes, the problem and the certificate are those at the `factor`. `misfit` says why the file's
+    own simulation cannot run there.
     """
 
     keys: tuple[str, ...]
@@ -37,6 +38,7 @@ class Found(NamedTuple):
     changes: tuple[Change, ...] = ()
     problem: Problem | None = None
     certificate: Certificate | None = None
+    misfit: str = ""
 
     @property
     def values(self) -> dict[str, str]:

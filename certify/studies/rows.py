@@ -1,7 +1,7 @@
 """What one point of a sweep came to."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from certify.model.system import Model
@@ -40,6 +40,15 @@ class Table(NamedTuple):
     @property
     def names(self) -> tuple[str, ...]:
         return (*self.model.states, *self.model.unknown_inputs)
+
+    def is_idle(self, key: str) -> bool:
+        """Whether the key has several values, and changes no row."""
+        first: dict[tuple[str, ...], Row] = {}
+        for row in self.rows:
+            others = tuple(value for other, value in row.values.items() if other != key)
+            if replace(first.setdefault(others, row), values=row.values) != row:
+                return False
+        return len(set(self.axes[key])) > 1
 
     def foremost(self, count: int) -> list[str]:
         """In their own order, so many names: those with a limit, and then the widest."""

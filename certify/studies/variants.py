@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 from certify.base.errors import InputError, excerpt
 from certify.loading import yaml_tree
-from certify.loading.matrices import notation
+from certify.loading.matrices import matlab_expressions, notation
+from certify.loading.matrices.variables import MATRIX_KEYS
+from certify.loading.plant.sizes import FORMULAS
 from certify.loading.scope import key_of
 from certify.loading.systems.bundle import Bundle
 from certify.loading.tree import Node, fold
 from certify.proof.problem import Problem
-from certify.studies import boxes, sensors
+from certify.studies import boxes, keys, sensors
 from certify.studies.keys import Place
 
 NO_SUCH_PLACE = "no-such-place"
@@ -22,22 +24,33 @@ class Change(NamedTuple):
     text: str
 
     def node(self) -> Node:
+        # After a matrix's key, the reader also takes MATLAB's code that is not YAML, such as [1 2]/4.
+        key = self.place[-1] if self.place[-1] in MATRIX_KEYS else "value"
         try:
-            found = yaml_tree.read(f"value: {self.text}").value
+            found = yaml_tree.read(f"{key}: {self.text}").value
         except InputError:
             found = {}
-        if list(found) != ["value"]:
+        if list(found) != [key]:
             raise InputError(f"{excerpt(self.text)} is not one YAML value; mend it", "yaml")
-        node: Node = found["value"]
+        node: Node = found[key]
         return node
 
 
-def _entries(node: Node, step: str) -> list[Node]:
-    """Of a list, or of a matrix in any of its spellings."""
-    if not isinstance(node.value, list) and not str(node.value).lstrip().startswith("["):
-        problem = f"there is no entry {excerpt(step)} in a single value"
+def _lists_its_entries(node: Node) -> bool:
+    """Unlike a number, console output, or MATLAB's code such as [eye(2) b] and [1 2]/4."""
+    if isinstance(node.value, list):
+        return not matlab_expressions.BUILDER.search(node.source or "")
+    return node.value.lstrip().startswith("[") and not matlab_expressions.is_expression(node.value)
+
+
+def _entries(node: Node, step: str, top: str) -> list[Node]:
+    """Of a list, or of a matrix in any of its spellings, as the loader splits it."""
+    if top in FORMULAS:  # x1 -x2 is one formula, but two entries of a matrix
+        items = yaml_tree.rejoined(node.items())
+    elif not _lists_its_entries(node):
+        problem = f"there is no entry {excerpt(step)} in a single value or an expression"
         raise InputError(f"{problem}; write each entry in the file, or vary a parameter", NO_SUCH_PLACE)
-    if isinstance(node.value, list) and any(isinstance(item.value, dict) for item in node.value):
+    elif isinstance(node.value, list) and any(isinstance(item.value, dict) for item in node.value):
         items = list(node.value)
     else:
         items = [Node(item, node.line) if isinstance(item, list) else item for item in notation.entries(node)]
@@ -47,26 +60,29 @@ def _entries(node: Node, step: str) -> list[Node]:
     return items
 
 
-def _with_value(node: Node, place: Place, value: Node, same: Callable[[str], str] = fold) -> Node:
-    if not place:
+def _with_value(node: Node, place: Place, value: Node, depth: int = 0) -> Node:
+    """`node` lies `depth` steps along the place."""
+    if depth == len(place):
         return value
-    step, rest = place[0], place[1:]
+    step, same = place[depth], key_of if depth else fold
     if node.value is not None and not isinstance(node.value, dict):
-        items = _entries(node, step)
-        items[int(step)] = _with_value(items[int(step)], rest, value, key_of)
+        items = _entries(node, step, place[0])
+        items[int(step)] = _with_value(items[int(step)], place, value, depth + 1)
         return replace(node, value=items, source=None)
     children = dict(node.value or {})
     key = next((key for key in children if same(key) == same(step)), step)
-    children[key] = _with_value(children.get(key, Node(None)), rest, value, key_of)
+    children[key] = _with_value(children.get(key, Node(None)), place, value, depth + 1)
     return replace(node, value=children)
 
 
-def _lacks_its_entry(root: Node, place: Place) -> bool:
-    """Whether the place is one signal's, in a box that the file does not list by that name."""
+def _lacks_names(root: Node, place: Place) -> bool:
+    """Whether the place is one signal's, in a box that the file does not give by name."""
     if len(place) != 2 or place[0] not in boxes.KEYS:
         return False
-    node = next((node for key, node in root.value.items() if fold(key) == place[0]), Node(None))
-    return not isinstance(node.value, dict) or boxes.proper(place[1], tuple(node.value)) is None
+    box = keys.block(root, place[0]).value
+    if isinstance(box, dict):
+        return any(key.lower() in ("lower", "upper") for key in box)
+    return box is not None
 
 
 @dataclass(frozen=True)
@@ -79,23 +95,22 @@ class Variant:
     sensors: tuple[int, ...] | None = None
 
     def _loaded(self, root: Node, fetch: Callable[[str], bytes] | None) -> Problem:
-        if self.designs:
+        if self.designs and isinstance(root.value, dict):
             root = _with_value(root, ("observer",), Node("best"))
         return self.bundle.problem(root, fetch=fetch)
 
     def problem(self, fetch: Callable[[str], bytes] | None = None) -> Problem:
         root, later = self.bundle.tree, []
         for change in sorted(self.changes, key=lambda change: len(change.place)):
-            if _lacks_its_entry(root, change.place):
+            if _lacks_names(root, change.place):
                 later.append(change)
             else:
                 root = _with_value(root, change.place, change.node())
         if later:  # the other entries of such a box may depend on the changes so far
             model = self._loaded(root, fetch).model
             for key in {change.place[0] for change in later}:
-                entries = {
-                    name: Change((), side.text()).node() for name, side in boxes.sides(model, key).items()
-                }
+                sides = boxes.sides(model, key)
+                entries = {name: Change((key,), side.text()).node() for name, side in sides.items()}
                 root = _with_value(root, (key,), Node(entries))
             for change in later:
                 root = _with_value(root, change.place, change.node())

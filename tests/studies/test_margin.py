@@ -55,6 +55,17 @@ def test_a_domain_ends_at_a_pole(tmp_path):
     assert found_for(tmp_path, "--vary", "domain", **keys)[1]["factor"] == 2
 
 
+def test_a_simulation_that_no_longer_fits_does_not_lose_the_margin(tmp_path):
+    keys = {"A": 0.5, "G": 1, "domain": "{d1: 1}", "simulation": "{d: sin(k)}"}
+    done = run("margin", write(tmp_path / "a.yaml", **PLANT | keys), "--vary", "domain")
+    assert done.exit_code == 1 and "times 0.0652" in done.stdout and "default simulation" in done.stdout
+
+
+def test_a_share_may_be_a_fraction(tmp_path):
+    code, found = found_for(tmp_path, "--vary", "measurement_noise", measurement_noise="0.1 + (1/3)%")
+    assert code == 0 and found["values"] == {"measurement_noise.y1": "100000 + (1000000/3)%"}
+
+
 def test_a_design_follows_the_noise_and_its_share():
     boxes = {"initial": 1, "process_noise": 1, "measurement_noise": "0.05 + 1%", "domain": 5}
     system = certify.System(A=1.2, C=1, **boxes, require={"state_width": 0.401})

@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 import pytest
-from helpers import run, write
+from helpers import certified, run, write
 
 import certify
 from certify.api.studies import sweeper
@@ -54,6 +54,7 @@ def test_failures_and_bad_input_are_rows(tmp_path):
         (["process_noise.x1=[0, 0.1]"], [0.2, 0.08]),
         (["parameters.w=0.1"], [0.4, 0.8]),
         (["A=[[0, 0], [0, 0]]"], [0.02, 0.02]),
+        (["A=[0 0; 0 3]'/4"], [0.02, 0.08]),
     ],
 )
 def test_a_dotted_path_changes_only_its_value(tmp_path, flags, expected):
@@ -62,8 +63,35 @@ def test_a_dotted_path_changes_only_its_value(tmp_path, flags, expected):
 
 
 def test_an_alias_does_not_follow_its_anchor(tmp_path):
-    keys = {"initial": "&size 0.01", "process_noise": "*size"}
-    assert widths(swept(tmp_path, "--vary", "initial=5", **keys)[0]) == [0.04]
+    keys = {"parameters": "{a: &pole 0.5, w: 0.01}", "A": "*pole"}
+    rows, done = swept(tmp_path, "--vary", "a=0.5,2", "--vary", "w=0.01,0.02", **keys)
+    assert widths(rows) == [0.04, 0.08] * 2
+    assert "No row changes with a." in done.stdout and "with w" not in done.stdout
+
+
+@pytest.mark.parametrize("key", ["f.1", "f.x2"])
+def test_formulas_are_not_split_as_matlab_would(tmp_path, key):
+    rows, _ = swept(tmp_path, "--vary", f"{key}=0.9*x2", plant={"f": "[x1 -0.5*x1, 0]", "g": "x1"})
+    assert widths(rows) == [0.04] and widths(rows, "x2") == [0.2]
+
+
+@pytest.mark.parametrize(
+    ("key", "keys", "says"),
+    [
+        ("g.prob", {"g": "{probe: 0}"}, "did you mean probe"),
+        ("tables.curv.x", {"tables": "{curve: {x: [0, 1], y: [0, 1]}}"}, "did you mean curve"),
+        ("A.0", {"A": "[1]/2"}, "an expression"),
+        ("A.0", {"A": "[a*eye(1)]"}, "an expression"),
+    ],
+)
+def test_a_place_that_the_file_lacks_is_refused(tmp_path, key, keys, says):
+    rows, done = swept(tmp_path, "--vary", f"{key}=1", code=2, **keys)
+    assert not rows and says in done.stderr
+
+
+def test_one_key_may_need_another(tmp_path):
+    rows, _ = swept(tmp_path, "--vary", "delays.u1=1", "--vary", "domain.u1=1", B=0.5)
+    assert rows[0]["verdict"] == "certified"
 
 
 def test_the_sample_time(tmp_path):
@@ -76,6 +104,21 @@ def test_a_parameter_keeps_its_tolerance(tmp_path, written):
     keys = {"parameters": f"{{a: {written}, w: 0.01}}", "domain": 1}
     rows, done = swept(tmp_path, "--vary", "a=0.2,0.2 ± 0", **keys)
     assert widths(rows) == [0.22 / 0.8, 0.02 / 0.8] and "keeps its tolerance of ± 0.1" in done.stdout
+
+
+@pytest.mark.parametrize("written", ["0.5 ± t", "[0.5 - t, 0.5 + t]", "'[0.5 - t, 0.5 + t]'", "0 ± 500*t*1%"])
+def test_a_kept_tolerance_follows_the_other_keys(tmp_path, written):
+    keys = {"parameters": f"{{a: {written}, t: 0, w: 0.01}}", "domain": 1}
+    rows, _ = swept(tmp_path, "--vary", "a=0.2", "--vary", "t=0,0.1", **keys)
+    assert widths(rows) == [0.02 / 0.8, 0.22 / 0.8]
+
+
+def test_every_file_of_alarms_joins_the_sweep(tmp_path):
+    for name in "p.npz", "q.npz":
+        (tmp_path / name).write_text(name)
+    system = certify.load(write(tmp_path / "a.yaml", **LAG, observer="{kind: sisio}"))
+    found = sweeper.Sweeper(*system._bundled(), {"observer.alarms": ["p.npz", "q.npz"]}, None, False, None)
+    assert list(found.requests[1].variant.bundle.files) == ["p.npz", "q.npz"]
 
 
 def test_another_matrix_file_joins_the_sweep(tmp_path):
@@ -130,8 +173,9 @@ def test_an_interrupted_sweep_goes_on_unless_the_file_changed(tmp_path, monkeypa
     write(path, **LAG | {"process_noise": 0.02})
     assert run(*words).exit_code == 130
     write(path, **LAG)
+    assert run("sweep", path, "--vary", "a=0.1").exit_code == 0  # another sweep leaves the rows alone
     done = run(*words)
-    assert proved == ["0", "0.2", "0.5", "0", "0.2", "0.5", "0.6"] and "Going on from 2" in done.stderr
+    assert proved == ["0", "0.2", "0.5", "0", "0.2", "0.1", "0.5", "0.6"] and "Going on from 2" in done.stderr
     assert [line.split()[2][:5] for line in done.stdout.splitlines()[1:5]] == [
         "0.020",
         "0.025",
@@ -156,6 +200,12 @@ def test_sensors_are_ranked_as_their_own_files_are(tmp_path):
     least = min(claim.size for claim in certify.certify(alone).detectable if claim.fault == "bias")
     assert float(rows[0]["fine_bias"]) == pytest.approx(least) and rows[0]["rough_bias"] == ""
     assert done.stdout.splitlines()[3].endswith("nothing")
+
+
+def test_a_later_requirement_does_not_shrink_the_faults_of_a_row():
+    late = "{detect: {y1: {drift: 0.01, within: 200}}}"
+    plain, required = (sweeper._row(certified(A=0.5, C=1, require=given), True) for given in (None, late))
+    assert required.passes and required.drift == pytest.approx(plain.drift)
 
 
 def test_python_sweeps_a_designed_system(tmp_path):

@@ -11,7 +11,7 @@ from certify.base.errors import InputError
 from certify.loading.systems.bundle import Bundle
 from certify.output.text import wording
 from certify.proof.certificate import Certificate
-from certify.proof.problem import Problem
+from certify.proof.problem import Problem, Scenario
 from certify.solving.settings import Settings
 from certify.studies import margin
 from certify.studies.margin import Found
@@ -57,12 +57,16 @@ class Probes:
         found = self.tried[factor]
         return found.message if isinstance(found, InputError) else wording.shortfall(found)
 
-    def _in_full(self, factor: Decimal) -> tuple[Problem, Certificate]:
+    def _in_full(self, factor: Decimal) -> tuple[Problem, Certificate, str]:
         """With the simulation and the faults, which the search leaves out."""
         found = self.tried[factor]
         assert isinstance(found, Certificate)
         problem = replace(self._variant(factor).problem(), observer=found.observer, wants_best=False)
-        return problem, pipeline.certified(problem, Settings())
+        try:
+            return problem, pipeline.certified(problem, Settings()), ""
+        except InputError as error:  # as when a simulated input leaves its narrower range
+            problem = replace(problem, scenario=Scenario())
+            return problem, pipeline.certified(problem, Settings()), error.message
 
     def search(self, jobs: int | None, report: Callable[[str], None] = lambda note: None) -> Found:
         count = jobs or (min(choice.cores(), MOST_WORKERS) if self.problem.wants_best else 1)

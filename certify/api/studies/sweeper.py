@@ -1,6 +1,7 @@
 """The points of a sweep, from requests to rows."""
 
 import itertools
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,7 @@ from certify.observers.alarms import faults
 from certify.output.ci import findings
 from certify.output.text import wording
 from certify.proof.certificate import Certificate
+from certify.proof.detection import WITHIN
 from certify.studies import grid, journal, rows, sensors
 from certify.studies.rows import Row, Table
 from certify.studies.variants import NO_SUCH_PLACE, Change, Variant
@@ -25,6 +27,7 @@ POINTS_PER_WORKER = 24  # without a design, fewer do not pay for starting it
 MOST_IN_A_TASK, TASKS_PER_WORKER = 8, 8
 SMALL = 12  # states; a larger plant's points are slow, like designs
 SENSORS = "sensors"
+NAMES_A_FILE = re.compile("file|alarms", re.IGNORECASE)
 
 
 def _row(certificate: Certificate, states_faults: bool) -> Row:
@@ -40,8 +43,9 @@ def _row(certificate: Certificate, states_faults: bool) -> Row:
         if required.quantity in names:
             row.limits[names[required.quantity][required.index or 0]] = rational.nearest(required.limit)
     for claim in certificate.detectable if states_faults else ():
-        least, name = getattr(row, claim.fault), faults.names(model)[claim.signal]
-        least[name] = min(least.get(name, claim.size), claim.size)
+        if claim.within <= WITHIN[-1]:  # a requirement may add a later one
+            least, name = getattr(row, claim.fault), faults.names(model)[claim.signal]
+            least[name] = min(least.get(name, claim.size), claim.size)
     return row
 
 
@@ -112,9 +116,9 @@ class Sweeper:
                 f"a design replaces the observer, so {excerpt(key)} would change nothing", "usage"
             )
         if any(change.text != value for change, value in zip(changes, values, strict=True)):
-            self.kept_tolerances[key] = grid.kept_tolerance(changes[0].place, root, model)
+            self.kept_tolerances[key] = grid.kept_tolerance(changes[0].place, root)
         for index, change in enumerate(changes):
-            if index == 0 or "file" in f"{change.place[-1]} {change.text}".lower():
+            if index == 0 or NAMES_A_FILE.search(f"{change.place[-1]} {change.text}"):
                 try:
                     replace(base, changes=(change,)).problem(fetch)
                 except InputError as error:

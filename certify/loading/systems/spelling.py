@@ -11,7 +11,9 @@ from certify.arithmetic.interval import End, Interval, is_finite
 def _end(value: End, share: End | None, is_json: bool) -> str:
     text = rational.spell(value) if is_finite(value) else "inf" if value > 0 else "-inf"
     if share is not None:
-        text += f" {'-' if share < 0 else '+'} {rational.spell(100 * abs(fmpq(share)))}%"
+        percent = rational.spell(100 * abs(fmpq(share)))
+        text += " - " if share < 0 else " + "
+        text += f"({percent})%" if "/" in percent else f"{percent}%"
     return json.dumps(text) if is_json and (share is not None or "/" in text) else text
 
 

@@ -7,6 +7,7 @@ from certify.output.text import terminal
 from certify.studies.margin import Found
 
 MOST_VALUES = 8
+MISFIT = "The default simulation ran, since the file's does not fit this factor: {}."
 
 
 def _headline(found: Found) -> str:
@@ -40,6 +41,7 @@ def summary(found: Found) -> list[str]:
         ),
         *terminal.section("That is", values),
         *terminal.section("Limit", limit),
+        *terminal.section("Warning", [MISFIT.format(found.misfit)] if found.misfit else []),
     ]
 
 

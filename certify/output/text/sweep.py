@@ -71,7 +71,9 @@ def summary(table: Table) -> list[str]:
         notes.append(
             f"The best comes first, each with its own design. A bias is caught within {WITHIN[-1]} steps."
         )
+        notes.append("A requirement on a sensor that is left out does not count.")
     else:
+        notes += [f"No row changes with {key}." for key in table.axes if table.is_idle(key)]
         notes.append(BETWEEN)
     lines = [*aligned([tuple(map(one_line, row)) for row in cells]), "", *map(one_line, notes)]
     return [inert(line) for line in lines]
