@@ -10,6 +10,7 @@ from certify.base.errors import CertifyError, InputError, ProofError
 from certify.version import VERSION
 
 if TYPE_CHECKING:
+    from certify.api.exporting import export
     from certify.api.fitting import Fit, fit
     from certify.api.functions import certify, design, simulate, verify
     from certify.api.observer import Estimate, Observer
@@ -35,6 +36,7 @@ __all__ = [
     "Trace",
     "certify",
     "design",
+    "export",
     "fit",
     "load",
     "margin",
@@ -46,6 +48,7 @@ __all__ = [
 
 # Each is imported on first use, so that `certify --help` need not wait for NumPy.
 _HOMES = {
+    "api.exporting": ("export",),
     "api.fitting": ("Fit", "fit"),
     "api.functions": ("certify", "design", "simulate", "verify"),
     "api.observer": ("Estimate", "Observer"),

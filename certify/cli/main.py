@@ -10,6 +10,7 @@ from click.shell_completion import CompletionItem
 
 from certify.cli import options, shell
 from certify.cli.commands.design import design
+from certify.cli.commands.export import export
 from certify.cli.commands.fit import fit
 from certify.cli.commands.margin import margin
 from certify.cli.commands.runs import observe, simulate
@@ -19,7 +20,7 @@ from certify.cli.commands.verify import verify
 from certify.gate.outcome import PASSED
 from certify.version import VERSION
 
-IN_ORDER = design, verify, simulate, observe, fit, margin, sweep, init, schema
+IN_ORDER = design, verify, simulate, observe, fit, margin, sweep, export, init, schema
 COMMANDS = {str(command.name): command for command in IN_ORDER}
 
 

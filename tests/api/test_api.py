@@ -27,7 +27,7 @@ def test_docstring_examples(name):
 
 def test_the_public_names_are_these():
     functions, errors = (
-        {"certify", "design", "fit", "load", "margin", "observe", "simulate", "sweep", "verify"},
+        {"certify", "design", "export", "fit", "load", "margin", "observe", "simulate", "sweep", "verify"},
         {"CertifyError", "InputError", "ProofError"},
     )
     classes = {"Estimate", "Fit", "Margin", "Observation", "Observer", "Result", "Sweep", "System", "Trace"}

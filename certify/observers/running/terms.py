@@ -26,7 +26,7 @@ def _ends(side: Interval) -> Ends:
     return round_down(side.lo), round_up(side.hi)
 
 
-def _by_slopes(term: Term) -> Expr:
+def by_slopes(term: Term) -> Expr:
     """The mean value form of the rest, Σ ∂γ/∂θ·(θ − θ₀). Each offset θ − θ₀ is a variable of its own."""
     return ex.add(*(ex.mul(derivative(term.rest, j), ex.var(OFFSETS + j)) for j in term.nominal))
 
@@ -36,7 +36,7 @@ class Rests:
 
     def __init__(self, form: Form, terms: list[Term]) -> None:
         self.written = [Formula(term.rest, form.region) for term in terms]
-        self.by_slopes = [Formula(_by_slopes(term), form.region) for term in terms]
+        self.by_slopes = [Formula(by_slopes(term), form.region) for term in terms]
         self.spans = Domain(term.span for term in terms)
         self.conditions = {j: (p, Formula(p.condition, form.region)) for j, p in form.pieces.items()}
         self.ranges = {j: _ends(side) for j, side in form.region.items() if j >= variables.UNKNOWN_INPUTS}

@@ -1,0 +1,128 @@
+"""What the header says: what is proved, what the code costs, and what it assumes."""
+
+import math
+import re
+
+from certify.output.c import spelling
+from certify.output.c.export import Export
+from certify.output.text import messages, terminal, wording
+from certify.output.text.wording import one_line
+
+MOST_WIDTHS, MOST_FAULTS = 30, 12
+MEMBER_BYTES = {"interval": 16, "double": 8, "int": 4}
+FRAME_BYTES = 1024  # for return addresses, registers, scalars and libm
+ARITHMETIC = (
+    "Doubles are IEEE 754 binary64, rounded to nearest, with infinities, NaN and subnormals. The compiler "
+    "rounds decimal constants to nearest. The code never changes the rounding mode.",
+    "Fused multiply-add and excess precision are allowed. Fast math is not, and the build fails with it.",
+)
+LIBM = (
+    "sqrt",
+    "pow",
+    "fmod",
+    "exp",
+    "log",
+    "sin",
+    "cos",
+    "tan",
+    "asin",
+    "acos",
+    "atan",
+    "sinh",
+    "cosh",
+    "tanh",
+)
+GAPS = (
+    "Past a missing sample or an alarm, Python solves linear programs. This code predicts a box instead, "
+    "narrows it by the outputs, and lets the observer settle again. Those boxes are sound, and may be far "
+    "wider or infinite."
+)
+OVERFLOW = "Where a formula overflows on the way to its value, Python has wider arithmetic to fall back on."
+LOST = (
+    "No rows were found that bound every state afresh. So after an alarm the observer runs on without its "
+    "alarm taps, and `trusted` stays 0 until the next init."
+)
+
+
+def state_bytes(header: str) -> int:
+    """Of the state's struct, which is the header's last."""
+    members = spelling.without_comments(header).rpartition("typedef struct {")[2].partition("}")[0]
+    total = 0
+    for kind, sizes in re.findall(r"(interval|double|int) \w+((?:\[\d+\])*);", members):
+        total += MEMBER_BYTES[kind] * math.prod(map(int, re.findall(r"\d+", sizes)))
+    return total + -total % 8
+
+
+def _stack_bytes(export: Export) -> int:
+    """At most: as if all local arrays were live at once."""
+    signals, n, equations = len(export.places), export.form.n, len(export.recursion.equations.inputs)
+    intervals = 2 * signals + 2 * equations + export.model.p + 2 * n
+    if "HAS_HISTORY" in export.switches:
+        intervals += 2 * signals
+    if "HAS_TERMS" in export.switches:
+        intervals += signals + len(export.form.pieces) + 2 * n + 6 * len(export.form.terms)
+    if "HAS_CORNERS" in export.switches:
+        intervals += 2 * signals
+    if "IS_WINDOW" in export.switches:
+        intervals += 6 * n + 2 * export.first_state
+    return 16 * (intervals + export.tables.operations) + FRAME_BYTES
+
+
+def _section(title: str, paragraphs: list[str]) -> list[str]:
+    lines = [line for text in paragraphs for line in spelling.wrapped(text, " * - ", " *   ")]
+    return [" *", f" * {title}", *lines]
+
+
+def _table(title: str, rows: list[list[str]]) -> list[str]:
+    lines = terminal.aligned([tuple(map(one_line, row)) for row in rows])
+    return [
+        " *",
+        f" * {title}",
+        *(f" *   {spelling.inert(line)}".rstrip().removesuffix("\\") for line in lines),
+    ]
+
+
+def _proved(export: Export) -> list[str]:
+    certificate = export.tools.certificate
+    titles, cells = wording.width_table(wording.width_rows(certificate, MOST_WIDTHS)[0])
+    lines = _table(
+        "Each box holds the true value. On complete rows, the widths settle within these:", [titles, *cells]
+    )
+    titles, cells, _ = wording.fault_table(certificate, MOST_FAULTS)
+    if cells:
+        lines += _table(
+            "From these sizes on, a fault must raise the alarm in so many steps:", [titles, *cells]
+        )
+    return lines
+
+
+def comment(export: Export, digest: str, state: int, used: set[str]) -> str:
+    """`used` are the names in the source file."""
+    certificate, tables = export.tools.certificate, export.tables
+    constants = sum(size for name, size in tables.sizes.items() if name in used)
+    formulas = (
+        f", and about {tables.operations:,} interval operations in formulas" if tables.operations else ""
+    )
+    cost = [
+        f"Memory: {state:,} bytes of state, at most {constants:,} bytes of constant tables, and at most "
+        f"about {_stack_bytes(export):,} bytes of stack. There is no allocation, recursion or global state.",
+        f"Operations per step: about {tables.products:,} multiply-adds{formulas}. A step that recovers "
+        f"takes up to about {2 * tables.products + tables.recovery_products:,}.",
+    ]
+    libm = "Of libm, only fabs is called, which is exact."
+    if called := [name for name in LIBM if name in used]:
+        libm = f"Of libm, {', '.join(called)} err by under 8 units in the last place. They may set errno."
+    wider = [GAPS, *([OVERFLOW] if tables.operations else []), *export.caveats]
+    if "CAN_START_AFRESH" not in export.switches:
+        wider.append(LOST)
+    lines = [
+        " *",
+        *spelling.wrapped(f"Observer: {wording.observer(certificate)}.", " * ", " *   "),
+        f" * Digest of the certificate: {digest}",
+        *_proved(export),
+        *_section("Assumed of the plant:", messages.words(certificate).assumptions),
+        *_section("Assumed of doubles and of libm:", [*ARITHMETIC, libm]),
+        *_section("Cost:", cost),
+        *_section("Where it is wider than the Python observer:", wider),
+    ]
+    return "\n".join(lines)

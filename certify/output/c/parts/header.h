@@ -1,0 +1,83 @@
+/* $title
+ *
+ * $marker $version. To change it, export it again.
+$about
+ */
+#ifndef NAME_H_INCLUDED
+#define NAME_H_INCLUDED
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define NAME_DIGEST "$digest"
+#define NAME_STAMP $stamp /* ties this header to its source file */
+
+enum {
+    NAME_STATES = $own_states,
+    NAME_OUTPUTS = $outputs,
+    NAME_INPUTS = $inputs,
+    NAME_UNKNOWN_INPUTS = $unknown_inputs,
+    NAME_INPUT_DELAY = $input_delay /* 1 if the unknown inputs' boxes are those of the step before */
+};
+
+$public_places
+
+typedef struct {
+    double state_lower[$own_states], state_upper[$own_states];
+    double input_lower[$input_room], input_upper[$input_room]; /* of the unknown inputs */
+    int alarm;   /* the samples so far contradict the model */
+    int trusted; /* 0 from an alarm until the boxes are guaranteed again */
+} NAME_estimate;
+
+typedef struct {
+    double lower, upper;
+} NAME_interval;
+
+/* All that the observer remembers. Its members are private. */
+typedef struct {
+    NAME_interval predicted[$states];
+    NAME_interval last_sides[$equations];
+#if HAS_HISTORY
+    NAME_interval start[$states];
+    double centres[$signals][$lags];
+    double radii[$signals][$lags];
+    double largest[2][$signals];
+#endif
+#if IS_WINDOW
+    NAME_interval last_samples[$samples];
+    double centre[$states];
+    double drift[$states];
+    double drift_sources[2][$drift_sources];
+    double widths[$past_widths];
+    double restart_scale;
+    int phase;
+#endif
+#if HAS_HISTORY
+    int newest;
+    int block_rows;
+    int known_rows;
+    int exact_rows;
+#endif
+#if HAS_LATE_OUTPUTS
+    int steps;
+#endif
+    int age;
+    int is_following;
+    int is_recovering;
+    int has_guessed;
+    int trusted;
+} NAME_state;
+
+/* Starts the observer. The plant's state must be in its initial box at the next step. */
+void NAME_init(NAME_state *state);
+
+/* Takes the outputs y and the inputs u of one step. Give NAN for a sample that is missing, and call
+ * this for every step, even one with no sample at all. u may be null if there are no inputs. */
+void NAME_step(NAME_state *state, const double *y, const double *u, NAME_estimate *estimate);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,236 @@
+/* ---- One step ----
+ *
+ * On complete rows, the box is the certified observer's. After a missing sample or an alarm the step
+ * recovers: it also predicts a box from the last, narrows it by the outputs, and keeps what all allow.
+ */
+
+#if HAS_LATE_OUTPUTS
+
+$late_outputs
+#endif
+#if HAS_NARROWING
+
+$narrowing
+#endif
+
+/* A missing sample may be anywhere in its range. No run of the model has an infinite one. */
+static interval sample(double value, interval range, int *is_complete, int *alarm)
+{
+    if (!isfinite(value)) {
+        *is_complete = 0;
+        *alarm |= !isnan(value);
+        return range;
+    }
+    *alarm |= are_apart(point(value), range);
+    return point(value);
+}
+
+static int read_samples(NAME_state *state, const double *y, const double *u, interval *signal, int *is_complete)
+{
+    int alarm = 0;
+    for (int k = 0; k < OUTPUTS; k++) {
+#if HAS_LATE_OUTPUTS
+        const double value = state->steps < output_delay[k] ? output_at_rest[k] : y[k];
+        signal[k] = sample(value, whole_line(), is_complete, &alarm);
+#else
+        signal[k] = sample(y[k], whole_line(), is_complete, &alarm);
+#endif
+    }
+    for (int j = 0; j < INPUTS; j++) {
+        signal[FIRST_INPUT + j] = sample(u[j], input_range[j], is_complete, &alarm);
+    }
+#if HAS_LATE_OUTPUTS
+    state->steps += state->steps < LONGEST_DELAY;
+#else
+    (void)state;
+#endif
+    return alarm;
+}
+
+/* A missing output is whatever the state's box allows. */
+static void guess_missing_outputs(interval *signal)
+{
+    interval with_zeros[SIGNALS], sides[EQUATIONS];
+    for (int s = 0; s < SIGNALS; s++) {
+        with_zeros[s] = s < OUTPUTS ? point(0) : signal[s];
+    }
+    bound_sides(with_zeros, sides);
+    for (int k = 0; k < OUTPUTS; k++) {
+        if (!are_bounded(&signal[k], 1)) {
+            signal[k] = with_unknown(sides, ALL_STATES + k, unknown_range);
+        }
+    }
+}
+
+/* Narrows the predicted box without the observer. Returns 1 if the samples contradict it. */
+static int recover(NAME_state *state, interval *signal)
+{
+    int alarm = 0;
+#if HAS_NARROWING
+    for (int r = 0; r < NARROWINGS; r++) {
+        alarm |= meet(&signal[narrowed[r]], weighted_sum(&narrowing_rows[r], narrowing_entries, signal));
+    }
+#endif
+#if HAS_TERMS
+    bound_terms(signal);
+#endif
+    guess_missing_outputs(signal);
+#if HAS_FRESH_START
+    alarm |= start_afresh(state, signal);
+#else
+    (void)state;
+#endif
+    return alarm;
+}
+
+static void start_following(NAME_state *state, const interval *x)
+{
+#if HAS_HISTORY
+    start_filters(state, x);
+#endif
+#if IS_WINDOW
+    restart_window(state, x);
+#endif
+#if IS_PREDICTION
+    (void)x;
+#endif
+    state->age = 0;
+    state->has_guessed = 0;
+    state->is_following = 1;
+}
+
+/* Meets the box with the observer's own. Recovery ends once that has settled again. */
+static int follow(NAME_state *state, interval *signal, int is_complete)
+{
+    interval own[ALL_STATES], *x = signal + FIRST_STATE;
+    int is_settled = is_complete, is_spoiled = 0;
+#if IS_PREDICTION
+    int alarm = 0;
+    for (int i = 0; i < ALL_STATES; i++) {
+        own[i] = x[i]; /* SISIO's box is the prediction */
+    }
+#else
+    int alarm = observe(state, signal, own);
+#endif
+    for (int i = 0; i < ALL_STATES; i++) {
+        if (state->is_recovering) {
+            alarm |= meet(&x[i], clamped(own[i], domain[i]));
+            is_settled &= width_of(own[i]) <= 1.1 * reference_width[i];
+            is_spoiled |= width_of(own[i]) > 1000 * greater(width_of(x[i]), reference_width[i]);
+        } else {
+            x[i] = clamped(own[i], domain[i]);
+        }
+    }
+    state->has_guessed |= !is_complete;
+    state->is_following = are_bounded(own, ALL_STATES) && !(is_spoiled && state->has_guessed);
+    state->is_recovering = !state->is_following || (state->is_recovering && !is_settled);
+    return alarm;
+}
+
+/* Nothing from before is used again. The next state may be anywhere in the domain. */
+static void forget(NAME_state *state)
+{
+    for (int i = 0; i < ALL_STATES; i++) {
+        state->predicted[i] = domain[i];
+    }
+    for (int r = 0; r < EQUATIONS; r++) {
+        state->last_sides[r] = whole_line();
+    }
+#if HAS_HISTORY
+    state->known_rows = state->exact_rows = 0;
+#endif
+    state->is_following = 0;
+    state->is_recovering = 1;
+}
+
+void NAME_init(NAME_state *state)
+{
+    unsigned char *bytes = (unsigned char *)state;
+    for (unsigned long k = 0; k < sizeof *state; k++) {
+        bytes[k] = 0;
+    }
+    forget(state);
+    for (int i = 0; i < ALL_STATES; i++) {
+        state->predicted[i] = clamped(initial[i], domain[i]);
+    }
+    start_following(state, state->predicted);
+#if IS_WINDOW
+    for (int i = 0; i < ALL_STATES; i++) {
+        state->centre[i] = initial_centre[i];
+    }
+    start_window(state, 0);
+#endif
+    state->is_recovering = 0;
+    state->trusted = 1;
+}
+
+void NAME_step(NAME_state *state, const double *y, const double *u, NAME_estimate *estimate)
+{
+    interval signal[SIGNALS], unknown[$input_room], *x = signal + FIRST_STATE;
+    int is_complete = 1;
+    int alarm = read_samples(state, y, u, signal, &is_complete);
+    for (int i = 0; i < ALL_STATES; i++) {
+        alarm |= are_apart(state->predicted[i], domain[i]);
+        x[i] = clamped(state->predicted[i], domain[i]);
+    }
+#if HAS_HISTORY
+    open_a_row(state, is_complete);
+#endif
+
+    state->is_recovering |= !is_complete;
+    if (state->is_recovering) {
+        alarm |= recover(state, signal);
+        state->is_following &= are_bounded(signal, FIRST_STATE);
+        if (!state->is_following && is_complete && are_bounded(x, ALL_STATES)) {
+            start_following(state, x);
+        }
+    }
+#if HAS_HISTORY
+    record(state, signal, 0, FIRST_STATE);
+#endif
+    if (state->is_following) {
+        alarm |= follow(state, signal, is_complete);
+    }
+#if HAS_TERMS
+    bound_terms(signal);
+#endif
+#if HAS_HISTORY
+    record(state, signal, FIRST_STATE, SIGNALS);
+    for (int i = 0; i < ALL_STATES && state->age == 0; i++) {
+        state->start[i] = x[i];
+    }
+#endif
+#if HAS_ALARM_TAPS
+#if CAN_START_AFRESH
+    alarm |= state->is_following && sounds_an_alarm(state);
+#else
+    alarm |= state->is_following && state->trusted && sounds_an_alarm(state);
+#endif
+#endif
+    state->age += state->age < OLDEST;
+    alarm |= close_the_step(state, signal, unknown);
+
+#if CAN_START_AFRESH
+    state->trusted = !alarm && (state->trusted || are_bounded(x, ALL_STATES));
+    if (alarm) {
+        forget(state);
+    }
+#else
+    state->trusted &= !alarm; /* no later samples can bound the state, so the observer runs on */
+#endif
+
+    for (int i = 0; i < NAME_STATES; i++) {
+        estimate->state_lower[i] = x[i].lower;
+        estimate->state_upper[i] = x[i].upper;
+    }
+#if HAS_UNKNOWN
+    for (int i = 0; i < UNKNOWN; i++) {
+        estimate->input_lower[i] = unknown[i].lower;
+        estimate->input_upper[i] = unknown[i].upper;
+    }
+#else
+    estimate->input_lower[0] = estimate->input_upper[0] = 0;
+#endif
+    estimate->alarm = alarm;
+    estimate->trusted = state->trusted;
+}

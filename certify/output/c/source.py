@@ -1,0 +1,146 @@
+"""A certified observer as a C source file and its header."""
+
+import hashlib
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.base.errors import InputError, excerpt
+from certify.monitoring.tools import Tools
+from certify.observers.sisio.on_form import FormRecursion
+from certify.observers.taps.recursion import TapsRecursion
+from certify.observers.window.recursion import WindowRecursion
+from certify.output.c import about, assembly, fresh_start, history, plant, spelling, terms, window
+from certify.output.c.export import Export
+from certify.proof.format import model_format
+from certify.version import VERSION
+
+MARKER = "Written by certify"
+PUBLIC = ("init", "step", "state", "estimate", "interval", "STATES", "OUTPUTS", "INPUTS", "UNKNOWN_INPUTS")
+
+
+class Files(NamedTuple):
+    source: str
+    header: str
+    prefix: str
+
+
+def prefix_of(path: Path) -> str:
+    """The start of the public names."""
+    if path.suffix != ".c":
+        raise InputError("the name must end in .c; the header goes beside it", "output", str(path))
+    if not re.fullmatch(r"[\w .+-]+", path.stem):
+        problem = "this name cannot stand in an #include"
+        raise InputError(f"{problem}; use letters, digits and _", "output", str(path))
+    plain = spelling.identifier(path.stem)
+    return plain if plain[:1].isalpha() else f"observer_{plain}".rstrip("_")
+
+
+def _enum(items: list[tuple[str, str]], about: str = "") -> str:
+    """A name gets the user's own beside it, unless it says the same."""
+    lines = [f"/* {about} */"] if about else []
+    lines.append("enum {")
+    for position, (item, name) in enumerate(items, 1):
+        comma = "," if position < len(items) else ""
+        lines.append(
+            f"    {item}{comma}"
+            + ("" if item.upper().endswith(f"_{name.upper()}") else f" {spelling.remark(name)}")
+        )
+    return "\n".join([*lines, "};"])
+
+
+def _public_places(export: Export, prefix: str) -> str:
+    model = export.model
+    groups = {
+        "y": (model.outputs, "Places in y."),
+        "u": (model.inputs, "Places in u."),
+        "x": (model.states, "Places in state_lower and state_upper."),
+        "d": (model.unknown_inputs, "Places in input_lower and input_upper."),
+    }
+    enums = []
+    for letter, (names, words) in groups.items():
+        items = [f"{prefix}_{letter}_{plain}" for plain in spelling.identifiers(names)]
+        if items:
+            enums.append(_enum(list(zip(items, names, strict=True)), words))
+    return "\n\n".join(enums)
+
+
+def _written(tools: Tools) -> Export:
+    export = Export(tools)
+    recursion, form, model = export.recursion, export.form, export.model
+    stages = recursion.stages if isinstance(recursion, TapsRecursion | FormRecursion) else []
+    fresh = fresh_start.search(export)
+    export.has_terms = bool(form.terms and (stages or tools.certificate.alarms or fresh))
+    export.switch("CAN_START_AFRESH", fresh or tools.plant.domain.box.is_bounded.all())
+    plant.write(export)
+    terms.write(export)
+    lags = history.write(export, stages, fresh)
+    if isinstance(recursion, WindowRecursion):
+        window.write(export, recursion)
+    elif not stages:
+        export.switches.add("IS_PREDICTION")
+    names = [name for group in export.groups.values() for name in group]
+    export.slots |= {
+        "outputs": model.l,
+        "inputs": len(model.inputs),
+        "unknown_inputs": model.p,
+        "input_room": max(model.p, 1),
+        "input_delay": int(tools.inputs.is_late),
+        "own_states": model.n,
+        "states": form.n,
+        "channels": len(export.groups["Q"]),
+        "signals": len(names),
+        "oldest": max(lags, recursion.steps),
+        "places": _enum(list(zip(export.places, names, strict=True))),
+    }
+    return export
+
+
+def _parts(switches: set[str]) -> list[str]:
+    has_formulas = not switches.isdisjoint({"HAS_TERMS", "HAS_CORNERS", "HAS_REMAINDER"})
+    optional = {"functions.c": has_formulas, "history.c": "HAS_HISTORY" in switches}
+    optional |= {"taps.c": "IS_TAPS" in switches, "window.c": "IS_WINDOW" in switches}
+    order = (
+        "opening.c",
+        "intervals.c",
+        "functions.c",
+        "plant.c",
+        "inputs.c",
+        "history.c",
+        "taps.c",
+        "window.c",
+        "step.c",
+    )
+    return [name for name in order if optional.get(name, True)]
+
+
+def _check_prefix(path: Path, prefix: str, template: str, export: Export) -> None:
+    private = {
+        *assembly.NAME.findall(re.sub(r"NAME_\w+", "", spelling.without_comments(template))),
+        *export.places,
+        *export.tables.sizes,
+    }
+    if taken := sorted(private & {f"{prefix}_{ending}" for ending in PUBLIC}):
+        problem = f"the code has its own use for the name {excerpt(taken[0])}"
+        raise InputError(f"{problem}; choose another name for the file", "output", str(path))
+
+
+@np.errstate(all="ignore")
+def files(tools: Tools, path: Path) -> Files:
+    """For a certified observer. `path` names the source file."""
+    prefix, export, certificate = prefix_of(path), _written(tools), tools.certificate
+    digest = model_format.digest(model_format.encode(certificate))
+    source = "\n".join(assembly.part(name, export.switches) for name in _parts(export.switches))
+    header = assembly.part("header.h", export.switches)
+    _check_prefix(path, prefix, source, export)
+    title = " ".join(spelling.wrapped(f"{certificate.name[:70]}: a certified interval observer.", "", ""))
+    slots = export.slots | {"title": title, "marker": MARKER, "version": VERSION, "digest": digest}
+    slots |= {"header": path.with_suffix(".h").name, "public_places": _public_places(export, prefix)}
+    bare = assembly.filled(header, prefix, slots | {"about": "", "stamp": ""})
+    slots["stamp"] = f"0x{hashlib.sha256(bare.encode()).hexdigest()[:7]}"
+    source, used = assembly.without_unused(assembly.filled(source, prefix, slots))
+    size = about.state_bytes(bare)
+    header = assembly.filled(header, prefix, slots | {"about": about.comment(export, digest, size, used)})
+    return Files(source, header, prefix)
