@@ -18,18 +18,18 @@ FIRST_BYTES = 4096
 
 
 def check_paths(path: Path) -> list[Path]:
-    """The source file and its header. Neither may replace code that a person wrote."""
+    """The source file and its header. Nobody named the header, so it replaces only an earlier export's."""
     source.prefix_of(path)
-    paths = [path, path.with_suffix(".h")]
-    for each in paths:
+    header = path.with_suffix(".h")
+    for each in path, header:
         files.check_writable(each, set())
-        if os.path.isfile(each) and os.access(each, os.R_OK):
-            with each.open("rb") as stream:
-                start = stream.read(FIRST_BYTES)
-            if start.strip() and source.MARKER.encode() not in start:
-                message = "this file is no earlier export, so it is kept; move it, or choose another name"
-                raise InputError(message, "output", str(each))
-    return paths
+    if os.path.isfile(header) and os.access(header, os.R_OK):
+        with header.open("rb") as stream:
+            start = stream.read(FIRST_BYTES)
+        if start.strip() and source.MARKER.encode() not in start:
+            message = "this header is no earlier export, so it is kept; move it, or choose another name"
+            raise InputError(message, "output", str(header))
+    return [path, header]
 
 
 def is_exportable(certificate: Certificate) -> bool:

@@ -39,7 +39,9 @@ class Compiled:
         assert done.returncode == 0, done.stderr
 
     def __call__(self, y, u):
-        rows = np.hstack([np.array(y, dtype=float), np.array(u, dtype=float).reshape(len(y), -1)])
+        rows = np.hstack(
+            [np.array(y, dtype=float), np.array(u, dtype=float).reshape(len(y), np.size(u) // len(y))]
+        )
         done = subprocess.run(
             [self.program], input=rows.tobytes(), capture_output=True, env={"ASAN_OPTIONS": "detect_leaks=0"}
         )

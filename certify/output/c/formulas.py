@@ -38,7 +38,7 @@ CALLS = {
     "power": "power",
 }
 POWERS = {fmpq(2): "square", fmpq(-1): "reciprocal", fmpq(1, 2): "square_root"}
-LONGEST_INLINE = 60
+LONGEST_CALL = 76
 
 
 def constant(side: Interval) -> str:
@@ -68,13 +68,14 @@ class Lookups:
             found.append(tables.array("knot", name, [("", knots)]))
         return found
 
-    def call(self, part: Expr, argument: str) -> str:
+    def call(self, part: Expr) -> tuple[str, ...]:
+        """The function, and its arguments but the last."""
         table: Table = part.value
         if part.op == "table_slope":
-            return f"table_slope({self.names[table]}, {len(table.x)}, {argument})"
+            return "table_slope", self.names[table], str(len(table.x))
         x, y, slopes = (np.abs(values).max() for values in table.doubles)
         error = 2 * (y + slopes * x) * LIBRARY_ERROR + upward.FLOOR
-        return f"looked_up({self.names[table]}, {len(table.x)}, {number(error)}, {argument})"
+        return "looked_up", self.names[table], str(len(table.x)), number(error)
 
 
 class Body:
@@ -92,27 +93,28 @@ class Body:
         self.add(f"const interval part{self.named} = {text};")
         return f"part{self.named}"
 
-    def short(self, text: str) -> str:
-        return text if len(text) <= LONGEST_INLINE else self._named(text)
-
-    def _call(self, function: str, *arguments: str) -> str:
+    def call(self, function: str, *arguments: str) -> str:
+        """Its longest arguments get names, until it fits on a line."""
+        given = list(arguments)
         self.operations += 1
-        return self.short(f"{function}({', '.join(arguments)})")
+        while len(text := f"{function}({', '.join(given)})") > LONGEST_CALL and text.count("(") > 1:
+            longest = given.index(max((argument for argument in given if "(" in argument), key=len))
+            given[longest] = self._named(given[longest])
+        return text
 
     def _operation(self, part: Expr, args: list[str]) -> str:
         if part.op == "mul" and part.args[0] is ex.MINUS_ONE:
-            return self._call("negated", reduce(lambda a, b: self._call("product", a, b), args[1:]))
+            return self.call("negated", reduce(lambda a, b: self.call("product", a, b), args[1:]))
         if part.op in ("add", "mul"):
-            return reduce(lambda a, b: self._call("sum" if part.op == "add" else "product", a, b), args)
+            return reduce(lambda a, b: self.call("sum" if part.op == "add" else "product", a, b), args)
         if part.op == "pow" and part.value in POWERS:
-            return self._call(POWERS[part.value], *args)
+            return self.call(POWERS[part.value], *args)
         if part.op == "pow":
             function = "whole_power" if part.value.q == 1 else "real_power"
-            return self._call(function, *args, number(rational.nearest(part.value)))
+            return self.call(function, *args, number(rational.nearest(part.value)))
         if part.op in ("table", "table_slope"):
-            self.operations += 1
-            return self.short(self.lookups.call(part, *args))
-        return self._call(CALLS[part.op], *args)
+            return self.call(*self.lookups.call(part), *args)
+        return self.call(CALLS[part.op], *args)
 
     def value(self, formula: Expr, variables: Mapping[int, str]) -> str:
         """C for an interval that holds the formula, with these intervals for its variables."""

@@ -26,7 +26,9 @@ def _observer(export: Export, bank: Filters, stages: list[Rounded]) -> None:
 def _alarms(export: Export) -> list[Filter]:
     """The shortest can sound from the first step on, as far as their start tables are affordable."""
     alarms, names = export.tools.certificate.alarms, faults.names(export.model)
-    labels = [f"{alarm.fault} on {names[alarm.signal]}, {alarm.span} steps old" for alarm in alarms]
+    labels = [
+        f"{alarm.fault} on {names[alarm.signal]}, {counted(alarm.span, 'step')} old" for alarm in alarms
+    ]
     found = filters.of_taps(lagged(export.form, stacked(export.form, alarms)), labels)
     kept, room = [], MOST_START_WEIGHTS
     for alarm in sorted(found, key=lambda alarm: len(alarm.weights)):

@@ -60,7 +60,8 @@ def _nonlinear_row(export: Export, body: Body, row: int, label: str, slopes: Enc
     body.add(spelling.remark(f"{label}: {export.spelled(formula)}"))
     body.add(f"margin = find_corners({name}, {len(used)}, signal, low, high);")
     low, high = (body.value(formula, export.signals_in(corner)) for corner in ("low", "high"))
-    body.add(f"sides[{row}] = sum(sides[{row}], {body.short(f'from_corners({low}, {high}, margin)')});")
+    added = body.call("sum", f"sides[{row}]", body.call("from_corners", low, high, "margin"))
+    body.add(f"sides[{row}] = {added};")
     return export.tables.array("slope", name, [("", items)])
 
 

@@ -33,7 +33,7 @@ def _rests(export: Export, terms: dict[Term, str]) -> str:
         body.add(spelling.remark(export.spelled(piece.original)))
         sides = body.value(piece.condition, written), constant(piece.above), constant(piece.below), ranges[j]
         written[j] = for_slopes[OFFSETS + j] = f"v[SIGNALS + {place}]"
-        body.add(f"{written[j]} = by_sign({', '.join(sides)});")
+        body.add(f"{written[j]} = {body.call('by_sign', *sides)};")
     for t, (term, name) in enumerate(terms.items()):
         body.add(spelling.remark(f"{name}: as written, by its slopes, and within its span"))
         body.add(f"rest[{t}] = {body.value(term.rest, written)};")
