@@ -22,10 +22,16 @@ typedef struct {
 
 $filters
 
+static inline int place_of(const NAME_state *state, int lag)
+{
+    const int place = state->newest + lag;
+    return place < LAGS ? place : place - LAGS;
+}
+
 /* The newest step takes the place of the oldest. */
 static void open_a_row(NAME_state *state, int is_complete)
 {
-    state->newest = (state->newest + LAGS - 1) % LAGS;
+    state->newest = place_of(state, LAGS - 1);
     state->known_rows += state->known_rows < LAGS;
     state->exact_rows = is_complete ? state->exact_rows + (state->exact_rows < LAGS) : 0;
     if (state->block_rows == LAGS) {
@@ -72,46 +78,30 @@ static void start_filters(NAME_state *state, const interval *x)
     state->block_rows = 0;
 }
 
-/* Four sums side by side need not wait for each other. */
-static double dot(const double *weight, const double *value, int count)
+/* Two sums side by side need not wait for each other. */
+static inline double dot(const double *weight, const double *value, int count)
 {
-    double total[4] = {0, 0, 0, 0};
-    int k = 0;
-    for (; k + 4 <= count; k += 4) {
-        for (int lane = 0; lane < 4; lane++) {
-            total[lane] += weight[k + lane] * value[k + lane];
-        }
-    }
-    for (; k < count; k++) {
+    double total[2] = {0, 0};
+    for (int k = 0; k + 1 < count; k += 2) {
         total[0] += weight[k] * value[k];
+        total[1] += weight[k + 1] * value[k + 1];
     }
-    return (total[0] + total[1]) + (total[2] + total[3]);
+    return total[0] + total[1] + (count & 1 ? weight[count - 1] * value[count - 1] : 0);
 }
 
-/* Adds `count` lags of a run, whose values may wrap around the end of their ring. */
-static void add_run(ball *total, const NAME_state *state, const tap_run *run, int count)
+/* How many of a run's lags have been seen, `age` steps after the start. */
+static inline int seen_of(const tap_run *run, int age)
 {
-    const double *weight = tap_weights + run->first_weight;
-    const double *centres = state->centres[run->signal], *radii = state->radii[run->signal];
-    const int place = (state->newest + run->lag) % LAGS;
-    const int before_end = count < LAGS - place ? count : LAGS - place;
-    total->centre += dot(weight, centres + place, before_end);
-    total->centre += dot(weight + before_end, centres, count - before_end);
-    if (run->signal >= FIRST_STATE || run->lag + count > state->exact_rows) {
-        for (int k = 0; k < count; k++) {
-            total->radius += fabs(weight[k]) * radii[k < before_end ? place + k : k - before_end];
-        }
-    }
+    return run->lag + run->count <= age + 1 ? run->count : age + 1 - run->lag;
 }
 
-/* The filter's interval, `age` steps after its start. `largest` bounds each signal that it reaches. */
-static interval filtered(const NAME_state *state, const filter *f, int age, const double *largest)
+/* The constant so far, and the part of the state that the filter started from. */
+static ball start_of(const NAME_state *state, const filter *f, int age)
 {
     ball total = f->constant;
-    if (age < f->lags) {
-        if (f->first_start == NO_START) {
-            return whole_line();
-        }
+    if (age < f->lags && f->first_start == NO_START) {
+        total.radius = HUGE_VAL;
+    } else if (age < f->lags) {
         const double *start = start_weights[f->first_start + age];
         total.centre = start[0];
         total.radius = start[1];
@@ -121,14 +111,44 @@ static interval filtered(const NAME_state *state, const filter *f, int age, cons
             total.radius += fabs(start[2 + i]) * x.radius;
         }
     }
+    return total;
+}
+
+/* The filter's centre, with only a part of its radius. A run may wrap around the end of its ring. */
+static ball centre_of(const NAME_state *state, const filter *f, int age)
+{
+    ball total = start_of(state, f, age);
     for (const tap_run *run = tap_runs + f->first_run; run < tap_runs + f->first_run + f->runs; run++) {
-        const int seen = age + 1 - run->lag;
-        if (seen > 0 && run->count > 0) {
-            add_run(&total, state, run, seen < run->count ? seen : run->count);
+        const double *weight = tap_weights + run->first_weight, *centres = state->centres[run->signal];
+        const int count = seen_of(run, age), place = place_of(state, run->lag), to_end = LAGS - place;
+        if (count > to_end) {
+            total.centre += dot(weight, centres + place, to_end) + dot(weight + to_end, centres, count - to_end);
+        } else if (count > 0) {
+            total.centre += dot(weight, centres + place, count);
+        }
+    }
+    return total;
+}
+
+/* Adds the rest of the radius. `largest` bounds each signal that the filter reaches. */
+static interval completed(ball total, const NAME_state *state, const filter *f, int age, const double *largest)
+{
+    for (const tap_run *run = tap_runs + f->first_run; run < tap_runs + f->first_run + f->runs; run++) {
+        const double *weight = tap_weights + run->first_weight, *radii = state->radii[run->signal];
+        const int count = seen_of(run, age);
+        if (run->signal >= FIRST_STATE || run->lag + count > state->exact_rows) {
+            for (int k = 0; k < count; k++) {
+                total.radius += fabs(weight[k]) * radii[place_of(state, run->lag + k)];
+            }
         }
         total.radius += run->rounding * largest[run->signal];
     }
     return interval_of(total);
+}
+
+static interval filtered(const NAME_state *state, const filter *f, int age, const double *largest)
+{
+    return completed(centre_of(state, f, age), state, f, age, largest);
 }
 
 static void find_largest(const NAME_state *state, double *largest)
@@ -146,7 +166,10 @@ static int sounds_an_alarm(const NAME_state *state)
     int alarm = 0;
     find_largest(state, largest);
     for (int a = 0; a < ALARM_FILTERS; a++) {
-        alarm |= lacks_zero(filtered(state, &alarm_filters[a], state->age, largest));
+        const ball part = centre_of(state, &alarm_filters[a], state->age);
+        if (fabs(part.centre) > part.radius) {
+            alarm |= lacks_zero(completed(part, state, &alarm_filters[a], state->age, largest));
+        }
     }
     return alarm;
 }
@@ -170,7 +193,7 @@ static int start_afresh(NAME_state *state, interval *signal)
     for (int s = 0; s < SIGNALS; s++) {
         largest[s] = store(state, signal, s);
         for (int lag = 1; lag < FRESH_LAGS; lag++) {
-            const int place = (state->newest + lag) % LAGS;
+            const int place = place_of(state, lag);
             largest[s] = greater(largest[s], fabs(state->centres[s][place]) + state->radii[s][place]);
         }
     }
