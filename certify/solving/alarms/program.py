@@ -5,7 +5,7 @@ place in the program. A longer span or a longer healthy stretch only switches mo
 each solve starts from the last.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -16,7 +16,8 @@ from certify.model.channels import Form
 from certify.observers.alarms import faults
 from certify.observers.alarms.faults import Fault
 from certify.observers.taps.identity import Taps
-from certify.solving.motions import simplex, units
+from certify.solving.highs import COST, MOST_ITERATIONS, START_WORK, posed
+from certify.solving.motions import units
 from certify.solving.motions.program import Effort, Program
 
 LARGEST = 1e6  # times the noise; a fault that can grow so large is hidden at any size
@@ -57,26 +58,17 @@ class Search:
         self.unit = 1 / np.abs(scaled).max()
         errors = faults.errors(fault, np.arange(stretch.span, -stretch.healthy - 1, -1))
         own = sparse.csc_array(np.outer(errors, scaled * self.unit).reshape(-1, 1)[stretch.n :])
-        matrix, bounds = program.matrix, np.append(stretch.bounds(errors), LARGEST)
-
-        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        for option, value in simplex.OPTIONS.items():
-            self.highs.setOptionValue(option, value)
-        lp: Any = highspy.HighsLp()
-        lp.num_row_, lp.num_col_ = matrix.shape[0], len(bounds)
-        lp.col_cost_ = np.append(np.zeros(matrix.shape[1]), -simplex.COST)
-        lp.col_lower_, lp.col_upper_ = -bounds, bounds
-        lp.row_lower_, lp.row_upper_ = np.full(matrix.shape[0], -np.inf), np.full(matrix.shape[0], np.inf)
-        lp.a_matrix_.start_ = np.append(matrix.indptr, matrix.nnz + own.nnz)
-        lp.a_matrix_.index_ = np.append(matrix.indices, own.indices)
-        lp.a_matrix_.value_ = np.append(matrix.data, own.data)
-        is_finite = program.is_finite and bool(np.isfinite(own.data).all())
-        self.is_posed = is_finite and self.highs.passModel(lp) != highspy.HighsStatus.kError
+        matrix = sparse.hstack([program.matrix, own], format="csc")
+        bounds, costs = (
+            np.append(stretch.bounds(errors), LARGEST),
+            np.append(np.zeros(matrix.shape[1] - 1), -COST),
+        )
+        self.highs = posed(matrix, bounds, np.full(matrix.shape[0], np.inf), costs)
         self.is_on = np.zeros(matrix.shape[0], dtype=bool)
 
     def solve(self, span: int, healthy: int, effort: Effort) -> Found | None:
         """None if the fault can hide at any size, or if the solver fails."""
-        if not self.is_posed or effort.is_spent:
+        if self.highs is None or effort.is_spent:
             return None
         stretch = self.stretch
         now, oldest = stretch.span - span, stretch.span + healthy
@@ -86,7 +78,7 @@ class Search:
         self.is_on[rows] = True
         if not self._run(rows.stop - rows.start, effort):
             return None
-        size = -self.highs.getObjectiveValue() / simplex.COST
+        size = -self.highs.getObjectiveValue() / COST
         V = np.append(np.zeros(stretch.n), self.highs.getSolution().row_dual[rows]).reshape(
             -1, stretch.height
         )
@@ -99,8 +91,8 @@ class Search:
         return Found(taps, float(size * self.unit))
 
     def _run(self, rows: int, effort: Effort) -> bool:
-        limit = int(min(effort.left / rows, simplex.MOST_ITERATIONS * rows)) + 100
+        limit = int(min(effort.left / rows, MOST_ITERATIONS * rows)) + 100
         self.highs.setOptionValue("simplex_iteration_limit", limit)
         self.highs.run()
-        effort.left -= (max(self.highs.getInfo().simplex_iteration_count, 0) + simplex.START_WORK) * rows
+        effort.left -= (max(self.highs.getInfo().simplex_iteration_count, 0) + START_WORK) * rows
         return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)

@@ -13,9 +13,9 @@ from scipy import sparse
 
 from certify.arithmetic.exact import Floats
 from certify.model.channels import Form
-from certify.solving.motions import simplex, units
+from certify.solving.highs import MOST_ITERATIONS, posed
+from certify.solving.motions import units
 
-OPTIONS = simplex.OPTIONS | {"simplex_strategy": 0}  # HiGHS chooses the primal method after a new cost
 NEGLIGIBLE = 1e-13
 
 
@@ -37,8 +37,10 @@ class LogProgram:
         matrix = sparse.csc_array(matrix + sparse.kron(next_slot, sparse.csr_array(following)))
         matrix.eliminate_zeros()
         self.slopes = np.zeros((steps, len(equations) - n - l, m + n))
-        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        self.is_posed = bool(np.isfinite(self.scaled).all()) and self._pose(matrix)
+        self.highs = posed(matrix, np.zeros(matrix.shape[1]), np.zeros(matrix.shape[0]))
+        if self.highs is not None:
+            self.highs.setOptionValue("simplex_strategy", 0)  # it chooses the primal method after a new cost
+            self.highs.setOptionValue("simplex_iteration_limit", MOST_ITERATIONS * matrix.shape[0] + 100)
         self.costs = np.zeros(matrix.shape[1])
 
     def _choose_units(self, form: Form) -> None:
@@ -52,18 +54,6 @@ class LogProgram:
         cuts = (size[self.own_rows :, self.columns] * self.unit[self.columns]).max(axis=1, initial=0)
         self.row_unit = np.hstack([own, cuts])
 
-    def _pose(self, matrix: sparse.csc_array) -> bool:
-        for option, value in OPTIONS.items():
-            self.highs.setOptionValue(option, value)
-        self.highs.setOptionValue("simplex_iteration_limit", simplex.MOST_ITERATIONS * matrix.shape[0] + 100)
-        lp: Any = highspy.HighsLp()
-        lp.num_row_, lp.num_col_ = matrix.shape
-        lp.col_cost_ = lp.col_lower_ = lp.col_upper_ = np.zeros(matrix.shape[1])
-        lp.row_lower_ = lp.row_upper_ = np.zeros(matrix.shape[0])
-        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
-        lp.a_matrix_.value_ = matrix.data
-        return bool(self.highs.passModel(lp) != highspy.HighsStatus.kError)
-
     def _in_the_ring(self, by_lag: Floats, elsewhere: float) -> Floats:
         ring = np.full((self.steps, by_lag.shape[1]), elsewhere)
         ring[self.slots] = by_lag
@@ -71,7 +61,7 @@ class LogProgram:
 
     def load(self, lower: Floats, upper: Floats, slopes: Floats, newest: int) -> None:
         self.slots = (newest - np.arange(len(lower))) % self.steps
-        if not self.is_posed:
+        if self.highs is None:
             return
         centre = np.where(np.isfinite(upper - lower), lower / 2 + upper / 2, 0.0)
         below, above = lower - centre, upper - centre
@@ -115,7 +105,7 @@ class LogProgram:
 
     def contradiction(self) -> Floats | None:
         """The last cost stays, since its basis is a good start for the dual method."""
-        if not self.is_posed:
+        if self.highs is None:
             return None
         status = self._solved(self.costs)
         if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible):
@@ -128,7 +118,7 @@ class LogProgram:
     def least(self, target: Floats) -> Floats | None:
         costs = (target * self.unit)[:, self.columns]
         scale = np.abs(costs).max()
-        if not self.is_posed or not scale > 0:
+        if self.highs is None or not scale > 0:
             return None
         if self._solved(self._in_the_ring(costs / scale, 0.0)) != highspy.HighsModelStatus.kOptimal:
             return None

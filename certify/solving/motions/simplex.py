@@ -6,36 +6,17 @@ import highspy
 import numpy as np
 
 from certify.arithmetic.exact import Floats
+from certify.solving.highs import COST, MOST_ITERATIONS, START_WORK, posed
 from certify.solving.motions.program import Effort, Program, Solution
-
-COST = 1e3  # a larger cost makes the solver's tolerances finer
-OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    "presolve": "off",
-    "small_matrix_value": 1e-12,
-    "simplex_dual_edge_weight_strategy": 1,
-}
-START_WORK = 30  # setting up a solve costs as much as this many iterations
-MOST_ITERATIONS = 4  # for each row; a solve that needs more has lost its way
 
 
 class Simplex:
     """At lag 0, the `silent` outputs may show the motion."""
 
     def __init__(self, program: Program, bounds: Floats, silent: list[int]) -> None:
-        self.program, matrix = program, program.matrix
-        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        for option, value in OPTIONS.items():
-            self.highs.setOptionValue(option, value)
-        slack = np.zeros(matrix.shape[0])
+        slack = np.zeros(program.matrix.shape[0])
         slack[silent] = np.inf
-        lp: Any = highspy.HighsLp()
-        lp.num_row_, lp.num_col_ = matrix.shape
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = np.zeros(len(bounds)), -bounds, bounds
-        lp.row_lower_, lp.row_upper_ = -slack, slack
-        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
-        lp.a_matrix_.value_ = matrix.data
-        self.is_posed = program.is_finite and self.highs.passModel(lp) != highspy.HighsStatus.kError
+        self.program, self.highs = program, posed(program.matrix, bounds, slack)
 
     @property
     def basis(self) -> Any:
@@ -43,7 +24,7 @@ class Simplex:
 
     def solve(self, state: int, effort: Effort, basis: Any = None) -> Solution | None:
         """It starts from `basis`, or else from the last solution; if that fails, it tries interior points."""
-        if not self.is_posed:
+        if self.highs is None:
             return None
         n = self.program.n
         self.highs.changeColsCost(n, np.arange(n, dtype=np.int32), -COST * np.eye(n)[state])
