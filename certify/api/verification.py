@@ -15,8 +15,11 @@ def _for_its_alarms(certificate: Certificate, problem: Problem) -> Certificate:
     """A claim must hold of the alarms that the file's observer runs. Only stored ones are known."""
     if problem.alarms is not None:
         claims = detection.proved_by(certificate, problem.alarms)
-        backing = problem.alarms if claims else ()
-        return replace(certificate, detectable=claims, alarms=backing, all_alarms=problem.alarms)
+        are_stored = all(alarm.is_among(problem.alarms) for alarm in certificate.alarms)
+        backing = certificate.alarms if are_stored else problem.alarms
+        return replace(
+            certificate, detectable=claims, alarms=backing if claims else (), all_alarms=problem.alarms
+        )
     if certificate.detectable and any(r.quantity == "detect" for r in problem.requirements):
         return replace(certificate, warnings=(*certificate.warnings, Note("alarms-of-the-certificate")))
     return certificate

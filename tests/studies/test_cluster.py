@@ -50,6 +50,7 @@ def compare_folders(folder, on_cluster):
     write(folder / "team" / "b.yaml", A=2, C=1)
     write(folder / "team" / "c.yaml", A="oops", C=1)
     (folder / "team" / "d.yaml").write_bytes((SYSTEMS / "heated_zones.yaml").read_bytes())
+    run("design", write(folder / "team" / "e.yaml", A=0.9, C=1), "-o", folder / "team" / "e.yaml")
     for style in "json", "text":
         here, there = (
             run("team", "--solver", "direct", "--format", style, *flags) for flags in ((), on_cluster)

@@ -1,5 +1,6 @@
 """Alarm taps are the taps' identity with t = 0, so their interval must hold 0."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,10 @@ class Alarm:
     fault: Fault
     span: int
     taps: Taps
+
+    def is_among(self, others: Iterable["Alarm"]) -> bool:
+        Y, W = self.taps.Y, self.taps.W
+        return any(np.array_equal(Y, other.taps.Y) and np.array_equal(W, other.taps.W) for other in others)
 
 
 def fitted(Y: Floats, W: Floats, model: Model) -> Taps | None:

@@ -121,10 +121,6 @@ def _candidates(
     return candidates
 
 
-def _is_same(alarm: Alarm, other: Alarm) -> bool:
-    return np.array_equal(alarm.taps.Y, other.taps.Y) and np.array_equal(alarm.taps.W, other.taps.W)
-
-
 def _is_repeat(alarm: Alarm, other: Alarm) -> bool:
     """The same taps prove other claims with another span, so they are then no repeat."""
     if alarm.taps.Y.shape != other.taps.Y.shape or alarm.span != other.span:
@@ -181,5 +177,5 @@ def full(certificate: Certificate, plan: Plan, clock: Clock | None = None) -> tu
     """Those that an observer runs. The quick ones and the certificate's own are always among them."""
     candidates = _joined(_stated(certificate), _candidates(certificate, plan, clock=clock))
     found = [candidate.alarm for candidate in candidates]
-    own = [alarm for alarm in certificate.alarms if not any(_is_same(alarm, other) for other in found)]
+    own = [alarm for alarm in certificate.alarms if not alarm.is_among(found)]
     return (*found, *own)
