@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -32,10 +33,26 @@ class Condition:
     """One of the conditions (i), (ii) and (iii), with its witness if it holds. `decay` is λ."""
 
     holds: bool
-    P: Floats | None
-    Gamma: Floats | None
     decay: float | None
     solver: str | None
+    _P: Floats | None = field(repr=False)  # these two may be diagonals
+    _Gamma: Floats | None = field(repr=False)
+
+    @cached_property
+    def P(self) -> Floats | None:
+        return _full(self._P)
+
+    @cached_property
+    def Gamma(self) -> Floats | None:
+        return _full(self._Gamma)
+
+
+def _full(witness: Floats | None) -> Floats | None:
+    if witness is None:
+        return None
+    matrix = inequalities.full(witness)
+    matrix.setflags(write=False)
+    return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,11 +146,8 @@ class Result:
 
 
 def result_of(certificate: Certificate, system: System | None) -> Result:
-    def full(matrix: Floats | None) -> Floats | None:
-        return None if matrix is None else inequalities.full(matrix)
-
     conditions = {
-        name: Condition(c.holds, full(c.P), full(c.Gamma), c.decay, c.solver)
+        name: Condition(c.holds, c.decay, c.solver, c.P, c.Gamma)
         for name, c in certificate.conditions.items()
     }
     words = messages.words(certificate)

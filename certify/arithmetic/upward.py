@@ -2,13 +2,17 @@
 
 A dot product of k terms, summed in any order and with or without fused multiply-add, errs by at
 most k·u/(1 − k·u) times the dot product of the absolute values, u = 2⁻⁵³ (Higham, Accuracy and
-Stability of Numerical Algorithms, section 3.1). That is all that is assumed of BLAS.
+Stability of Numerical Algorithms, section 3.1). That is all that is assumed of BLAS, and of SciPy's
+sparse product.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from certify.arithmetic import exact, rational
+from certify.arithmetic import exact, rational, storage
 from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic.storage import Matrix, Sparse
 
 FLOOR = 2.0**-960  # more than all that underflow can lose in one sum
 
@@ -33,34 +37,49 @@ def times(left: Floats | float, right: Floats | float) -> Floats:
     return np.where(nonzero, np.nextafter(np.multiply(left, right), np.inf), 0.0)
 
 
-def _reached(left: Floats, right: Floats) -> Floats:
+def _reached(left: Matrix, right: Floats) -> Floats:
     """Positive wherever `left @ right` has a term that is not zero."""
-    return np.asarray((left != 0).astype(float) @ (right != 0).astype(float))
+    ones = storage.with_values(left, (storage.values(left) != 0).astype(float))
+    return np.asarray(ones @ (right != 0).astype(float))
 
 
 @np.errstate(all="ignore")
-def product(left: Floats, right: Floats) -> Floats:
+def product(left: Matrix, right: Floats) -> Floats:
     """At least `left @ right`. An entry that is exactly zero stays zero."""
-    if (left < 0).any() or (right < 0).any() or np.isnan(left).any() or np.isnan(right).any():
+    values = storage.values(left)
+    if (values < 0).any() or (right < 0).any() or np.isnan(values).any() or np.isnan(right).any():
         raise ValueError("upward.product needs nonnegative factors")
-    left_infinite, right_infinite = np.isinf(left), np.isinf(right)
+    left_infinite, right_infinite = np.isinf(values), np.isinf(right)
     if left_infinite.any() or right_infinite.any():
-        finite = product(np.where(left_infinite, 0, left), np.where(right_infinite, 0, right))
-        infinite = _reached(left_infinite, right) + _reached(left, right_infinite)
+        left_finite = storage.with_values(left, np.where(left_infinite, 0, values))
+        finite = product(left_finite, np.where(right_infinite, 0, right))
+        infinite = _reached(storage.with_values(left, left_infinite), right) + _reached(left, right_infinite)
         return np.where(infinite > 0, np.inf, finite)
     result: Floats = (left @ right) * (1 + gamma(left.shape[-1]))
-    if left.min(initial=1, where=left > 0) * right.min(initial=1, where=right > 0) < FLOOR:
+    if values.min(initial=1, where=values > 0) * right.min(initial=1, where=right > 0) < FLOOR:
         return add(result, np.where(_reached(left, right) > 0, FLOOR, 0.0))
     return result
 
 
-def first_excess(left: Floats, right: Floats, plus: Floats, bound: Floats) -> tuple[int, ...] | None:
+def product_plus(left: Matrix, right: Floats, plus: Matrix) -> Matrix:
+    """At least `left @ right + plus`."""
+    if not isinstance(plus, Sparse):
+        return add(product(left, right), plus)
+    return storage.entrywise(add, storage.product(product, storage.dense(left), right), plus)
+
+
+def not_at_most(left: Matrix, right: Matrix) -> Iterator[tuple[int, ...]]:
+    """The indices at which `left ≤ right` is false, in order."""
+    for index in storage.argwhere(storage.entrywise(lambda x, y: ~(x <= y), left, right)):
+        yield tuple(index.tolist())
+
+
+def first_excess(left: Matrix, right: Floats, plus: Matrix, bound: Matrix) -> tuple[int, ...] | None:
     """An index at which `left @ right + plus ≤ bound` is false, or None. The answer is exact.
 
     Upward rounding settles most entries, and rationals settle the rest.
     """
-    for index in np.argwhere(~(add(product(left, right), plus) <= bound)):
-        at = tuple(index.tolist())
+    for at in not_at_most(product_plus(left, right, plus), bound):
         row, column = left[at[0]], right[:, at[1]] if right.ndim == 2 else right
         used = (row != 0) & (column != 0)
         if not np.isfinite([*row[used], *column[used], plus[at], bound[at]]).all():
@@ -96,7 +115,7 @@ def is_positive(vector: Floats, size: int) -> bool:
     return vector.shape == (size,) and bool((np.isfinite(vector) & (vector > 0)).all())
 
 
-def gram_at_most(X: Floats, weights: Floats, vector: Floats, diagonal: Exact) -> bool:
+def gram_at_most(X: Matrix, weights: Floats, vector: Floats, diagonal: Exact) -> bool:
     """Whether Xᵀ diag(weights) X ⪯ diag(diagonal), for X ≥ 0, by Collatz and Wielandt's bound."""
     if not is_positive(vector, X.shape[1]):
         return False
@@ -104,7 +123,7 @@ def gram_at_most(X: Floats, weights: Floats, vector: Floats, diagonal: Exact) ->
     return bool((image <= exact.down(diagonal * exact.of_doubles(vector))).all())
 
 
-def norm_at_most(X: Floats, bound: float, vector: Floats) -> bool:
+def norm_at_most(X: Matrix, bound: float, vector: Floats) -> bool:
     """Whether ‖X‖ ≤ bound follows from XᵀX·vector ≤ bound²·vector."""
     if not 0 <= bound < np.inf:
         return bound == np.inf

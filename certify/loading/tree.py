@@ -12,7 +12,7 @@ from certify.base.errors import InputError, excerpt, suggestion
 
 @dataclass(slots=True)
 class Node:
-    """`value` is a str, a list of nodes, a dict of nodes, None, or (from Python) a NumPy array."""
+    """`value` is a str, a list of nodes, a dict of nodes, None, or (from Python) a matrix."""
 
     value: Any
     line: int | None = None

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
 
-from certify.arithmetic import exact, rational
+from certify.arithmetic import exact, rational, storage
 from certify.arithmetic.exact import Exact
 from certify.base.errors import InputError
 from certify.formulas import expression as ex
@@ -17,8 +17,9 @@ EFFORTS = ((160, 160), (160, 1200), (1280, 1280), (4096, 4096))
 
 def euler(f: Field, inputs: Exact, dt: fmpq) -> tuple[Field, Exact]:
     """x⁺ = x + dt·(f(x) + inputs·[u; d]), exactly."""
-    matrix = exact.map_nonzero(lambda entry: entry * dt, f.matrix, rational.ZERO)
-    matrix[np.diag_indices_from(matrix)] += 1
+    scaled = exact.map_nonzero(lambda entry: entry * dt, storage.values(f.stored), rational.ZERO)
+    matrix = storage.with_values(f.stored, scaled)
+    matrix = storage.updated(matrix, {(i, i): matrix[i, i] + 1 for i in range(len(matrix))})
     return Field.of(matrix, [ex.mul(ex.const(dt), formula) for formula in f.formulas]), inputs * dt
 
 

@@ -1,14 +1,16 @@
 """Enclosures of a Jacobian on the domain: finding one, and proving one that is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from flint import fmpq
 
-from certify.arithmetic import upward
+from certify.arithmetic import storage, upward
 from certify.arithmetic.exact import Exact, Floats
 from certify.arithmetic.interval import WHOLE, Interval, end_of, round_down, round_up
+from certify.arithmetic.storage import Matrix
 from certify.formulas import expression as ex
 from certify.formulas.derivative import derivative
 from certify.formulas.enclosures import ranges
@@ -24,25 +26,52 @@ Entry = tuple[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Enclosure:
-    """lower ≤ ∂hᵢ/∂xⱼ ≤ upper on the domain. For the `loose` entries, the budget ran out."""
+    """lower ≤ ∂hᵢ/∂xⱼ ≤ upper on the domain. For the `loose` entries, the budget ran out.
 
-    lower: Floats
-    upper: Floats
+    The matrices whose names lack `stored` are dense, and are made only if they are asked for.
+    """
+
+    stored_lower: Matrix
+    stored_upper: Matrix
     loose: tuple[Entry, ...] = ()
+
+    def of_ends(self, function: Callable[[Floats, Floats], storage.Array]) -> Matrix:
+        return storage.entrywise(function, self.stored_lower, self.stored_upper)
+
+    @cached_property
+    def stored_magnitude(self) -> Matrix:
+        return self.of_ends(lambda a, b: np.maximum(np.abs(a), np.abs(b)))
+
+    @cached_property
+    def stored_correction(self) -> Matrix:
+        """C_h of the decomposition function: the smaller end's size where the slope changes sign."""
+        return self.of_ends(lambda a, b: np.maximum(np.minimum(-a, b), 0.0))
+
+    @cached_property
+    def stored_gain(self) -> Matrix:
+        """D_h = max(|a|, |b|) + 2 C_h, rounded up."""
+        twice = storage.entrywise(upward.add, self.stored_correction, self.stored_correction)
+        return storage.entrywise(upward.add, self.stored_magnitude, twice)
+
+    @cached_property
+    def lower(self) -> Floats:
+        return storage.dense(self.stored_lower)
+
+    @cached_property
+    def upper(self) -> Floats:
+        return storage.dense(self.stored_upper)
 
     @cached_property
     def magnitude(self) -> Floats:
-        return np.maximum(np.abs(self.lower), np.abs(self.upper))
+        return storage.dense(self.stored_magnitude)
 
     @cached_property
     def correction(self) -> Floats:
-        """C_h of the decomposition function: the smaller end's size where the slope changes sign."""
-        return np.maximum(np.minimum(-self.lower, self.upper), 0.0)
+        return storage.dense(self.stored_correction)
 
     @cached_property
     def gain(self) -> Floats:
-        """D_h = max(|a|, |b|) + 2 C_h, rounded up."""
-        return upward.add(self.magnitude, upward.add(self.correction, self.correction))
+        return storage.dense(self.stored_gain)
 
     @cached_property
     def middle(self) -> Floats:
@@ -54,12 +83,12 @@ class Enclosure:
         return np.maximum(upward.distance(self.upper, self.middle), upward.distance(self.lower, self.middle))
 
     def at(self, entry: Entry) -> Interval:
-        return Interval(end_of(self.lower[entry]), end_of(self.upper[entry]))
+        return Interval(end_of(self.stored_lower[entry]), end_of(self.stored_upper[entry]))
 
 
 def slope(field: Field, entry: Entry) -> Expr:
     row, column = entry
-    return ex.add(derivative(field.remainder.get(row, ex.ZERO), column), ex.const(field.matrix[entry]))
+    return ex.add(derivative(field.remainder.get(row, ex.ZERO), column), ex.const(field.stored[entry]))
 
 
 def enclose(
@@ -70,8 +99,7 @@ def enclose(
     sample: bool = True,
 ) -> Enclosure:
     """An enclosure, no wider than what is `known`."""
-    lower, upper = (ends.copy() for ends in field.matrix_bounds)
-    loose = []
+    lower, upper, loose = {}, {}, []
     entries = field.nonlinear_entries
     for done, entry in enumerate(entries):
         # An entry may take more than its share, but leaves some for those to come.
@@ -82,16 +110,15 @@ def enclose(
         lower[entry], upper[entry] = round_down(ends.lo), round_up(ends.hi)
         if not tight:
             loose.append(entry)
-    return Enclosure(lower, upper, tuple(loose))
+    below, above = field.matrix_bounds
+    return Enclosure(storage.updated(below, lower), storage.updated(above, upper), tuple(loose))
 
 
 def first_unproved(
     field: Field, domain: Region, claim: Enclosure, known: Enclosure
 ) -> tuple[str, Entry] | None:
     """The first end of `claim`, lower or upper, that cannot be proved. `known` is proved already."""
-    constant = np.ones(field.matrix.shape, dtype=bool)
     for entry in field.nonlinear_entries:
-        constant[entry] = False
         expr, ends = slope(field, entry), claim.at(entry)
         given = known.at(entry) & evaluate(expr, domain)
         if ends.lo <= given.lo and given.hi <= ends.hi:
@@ -101,10 +128,11 @@ def first_unproved(
             return "upper", entry
         if given.lo < ends.lo and not lowest.proves_at_most(-ends.lo, PROOF_BUDGET):
             return "lower", entry
-    lower, upper = field.matrix_bounds
-    for side, holds in ("lower", claim.lower <= lower), ("upper", claim.upper >= upper):
-        for row, column in np.argwhere(constant & ~holds)[:1].tolist():
-            return side, (row, column)
+    (lower, upper), nonlinear = field.matrix_bounds, set(field.nonlinear_entries)
+    for side, less, more in ("lower", claim.stored_lower, lower), ("upper", upper, claim.stored_upper):
+        for row, column in upward.not_at_most(less, more):
+            if (row, column) not in nonlinear:
+                return side, (row, column)
     return None
 
 
@@ -115,7 +143,7 @@ def combination(
     nonlinear = set(field.nonlinear_entries)
 
     def known(entry: Entry) -> Interval:
-        return enclosure.at(entry) if entry in nonlinear else Interval.point(field.matrix[entry])
+        return enclosure.at(entry) if entry in nonlinear else Interval.point(field.stored[entry])
 
     zero = Interval.point(fmpq(0))
     return {

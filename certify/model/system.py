@@ -152,7 +152,7 @@ class Model:
         """One row of [f; g] + [B; D] u + [G; H] d, as a formula."""
         known, unknown = np.vstack([self.B, self.D]), np.vstack([self.G, self.H])
         parts = [self.both.remainder.get(row, ex.ZERO), ex.const(self.both.offset[row])]
-        for start, matrix in (0, self.both.matrix), (INPUTS, known), (UNKNOWN_INPUTS, unknown):
+        for start, matrix in (0, self.both.stored), (INPUTS, known), (UNKNOWN_INPUTS, unknown):
             parts += [ex.mul(ex.const(weight), ex.var(j)) for j, weight in enumerate(matrix[row], start)]
         return ex.add(*parts)
 
@@ -188,4 +188,4 @@ def _inputs_apart(h: Field, known: Exact, unknown: Exact) -> tuple[Field, Exact,
                 others.append(ex.mul(ex.const(weight), term))
         if others:
             remainder[row] = ex.add(*others)
-    return Field(h.matrix, h.offset, remainder), matrices[INPUTS], matrices[UNKNOWN_INPUTS]
+    return Field(h.stored, h.offset, remainder), matrices[INPUTS], matrices[UNKNOWN_INPUTS]

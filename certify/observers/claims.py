@@ -1,11 +1,12 @@
 """What a certificate claims of an observer's width recursion, and the evidence for it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeVar
 
-import numpy as np
-
+from certify.arithmetic import storage, upward
 from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic.storage import Matrix
 from certify.base.errors import ProofError
 
 T = TypeVar("T")
@@ -15,13 +16,20 @@ T = TypeVar("T")
 class Constants:
     """Upper bounds. The last four belong to SISIO; `L` is the paper's ℒ."""
 
-    M: Floats
+    stored_M: Matrix
     z: Floats
     spectral_radius: float
     L_fd: float | None = None
     L_gd: float | None = None
     K: Floats | None = None
     L: float | None = None
+
+    @cached_property
+    def M(self) -> Floats:
+        """Dense, and made only if it is asked for."""
+        view = storage.dense(self.stored_M).view()
+        view.setflags(write=False)
+        return view
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,5 +74,4 @@ def require_none(excess: tuple[int, ...] | None, claim: str, formula: str) -> No
 
 
 def require_at_least(stored: Floats, needed: Floats, claim: str, formula: str) -> None:
-    too_small = np.argwhere(~(stored >= needed)).tolist()
-    require_none(tuple(too_small[0]) if too_small else None, claim, formula)
+    require_none(next(upward.not_at_most(needed, stored), None), claim, formula)

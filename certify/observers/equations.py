@@ -6,13 +6,15 @@ limit adds a row of its own: it lies in that range, or equals that state.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic import exact, rational, upward
+from certify.arithmetic import exact, rational, storage, upward
 from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.arithmetic.interval import Interval, end_of, round_down, round_up
+from certify.arithmetic.storage import Matrix
 from certify.model import variables
 from certify.model.channels import Form
 from certify.model.jacobian import Enclosure
@@ -62,16 +64,21 @@ class Equations:
     of the range to which the runner clamps each d.
     """
 
-    gain: Floats
+    stored_gain: Matrix
     noise: Floats
     inputs: Exact
     inverse: Exact
     has_choice: bool
     widest: Floats | float = np.inf
 
+    @cached_property
+    def gain(self) -> Floats:
+        """Dense, and made only if it is asked for."""
+        return storage.dense(self.stored_gain)
+
     @staticmethod
     def of(model: Model, jacobians: Mapping[str, Enclosure]) -> "Equations":
-        gain = np.vstack([jacobians["f"].gain, jacobians["g"].gain])
+        gain = storage.block([[jacobians["f"].stored_gain], [jacobians["g"].stored_gain]])
         noise = exact.up(np.hstack([model.process_noise.width, model.measurement_noise.width]))
         inputs = np.vstack([model.G, model.H])
         if model.H_inverse is None:

@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from certify.arithmetic import exact, upward
+from certify.arithmetic import exact, storage, upward
 from certify.arithmetic.exact import Exact, Flags, Floats
+from certify.arithmetic.storage import Matrix
 from certify.observers.equations import Equations, identified
 
 
@@ -40,14 +41,18 @@ class InputWidths:
         """The components for which J does not solve the equations."""
         return ~identified(self.J, self.equations.inputs[self.rows])
 
+    @cached_property
+    def gain(self) -> Matrix:
+        """Of the rows that J multiplies."""
+        return self.equations.stored_gain[self.rows]
+
     def residual(self, now: Floats, then: Floats) -> Floats:
         """The widths that |J| multiplies, given Δx at this step and at the next.
 
         An unbounded slope leaves its row unbounded even at Δx = 0: widths only tend to that.
         """
-        gain, noise = self.equations.gain[self.rows], self.equations.noise[self.rows]
-        widths = upward.add(upward.product(gain, now), noise)
-        widths[np.isinf(gain).any(axis=1)] = np.inf
+        widths = upward.add(upward.product(self.gain, now), self.equations.noise[self.rows])
+        widths[storage.row_counts(storage.entrywise(np.isinf, self.gain)) > 0] = np.inf
         if self.is_late:
             widths[: len(then)] = upward.add(widths[: len(then)], then)
         return widths
@@ -64,7 +69,7 @@ class InputWidths:
     @cached_property
     def from_now(self) -> Floats:
         """∂Δd/∂Δx in plain floating point, without the unbounded slopes."""
-        gain = self.equations.gain[self.rows]
+        gain = storage.dense(self.gain)
         return self.size @ np.where(np.isinf(gain), 0.0, gain)
 
     @cached_property

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from certify.arithmetic import rational, upward
+from certify.arithmetic import rational, storage, upward
+from certify.arithmetic.exact import Flags, Floats
 from certify.base.errors import ProofError
 from certify.model import jacobian
 from certify.model.form.lifted import first_doubt
@@ -83,8 +84,11 @@ def _check_jacobians(certificate: Certificate, stored: Jacobians) -> Jacobians:
 
 
 def _same_but_for_rounding(first: Enclosure, second: Enclosure) -> bool:
-    same_lower = np.allclose(first.lower, second.lower, rtol=SAME_BUT_FOR_ROUNDING, atol=0)
-    return same_lower and np.allclose(first.upper, second.upper, rtol=SAME_BUT_FOR_ROUNDING, atol=0)
+    def differ(x: Floats, y: Floats) -> Flags:
+        return ~np.isclose(x, y, rtol=SAME_BUT_FOR_ROUNDING, atol=0)
+
+    pairs = (first.stored_lower, second.stored_lower), (first.stored_upper, second.stored_upper)
+    return not any(storage.values(storage.entrywise(differ, *pair)).any() for pair in pairs)
 
 
 def _check_with_running_jacobians(certificate: Certificate, running: Jacobians) -> Running | None:
@@ -130,7 +134,7 @@ def _check_constants(certificate: Certificate, constants: Constants, recursion: 
     evidence = certificate.evidence
     recursion.check(constants, evidence)
     spectrum = given(evidence.spectrum, "evidence.spectrum")
-    holds = inequalities.radius_holds(constants.M, spectrum, constants.spectral_radius)
+    holds = inequalities.radius_holds(constants.stored_M, spectrum, constants.spectral_radius)
     require(holds, "constants.spectral_radius", "its evidence does not show that it bounds ρ(M)")
     J = recursion.equations.inverse
     if recursion.equations.has_choice and certificate.bounds is not None:
@@ -147,13 +151,12 @@ def _check_condition(certificate: Certificate, name: str) -> None:
     """Claim 6."""
     constants, witness = given(certificate.constants, "constants"), certificate.conditions[name]
     claim = f"conditions.{name}"
-    fault = inequalities.lmi_fault(constants.M, witness)
+    fault = inequalities.lmi_fault(constants.stored_M, witness)
     require(fault is None, claim, fault or "")
     too_close = is_too_close_to_one(certificate.model, constants.spectral_radius)
     require(not too_close, claim, "the model is rounded, and ρ(M) is within 1e-10 of 1")
     if name != "iii":
-        P = inequalities.full(given(witness.P, claim))
-        require(np.array_equal(P, np.eye(len(P))), claim, "P is not the identity")
+        require(inequalities.is_identity_times(given(witness.P, claim), 1), claim, "P is not the identity")
     if name == "i":
         holds = inequalities.scalar_lmi_holds(given(constants.L, "constants.L"), witness)
         require(holds, claim, "γ and λ fail the scalar LMI with ℒ")
@@ -164,7 +167,8 @@ def _check_bounds(certificate: Certificate, bounds: Bounds, running: Running) ->
     constants, s = given(certificate.constants, "constants"), bounds.state_width
     require(certificate.conditions["iii"].holds, "conditions.iii", "the bounds need its witness")
     require((np.isfinite(s) & (s >= 0)).all(), "bounds.state_width", "it is negative or not finite")
-    require_none(upward.first_excess(constants.M, s, constants.z, s), "bounds.state_width", "M s + z")
+    excess = upward.first_excess(constants.stored_M, s, constants.z, s)
+    require_none(excess, "bounds.state_width", "M s + z")
     holds = inequalities.rate_holds(constants.spectral_radius, running.recursion.steps, bounds.rate)
     require(holds, "bounds.rate", "it is less than ρ(M)^(1/m)")
     inputs = running.inputs

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from certify.arithmetic import exact
+from certify.arithmetic import exact, storage
 from certify.arithmetic.exact import Floats
 from certify.observers.alarms import faults, sizes
 from certify.observers.alarms.faults import FAULTS
@@ -28,7 +28,7 @@ def _sizes(certificate: Certificate, alarms: tuple[Alarm, ...]) -> Floats:
     settled = sizes.Settled(
         exact.up(exact.of_doubles(bounds.state_width) * settling.WITHIN),
         given(certificate.constants, "constants").M,
-        given(certificate.running, "constants").recursion.noise_gains(),
+        storage.dense(given(certificate.running, "constants").recursion.noise_gains()),
     )
     return sizes.proved(certificate.observer.form(certificate.model), alarms, settled)
 

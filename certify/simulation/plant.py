@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from certify.arithmetic import exact
+from certify.arithmetic import exact, storage
 from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.formulas import sampling
 from certify.model.field import Field
@@ -39,7 +39,7 @@ class Equation:
     """h(x, u, d, θ) + [B, G]·[u; d]."""
 
     def __init__(self, h: Field, known: Exact, unknown: Exact) -> None:
-        self.matrix = fast(np.hstack([h.doubles, exact.nearest(known), exact.nearest(unknown)]))
+        self.matrix = fast(storage.block([[h.stored_doubles, exact.nearest(known), exact.nearest(unknown)]]))
         self.offset, self.remainder = exact.nearest(h.offset)[:, None], h.remainder
 
     def linear(self, x: Floats, u: Floats, d: Floats) -> Floats:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from certify.arithmetic import exact, upward
+from certify.arithmetic import exact, storage, upward
 from certify.arithmetic.exact import Exact, Floats
 from certify.arithmetic.interval import round_down, round_up
+from certify.arithmetic.storage import Matrix
 from certify.formulas import expression as ex
 from certify.formulas.enclosures.doubles import Formula
 from certify.formulas.enclosures.evaluation import Region
@@ -31,14 +32,13 @@ class _Equation:
     """The rounding in one evaluation of h(x) + [B, G]·[u; d] + noise."""
 
     def __init__(
-        self, h: Field, domain: Region, gain: Floats, inputs: Exact, noise: Box, share: float
+        self, h: Field, domain: Region, gain: Matrix, inputs: Exact, noise: Box, share: float
     ) -> None:
-        self.size = fast(
-            share
-            * np.hstack(
-                [np.abs(h.doubles) + np.where(np.isinf(gain), 0.0, gain), np.abs(exact.nearest(inputs))]
-            )
+        of_states = storage.entrywise(
+            lambda x, slope: np.abs(x) + np.where(np.isinf(slope), 0.0, slope), h.stored_doubles, gain
         )
+        size = storage.block([[of_states, np.abs(exact.nearest(inputs))]])
+        self.size = fast(storage.entrywise(lambda x: share * x, size))
         constant = sum(np.abs(exact.nearest(part)) for part in (h.offset, noise.lower, noise.upper))
         self.constant = share * np.reshape(constant, (-1, 1)) + 1e6 * upward.FLOOR
         self.remainder, self.rows, self.share = (
@@ -59,8 +59,8 @@ class _Equation:
 class _OnJacobians:
     """The rounding in the rows of x⁺ and y."""
 
-    def __init__(self, model: Model, gain: Floats, share: float) -> None:
-        D_f, D_g = np.vsplit(gain, [model.n])
+    def __init__(self, model: Model, gain: Matrix, share: float) -> None:
+        D_f, D_g = gain[: model.n], gain[model.n :]
         self.f = _Equation(
             model.f, model.domain, D_f, np.hstack([model.B, model.G]), model.process_noise, share
         )
@@ -139,8 +139,8 @@ class Allowance:
         if certificate.jacobian is None:
             self.in_one_step = _OnForm(model, certificate.observer.form(model), share)
         else:
-            self.in_one_step = _OnJacobians(model, recursion.equations.gain, share)
-        self.recursion = fast(np.hstack([constants.M, recursion.noise_gains()]))
+            self.in_one_step = _OnJacobians(model, recursion.equations.stored_gain, share)
+        self.recursion = fast(storage.block([[constants.stored_M, recursion.noise_gains()]]))
         self.inputs, self.own_rows = running.inputs, model.size + model.l
         self.state = np.zeros((model.size, runs))
         self.noise = np.zeros((len(recursion.equations.noise), runs))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from certify.arithmetic.exact import Floats
+from certify.arithmetic import storage
+from certify.arithmetic.storage import Matrix
 from certify.base.errors import excerpt
 from certify.base.notes import Note
 from certify.model.form.build import form_of
@@ -46,11 +47,17 @@ def missing_ranges(model: Model) -> list[Note]:
     return list(notes.values())[:MOST_TERMS]
 
 
-def unbounded_slope(model: Model, M: Floats | None = None) -> Note | None:
+def _infinite_entries(matrix: Matrix) -> list[tuple[int, int]]:
+    return [(i, j) for i, j in storage.argwhere(storage.entrywise(np.isinf, matrix)).tolist()]
+
+
+def unbounded_slope(model: Model, M: Matrix | None = None) -> Note | None:
     """The first slope without a bound, among those that reach M if it is given."""
-    columns = np.ones(model.n, dtype=bool) if M is None else np.isinf(M).any(axis=0)
+    columns = range(model.n) if M is None else {j for _, j in _infinite_entries(M)}
     for name, h, rows in ("f", model.f, model.states), ("g", model.g, model.outputs):
-        for i, j in np.argwhere(np.isinf(model.jacobians[name].magnitude) & columns):
+        for i, j in _infinite_entries(model.jacobians[name].stored_magnitude):
+            if j not in columns:
+                continue
             variables = sorted(h.remainder[i].variables) if i in h.remainder else []
             where = {"function": name, "row": rows[i], "state": model.states[j]}
             if free := [model.states[k] for k in variables if not model.domain[k].is_bounded]:
@@ -67,16 +74,22 @@ def unusable_slope(model: Model, jacobians: Jacobians) -> Note | None:
     return None
 
 
-def strongest_loop(M: Floats) -> list[int]:
+def strongest_loop(M: Matrix) -> list[int]:
     """A cycle of states, in the order in which they feed each other, to which ρ(M) is most sensitive."""
-    group = max(perron.groups(M), key=lambda g: perron.perron(M[np.ix_(g, g)])[0])
-    block = M[np.ix_(group, group)]
-    flow = perron.perron(block.T)[1][:, None] * block * perron.perron(block)[1]
-    if block.diagonal().max() >= 1 or len(group) == 1:
-        return [int(group[np.argmax(block.diagonal())])]
-    np.fill_diagonal(flow, -1)
-    path = [int(np.argmax(flow.max(axis=0)))]
-    while (following := int(np.argmax(flow[:, path[-1]]))) not in path:
+    group = max(perron.groups(M), key=lambda g: perron.perron(perron.diagonal_block(M, g))[0])
+    block = perron.diagonal_block(M, group)
+    diagonal = np.array([block[i, i] for i in range(len(group))])
+    if diagonal.max() >= 1 or len(group) == 1:
+        return [int(group[np.argmax(diagonal)])]
+    fed, feeding, gains = storage.entries(block)
+    left, right = perron.perron(block.T)[1], perron.perron(block)[1]
+    flow = np.where(fed == feeding, -1, left[fed] * gains * right[feeding])
+
+    def most_fed_by(state: int) -> int:
+        return int(fed[feeding == state][np.argmax(flow[feeding == state])])
+
+    path = [int(feeding[flow == flow.max()].min())]
+    while (following := most_fed_by(path[-1])) not in path:
         path.append(following)
     cycle = path[path.index(following) :]
     first = cycle.index(min(cycle))
@@ -84,8 +97,8 @@ def strongest_loop(M: Floats) -> list[int]:
 
 
 def too_much_gain(draft: Certificate, recursion: Recursion, constants: Constants) -> tuple[Note, ...]:
-    model, M, radius = draft.model, constants.M, constants.spectral_radius
-    if not np.isfinite(M).all() or not np.isfinite(constants.z).all():
+    model, M, radius = draft.model, constants.stored_M, constants.spectral_radius
+    if not np.isfinite(storage.values(M)).all() or not np.isfinite(constants.z).all():
         if draft.jacobian is None:
             return tuple(missing_ranges(model)) or (Note("overflow"),)
         return (unbounded_slope(model, M) or Note("overflow"),)
@@ -101,6 +114,6 @@ def too_much_gain(draft: Certificate, recursion: Recursion, constants: Constants
     )
     if draft.observer.is_designed:
         return gain, Note("stale-gains")
-    if perron.spectrum(recursion.equations.gain[: len(M)])[0] < 1:
+    if perron.spectrum(recursion.equations.stored_gain[: len(M)])[0] < 1:
         return gain, Note("loop-through-inputs")
     return gain, Note("affine-loop" if model.is_affine else "nonlinear-loop")

@@ -4,22 +4,21 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
-from certify.arithmetic import exact
-from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic import exact, storage
+from certify.arithmetic.exact import Exact
+from certify.arithmetic.storage import Matrix
 from certify.proof.inequalities import divergence_holds
 from certify.solving import perron
 
 LARGEST_EXACT, MOST_BITS = 300, 20_000
 
 
-def witness(M: Exact, z: Exact) -> Exact | None:
-    doubles = np.minimum(exact.nearest(M), 1e300)
+def witness(M: Matrix, z: Exact) -> Exact | None:
+    doubles = storage.entrywise(lambda x: np.minimum(exact.nearest(x), 1e300), M)
     for group in perron.groups(doubles):
-        block = np.ix_(group, group)
-        for candidate in _candidates(M[block], doubles[block]):
+        for candidate in _candidates(perron.diagonal_block(M, group), perron.diagonal_block(doubles, group)):
             q = exact.zeros(len(M))
             q[group] = candidate
             q = _reaching_noise(M, z, q)
@@ -28,17 +27,17 @@ def witness(M: Exact, z: Exact) -> Exact | None:
     return None
 
 
-def _candidates(block: Exact, doubles: Floats) -> Iterator[Exact]:
+def _candidates(stored: Matrix, doubles: Matrix) -> Iterator[Exact]:
     radius, left = perron.perron(doubles.T)
     if radius < 1 - 1e-9:
         return
     for least in 0, 1e-100, 1e-30, 1e-10:  # tiny entries of a Perron vector are the inaccurate ones
         yield exact.of_doubles(np.where(left > least, left, 0.0))
-    if len(block) > LARGEST_EXACT:
+    if len(stored) > LARGEST_EXACT:
         return
     # At or just above ρ = 1 only exact arithmetic serves. Fix the last weight, and make the other
     # columns hold with equality; if that needs a negative weight, the rest diverges by itself.
-    order = np.argsort(left)
+    block, order = storage.dense(stored), np.argsort(left)
     for size in reversed(range(len(block))):
         rest, last = order[:size], order[size]
         system = exact.identity(size) - block[np.ix_(rest, rest)].T
@@ -53,11 +52,11 @@ def _candidates(block: Exact, doubles: Floats) -> Iterator[Exact]:
             return
 
 
-def _reaching_noise(M: Exact, z: Exact, q: Exact) -> Exact:
+def _reaching_noise(M: Matrix, z: Exact, q: Exact) -> Exact:
     """Move on to qᵀM, which keeps qᵀM ≥ qᵀ, along a shortest path to a state that has noise."""
     if (q * z).sum() > 0 or not q.astype(bool).any() or not z.astype(bool).any():
         return q
-    graph = sparse.csr_array(M.astype(bool))
+    graph = perron.graph(M)
     steps, before, _ = csgraph.dijkstra(
         graph, indices=np.flatnonzero(q), min_only=True, return_predecessors=True
     )

@@ -3,11 +3,12 @@
 import numpy as np
 from flint import fmpq
 
-from certify.arithmetic import rational
+from certify.arithmetic import rational, storage
 from certify.base.notes import Note
 from certify.formulas import sampling
 from certify.model import jacobian
 from certify.model.system import Model
+from certify.solving import perron
 
 NOTICEABLE = 1e-9  # growth in one step
 
@@ -20,13 +21,17 @@ def instability(model: Model) -> Note | None:
     start = [side.clamp(x) for side, x in zip(model.domain.values(), model.initial.middle, strict=True)]
     middles = {j: side.middle if side.is_bounded else side.clamp(0) for j, side in model.region.items()}
     point = {j: rational.nearest(fmpq(x)) for j, x in (middles | dict(enumerate(start))).items()}
-    step = model.f.doubles.copy()
-    for entry in model.f.nonlinear_entries:
-        if not model.f.remainder[entry[0]].has_jump:
-            step[entry] = sampling.approximate(jacobian.slope(model.f, entry), point)
-    if not np.isfinite(step).all() or min(np.linalg.norm(step, 1), np.linalg.norm(step, np.inf)) <= 1:
+    slopes = {
+        entry: sampling.approximate(jacobian.slope(model.f, entry), point)
+        for entry in model.f.nonlinear_entries
+        if not model.f.remainder[entry[0]].has_jump
+    }
+    step = storage.updated(model.f.stored_doubles, slopes)
+    if not np.isfinite(storage.values(step)).all():
         return None
-    mu = np.linalg.eigvals(step)
+    if perron.resolvent(storage.entrywise(np.abs, step), 1 + NOTICEABLE):  # no |μ| exceeds ρ(|step|)
+        return None
+    mu = np.linalg.eigvals(storage.dense(step))
     spoiled = mu[(mu.real <= 1 + 1e-12) & (np.abs(mu) > 1 + NOTICEABLE)]
     if not len(spoiled):
         return None

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from certify.arithmetic import upward
+from certify.arithmetic import storage, upward
 from certify.arithmetic.exact import Floats
+from certify.arithmetic.storage import Matrix, Sparse
 from certify.observers.claims import Norm, Spectrum
 from certify.observers.running.maps import fast
 
@@ -24,6 +25,7 @@ def resolvent(M: Any, r: float) -> Callable[..., Floats] | None:
     rI − M is then an M-matrix. Elimination without pivoting keeps its signs and zeros, and so
     gives each component to full relative accuracy, whatever the states' units.
     """
+    M = M.for_scipy if isinstance(M, Sparse) else M
     matrix = sparse.csc_array(r * sparse.eye_array(M.shape[0]) - sparse.csc_array(M))
     if not np.isfinite(matrix.data).all():
         return None
@@ -36,23 +38,35 @@ def resolvent(M: Any, r: float) -> Callable[..., Floats] | None:
     return factors.solve if is_m_matrix else None
 
 
-def groups(M: Floats) -> list[Any]:
+def graph(M: Matrix) -> Any:
+    """An edge for each entry that is not zero."""
+    edges = storage.with_values(M, storage.values(M).astype(bool))
+    return edges.for_scipy if isinstance(edges, Sparse) else sparse.csr_array(edges)
+
+
+def groups(M: Matrix) -> list[Any]:
     """The strongly connected groups of states, each fed only by those before it."""
-    count, labels = csgraph.connected_components(sparse.csr_array(M != 0), connection="strong")
-    feeds = np.zeros((count, count), dtype=bool)
-    rows, columns = np.nonzero(M)
-    feeds[labels[rows], labels[columns]] = True
-    np.fill_diagonal(feeds, False)
-    order = graphlib.TopologicalSorter({i: np.flatnonzero(row).tolist() for i, row in enumerate(feeds)})
+    edges = graph(M)
+    count, labels = csgraph.connected_components(edges, connection="strong")
+    fed, feeds = (labels[ends] for ends in edges.nonzero())
+    feeding: dict[int, list[int]] = {label: [] for label in range(count)}
+    for pair in np.unique((fed * count + feeds)[fed != feeds]).tolist():
+        feeding[pair // count].append(pair % count)
+    order = graphlib.TopologicalSorter(feeding)
     return [np.flatnonzero(labels == label) for label in order.static_order()]
 
 
+def diagonal_block(M: Matrix, group: Any) -> Matrix:
+    """A triangular M has a group for each state, so those must be quick to find."""
+    return np.array([[M[group[0], group[0]]]]) if len(group) == 1 else storage.part(M, group, group)
+
+
 @np.errstate(all="ignore")
-def perron(block: Floats) -> tuple[float, Floats]:
+def perron(block: Matrix) -> tuple[float, Floats]:
     """r and a > 0 with block·a ≤ r·a and r near ρ, for an irreducible block. Noda's iteration."""
     vector, matrix = np.ones(len(block)), fast(block)
-    if len(block) == 1 or not np.isfinite(block).all():
-        return float(block.max()), vector
+    if len(block) == 1 or not np.isfinite(storage.values(block)).all():
+        return float(storage.values(block).max()), vector
 
     def improved(best: tuple[float, Floats], candidate: Floats) -> tuple[float, Floats]:
         candidate = np.maximum(candidate / candidate.max(), SMALLEST_ENTRY)
@@ -81,12 +95,11 @@ def perron(block: Floats) -> tuple[float, Floats]:
 
 
 @np.errstate(all="ignore")
-def spectrum(M: Floats) -> tuple[float, Spectrum]:
+def spectrum(M: Matrix) -> tuple[float, Spectrum]:
     """An upper bound on ρ(M), and its evidence."""
     radius, blocks, vector = 0.0, np.zeros(len(M)), np.ones(len(M))
     for rank, group in enumerate(groups(M)):
-        block = M[np.ix_(group, group)]
-        ratio, vector[group] = perron(block)
+        ratio, vector[group] = perron(diagonal_block(M, group))
         blocks[group] = rank
         radius = max(radius, ratio if len(group) == 1 else _above(ratio, len(M)))
     return radius, Spectrum(blocks, vector)
@@ -97,21 +110,30 @@ def _above(value: float, terms: int) -> float:
     return value * (1 + 4 * upward.gamma(terms)) + 1e-140
 
 
+def _right_singular_vector(X: Matrix) -> Floats:
+    """A positive one. For a few long rows it comes from X Xᵀ, since XᵀX would be large."""
+    height, width = X.shape
+    if height < width and storage.is_large((width, width)):
+        vector = X.T @ _right_singular_vector(X.T)
+        return np.where(vector > 0, np.maximum(vector / vector.max(), SMALLEST_ENTRY), 1.0)
+    matrix = fast(X)
+    gram = matrix.T @ matrix
+    return spectrum(storage.of_scipy(gram) if sparse.issparse(gram) else gram)[1].vector
+
+
 @np.errstate(all="ignore")
-def norm(X: Floats) -> Norm:
+def norm(X: Matrix) -> Norm:
     """An upper bound on ‖X‖ for X ≥ 0, and its evidence."""
-    vector, scale = np.ones(X.shape[1]), X.max(initial=0)
+    vector, scale = np.ones(X.shape[1]), storage.values(X).max(initial=0)
     if scale == 0 or scale > 1e150:
         return Norm(np.inf if scale else 0.0, vector)
-    scaled = fast(X / scale)
-    gram = scaled.T @ scaled
-    vector = spectrum(gram.toarray() if sparse.issparse(gram) else gram)[1].vector
+    vector = _right_singular_vector(storage.entrywise(lambda x: x / scale, X))
     square = (upward.product(X.T, upward.product(X, vector)) / vector).max()
     return Norm(float(np.sqrt(square * (1 + 4 * upward.gamma(sum(X.shape))) + 1e-140)), vector)
 
 
 @np.errstate(all="ignore")
-def steady_widths(M: Floats, z: Floats) -> Floats | None:
+def steady_widths(M: Matrix, z: Floats) -> Floats | None:
     """An s just above (I − M)⁻¹ z for which M s + z ≤ s holds exactly."""
     if (solve := resolvent(M, 1.0)) is None:
         return None

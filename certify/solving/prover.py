@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from certify.arithmetic import upward
+from certify.arithmetic import storage, upward
 from certify.arithmetic.exact import Floats
 from certify.base import limits
 from certify.base.notes import Note
@@ -66,7 +66,8 @@ def _failed(
 ) -> Certificate:
     # With a loose enclosure the widths might grow only for that reason.
     is_tight = not any(enclosure.loose for enclosure in jacobians.values())
-    may_diverge = is_tight and constants.spectral_radius >= 1 and np.isfinite(constants.M).all()
+    is_finite = np.isfinite(storage.values(constants.stored_M)).all()
+    may_diverge = is_tight and constants.spectral_radius >= 1 and is_finite
     from_below = recursion.from_below() if may_diverge else None
     if from_below is not None and (q := divergence.witness(*from_below)) is not None:
         draft = replace(draft, verdict="diverges", evidence=replace(draft.evidence, divergence=q))

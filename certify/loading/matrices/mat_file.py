@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from certify.arithmetic import storage
+from certify.arithmetic.storage import Matrix
 from certify.base import limits
 from certify.base.errors import InputError
 from certify.loading.matrices.arrays import check_shape
@@ -58,7 +59,7 @@ def _check_unpacked_size(file: bytes) -> None:
         limits.enforce(size, limit, "its unpacked size so far", "save the matrix as a variable of its own")
 
 
-def _load(file: bytes, name: str, shape: tuple[int, ...], kind: str) -> NDArray[Any] | Variables:
+def _load(file: bytes, name: str, shape: tuple[int, ...], kind: str) -> Matrix | Variables:
     from scipy.io import matlab
 
     if kind in ("cell", "char", "function", "object", "opaque"):
@@ -69,7 +70,7 @@ def _load(file: bytes, name: str, shape: tuple[int, ...], kind: str) -> NDArray[
     return _value(name, matlab.loadmat(io.BytesIO(file), variable_names=[name])[name])
 
 
-def _value(name: str, value: Any) -> NDArray[Any] | Variables:
+def _value(name: str, value: Any) -> Matrix | Variables:
     from scipy import sparse
     from scipy.io import matlab
 
@@ -77,7 +78,7 @@ def _value(name: str, value: Any) -> NDArray[Any] | Variables:
         check_shape(value.shape)
         value = value.tocsc()
         value.check_format()
-        return np.asarray(value.toarray())
+        return storage.of_scipy(value)
     if isinstance(value, matlab.MatlabOpaque | matlab.MatlabObject):
         refuse(name, "object")
     if isinstance(value, matlab.MatlabFunction):

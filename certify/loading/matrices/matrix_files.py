@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from certify.arithmetic.storage import Matrix, Sparse
 from certify.base import limits, text
 from certify.base.errors import InputError, excerpt, listed
 from certify.base.notes import Note
@@ -26,7 +27,7 @@ ASCII_DOUBLE = re.compile(r"\d\.\d{16}e[+-]\d+")
 
 def read(
     name: str, data: bytes, variable: str | None, layout: Layout, key: str, warnings: list[Note]
-) -> Table:
+) -> Table | Sparse:
     suffix = PurePath(name).suffix.lower()
     if suffix not in (".mat", ".npz", ".npy", *TEXT_SUFFIXES):
         raise InputError(f"cannot read {excerpt(name)}; use a .mat, .npy, .npz or .csv file", "file")
@@ -49,11 +50,13 @@ def read(
             array = variables.choose(mat_file.variables(data), variable, key)
         else:
             array = _numpy(data, variable, key)
-    if content is not None and suffix in TEXT_SUFFIXES and octave_text.is_one_table(content) and array.size:
+    is_filled_text = suffix in TEXT_SUFFIXES and 0 not in array.shape
+    if content is not None and is_filled_text and octave_text.is_one_table(content):
         return Table(
             delimited.read(content, Layout(header=False, index=False)).readings
         )  # with all its digits
-    return Table([of_array(array)])
+    matrix = of_array(array)
+    return matrix if isinstance(matrix, Sparse) else Table([matrix])
 
 
 def _is_text(data: bytes) -> bool:
@@ -67,7 +70,7 @@ def _shortest(number: re.Match[str]) -> str:
     return repr(double) if f"{double:.16e}" == number[0] else number[0]
 
 
-def _octave(content: str, variable: str | None, key: str, suffix: str) -> NDArray[Any]:
+def _octave(content: str, variable: str | None, key: str, suffix: str) -> Matrix:
     found = octave_text.variables(content)
     if variable is None and key not in found and suffix in TEXT_SUFFIXES:
         if len(found) > 1:
@@ -77,7 +80,7 @@ def _octave(content: str, variable: str | None, key: str, suffix: str) -> NDArra
     return variables.choose(found, variable, key)
 
 
-def _numpy(data: bytes, variable: str | None, key: str) -> NDArray[Any]:
+def _numpy(data: bytes, variable: str | None, key: str) -> Matrix:
     if not (zipfile.is_zipfile(io.BytesIO(data)) and data.startswith(b"PK")):
         return _npy(data)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic import exact
+from certify.arithmetic import exact, storage
 from certify.arithmetic.exact import Exact
+from certify.arithmetic.storage import Matrix, Sparse
 from certify.base import limits
 from certify.base.errors import InputError, excerpt
 from certify.base.notes import Note
@@ -97,16 +98,25 @@ class Written:
         return f"{self.key} is {shape_of(found)}, but needs {wanted}; make them agree"
 
 
-def shape_of(matrix: Exact) -> str:
-    if matrix.ndim == 2:
+def shape_of(matrix: Matrix) -> str:
+    if isinstance(matrix, Sparse) or matrix.ndim == 2:
         return f"{matrix.shape[0]}×{matrix.shape[1]}"
     return f"a flat list of {matrix.size}" if matrix.ndim else "1×1"
 
 
 def read(node: Node, key: str, scope: Scope) -> Written:
+    return as_written(node, key, read_stored(node, key, scope))
+
+
+def as_written(node: Node, key: str, found: Written | Matrix) -> Written:
+    return found if isinstance(found, Written) else Written(key, node, [storage.dense(found)])
+
+
+def read_stored(node: Node, key: str, scope: Scope) -> Written | Matrix:
+    """An array of numbers has only one reading, and may be sparse."""
     with node.blamed(key):
-        if isinstance(node.value, np.ndarray):
-            return Written(key, node, [arrays.of_array(node.value)])
+        if isinstance(node.value, np.ndarray | Sparse):
+            return arrays.of_array(node.value)
         if isinstance(node.value, dict):
             return _from_file(node, key, scope)
         text = _as_typed(node)
@@ -131,7 +141,7 @@ def _as_typed(node: Node) -> str:
     return source[1:-1].replace("''", "'") if source.startswith("'") else source[1:-1]
 
 
-def _from_file(node: Node, key: str, scope: Scope) -> Written:
+def _from_file(node: Node, key: str, scope: Scope) -> Written | Sparse:
     fields = node.fields(key, ("file", "variable", *NUMBERED), required=("file",))
     name = fields["file"].text("file")
     variable = fields["variable"].text("variable") if "variable" in fields else None
@@ -141,6 +151,8 @@ def _from_file(node: Node, key: str, scope: Scope) -> Written:
         table = matrix_files.read(name, data, variable, layout, key, scope.warnings)
     except InputError as error:
         raise InputError(f"{name}: {error.message}", error.code) from None
+    if isinstance(table, Sparse):
+        return table
     return Written(
         key, node, table.readings, table.numberings, scope.warnings, table.column_names, table.row_names
     )

@@ -1,18 +1,17 @@
 """Choosing a matrix among a file's variables and the fields of its structs."""
 
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
-from numpy.typing import NDArray
-
+from certify.arithmetic.storage import Matrix
 from certify.base.errors import InputError, excerpt, listed, suggestion
 
 # Each value is read only when it is asked for, so that an unreadable neighbour does no harm.
-Variables = dict[str, Callable[[], "NDArray[Any] | Variables"]]
+Variables = dict[str, Callable[[], "Matrix | Variables"]]
 MATRIX_KEYS = ("A", "B", "C", "D", "G", "H", "L", "N")
 
 
-def choose(found: Variables, variable: str | None, key: str) -> NDArray[Any]:
+def choose(found: Variables, variable: str | None, key: str) -> Matrix:
     """The matrix at a path such as `plant.A`. A variable or field that is not named defaults to the key."""
     if variable is None:
         variable = _default(list(found), key)

@@ -203,6 +203,6 @@ def without_unused(model: Model) -> Model:
         return replace(model, extras=kept)
     renumbered = {ex.var(old): ex.var(new) for new, old in enumerate(used, variables.TOLERANCES)}
     f, g = (
-        Field.of(h.matrix, [ex.substitute(e, renumbered) for e in h.formulas]) for h in (model.f, model.g)
+        Field.of(h.stored, [ex.substitute(e, renumbered) for e in h.formulas]) for h in (model.f, model.g)
     )
     return replace(model, f=f, g=g, extras=kept)

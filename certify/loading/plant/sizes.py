@@ -2,11 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
-import numpy as np
-
-from certify.arithmetic import exact
-from certify.arithmetic.exact import Exact
+from certify.arithmetic import exact, storage
+from certify.arithmetic.storage import Matrix, Sparse
 from certify.base import limits
 from certify.base.errors import excerpt
 from certify.formulas.expression import Expr
@@ -41,7 +40,8 @@ def _size(count: int, group: str, source: str, node: Node) -> Size:
 
 def names_and_matrices(
     keys: dict[str, Node], scope: Scope
-) -> tuple[dict[str, tuple[str, ...]], dict[str, Exact]]:
+) -> tuple[dict[str, tuple[str, ...]], dict[str, Any]]:
+    """A may be sparse. The other matrices are dense."""
     given = {group: keys[group].items() for group in PREFIXES if group in keys}
     sizes = {g: _size(len(nodes), g, f"{g} names {len(nodes)}", keys[g]) for g, nodes in given.items()}
     names = {group: tuple(_name(node, group) for node in nodes) for group, nodes in given.items()}
@@ -71,6 +71,8 @@ def names_and_matrices(
     for group, prefix in PREFIXES.items():
         count = sizes[group].count if group in sizes else 0
         names.setdefault(group, tuple(f"{prefix}{i + 1}" for i in range(count)))
+    if "A" not in linear:
+        linear["A"] = storage.diagonal(exact.zeros(len(names["states"])))
     for key, (rows, columns) in SHAPES.items():
         if key not in linear:
             linear[key] = exact.zeros(len(names[rows]), len(names[columns]))
@@ -78,10 +80,15 @@ def names_and_matrices(
     return names, linear
 
 
-def _matrix(node: Node, key: str, sizes: dict[str, Size], scope: Scope) -> Exact | None:
+def _matrix(node: Node, key: str, sizes: dict[str, Size], scope: Scope) -> Matrix | None:
     """None for a B, D or G that says only that there is none. An entry with a tolerance is a formula."""
     with scope.allowing_tolerances():
-        written = notation.read(node, key, scope)
+        found = notation.read_stored(node, key, scope)
+    if key == "A" and isinstance(found, Sparse):
+        n = sizes["states"].count if "states" in sizes else len(found)
+        if found.shape == (n, n):
+            return found
+    written = notation.as_written(node, key, found)
     first = written.readings[0]
     if key in "BDG" and (first.size == 0 or (first.ndim == 0 and not first)):
         return None
@@ -89,8 +96,8 @@ def _matrix(node: Node, key: str, sizes: dict[str, Size], scope: Scope) -> Exact
     return written.fit(sizes.get(rows), sizes.get(columns), square=key == "A")
 
 
-def uncertain_entries(matrix: Exact) -> list[tuple[int, int]]:
-    used = map(tuple, np.argwhere(matrix.astype(bool)).tolist())
+def uncertain_entries(matrix: Matrix) -> list[tuple[int, int]]:
+    used = map(tuple, storage.argwhere(matrix).tolist())
     return [(row, column) for row, column in used if isinstance(matrix[row, column], Expr)]
 
 

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from certify.arithmetic import storage
+from certify.arithmetic.storage import Sparse
 from certify.base import limits
 from certify.base.errors import InputError, excerpt
 from certify.formulas import parser
@@ -68,7 +70,10 @@ def _formula(expr: Any) -> str:
 def tree(value: Any, key: str = "", depth: int = 0) -> Node:
     limits.enforce(depth, limits.YAML_DEPTH, f"the nesting of {key}", "flatten it")
     if hasattr(value, "toarray"):  # SciPy's sparse matrices
-        value = value.toarray()
+        is_A = key == "A" and depth == 1 and hasattr(value, "tocoo") and value.ndim == 2
+        value = storage.of_scipy(value) if is_A else value.toarray()
+    if isinstance(value, Sparse):
+        return Node(value)
     if np.ma.is_masked(value):
         raise InputError(f"{key} has masked entries; fill them in", "type")
     if isinstance(value, np.ndarray) and key in MATRIX_KEYS and value.dtype.kind not in "OUS":
@@ -126,8 +131,9 @@ def _scalar(text: str) -> str:
 def as_yaml(root: Node) -> str:
     lines = []
     for key, node in root.value.items():
-        if isinstance(node.value, np.ndarray) and node.value.ndim == 2 and node.value.size:
-            lines += [f"{key}:", *(f"  - {flow(Node(row))}" for row in node.value)]
+        value = storage.dense(node.value) if isinstance(node.value, Sparse) else node.value
+        if isinstance(value, np.ndarray) and value.ndim == 2 and value.size:
+            lines += [f"{key}:", *(f"  - {flow(Node(row))}" for row in value)]
         else:
             lines.append(f"{key}: {flow(node)}")
     return "\n".join(lines) + "\n"

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from certify.arithmetic import exact
+from certify.arithmetic import exact, storage
 from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.formulas.enclosures.evaluation import Region
 from certify.model.field import Field
@@ -21,17 +21,21 @@ class Decomposition:
     def __init__(
         self, h: Field, domain: Region, slopes: Enclosure, inputs: Exact, noise: Box, *extra: Floats
     ) -> None:
-        rising = -slopes.lower <= slopes.upper  # where ζⱼ = xⱼ
-        same, other = np.where(rising, h.doubles, 0.0), np.where(rising, 0.0, -h.doubles)
-        linear_part = np.block([[same, other], [other, same]])
+        falling = slopes.of_ends(lambda a, b: ~(-a <= b))  # elsewhere ζⱼ = xⱼ
+        same = storage.entrywise(lambda falls, x: np.where(falls, 0.0, x), falling, h.stored_doubles)
+        other = storage.entrywise(lambda falls, x: np.where(falls, -x, 0.0), falling, h.stored_doubles)
+        linear_part = storage.block([[same, other], [other, same]])
         self.remainder = Remainder(h, domain)
-        blocks = [linear_part, on_box(self.remainder.placement), on_point(exact.nearest(inputs)), *extra]
+        placement = on_box(self.remainder.stored_placement)
+        blocks = [linear_part, placement, on_point(exact.nearest(inputs)), *extra]
         self.map = UpperMap(blocks, Boxes.around(noise.lower + h.offset, noise.upper + h.offset).ends)
 
         # For the nonlinear rows: both ends move outward by C Δ. An infinite C leaves its row unbounded.
-        self.rising, C = rising[list(h.remainder)], slopes.correction[list(h.remainder)]
-        self.unbounded = np.asarray(np.isinf(C).any(axis=1))
-        self.corrected = UpperMap([np.eye(2 * len(C)), np.tile(np.where(np.isinf(C), 0.0, C), (2, 2))])
+        self.rising = ~storage.dense(falling[list(h.remainder)])
+        C = slopes.stored_correction[list(h.remainder)]
+        self.unbounded = storage.row_counts(storage.entrywise(np.isinf, C)) > 0
+        C = storage.entrywise(lambda x: np.where(np.isinf(x), 0.0, x), C)
+        self.corrected = UpperMap([storage.diagonal(np.ones(2 * len(C))), storage.block([[C, C], [C, C]])])
 
     def __call__(self, box: Boxes, u: Floats, *extra: Floats) -> Boxes:
         nonlinear = self._nonlinear(box).ends if self.remainder.formulas else box.ends[:0]

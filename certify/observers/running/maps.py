@@ -2,21 +2,26 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
-from certify.arithmetic import upward
+from certify.arithmetic import storage, upward
 from certify.arithmetic.exact import Floats
+from certify.arithmetic.storage import Matrix, Sparse
 
 SUBNORMAL = 2.0**-1070  # an entry this small has an absolute rounding error, not a relative one
-SPARSE_FROM, SPARSE_SHARE = 20_000, 0.1
 
 
-def on_box(matrix: Floats) -> Floats:
+@overload
+def on_box(matrix: Floats) -> Floats: ...
+@overload
+def on_box(matrix: Matrix) -> Matrix: ...
+def on_box(matrix: Matrix) -> Matrix:
     """The block that takes a box of x to the box of matrix·x."""
-    positive, negative = np.maximum(matrix, 0), np.maximum(-matrix, 0)
-    return np.block([[positive, negative], [negative, positive]])
+    positive = storage.entrywise(lambda x: np.maximum(x, 0), matrix)
+    negative = storage.entrywise(lambda x: np.maximum(-x, 0), matrix)
+    return storage.block([[positive, negative], [negative, positive]])
 
 
 def on_point(matrix: Floats) -> Floats:
@@ -24,16 +29,13 @@ def on_point(matrix: Floats) -> Floats:
     return np.vstack([-matrix, matrix])
 
 
-def fast(matrix: Floats) -> Any:
-    """The matrix, in sparse form if its products are then quicker."""
-    if matrix.size < SPARSE_FROM or np.count_nonzero(matrix) > SPARSE_SHARE * matrix.size:
-        return matrix
-    from scipy import sparse
-
-    return sparse.csr_array(matrix)
+def fast(matrix: Matrix) -> Any:
+    """The matrix, in SciPy's sparse form if its products are then quicker."""
+    matrix = storage.compact(matrix)
+    return matrix.for_scipy if isinstance(matrix, Sparse) else matrix
 
 
-def one_step_widths(widths: Floats, M: Floats, z: Floats) -> Iterator[Floats]:
+def one_step_widths(widths: Floats, M: Matrix, z: Floats) -> Iterator[Floats]:
     """s₀ = Δx₀ and s⁺ = M s + z, rounded up."""
     matrix, inflation = fast(M), 1 + upward.gamma(len(M) + 1)
     while True:
@@ -47,13 +49,15 @@ class UpperMap:
     It holds although each entry of the blocks and parts may be a rounding off its exact value.
     """
 
-    def __init__(self, blocks: Sequence[Floats], constant: Floats | None = None) -> None:
-        matrix = np.hstack(blocks)
-        terms = int(np.count_nonzero(matrix, axis=1).max(initial=0)) + 4
+    def __init__(self, blocks: Sequence[Matrix], constant: Floats | None = None) -> None:
+        matrix = storage.block([blocks])
+        terms = int(storage.row_counts(matrix).max(initial=0)) + 4
         constant = np.zeros((len(matrix), 1)) if constant is None else constant
         self.constant = constant + upward.allowance(np.abs(constant), terms) + upward.FLOOR
         self.matrix = fast(matrix)
-        self.allowance = fast(np.where(matrix != 0, np.abs(matrix) * upward.gamma(terms) + SUBNORMAL, 0.0))
+        values = storage.values(matrix)
+        errors = np.where(values != 0, np.abs(values) * upward.gamma(terms) + SUBNORMAL, 0.0)
+        self.allowance = fast(storage.with_values(matrix, errors))
 
     def __call__(self, *parts: Floats) -> Floats:
         vector = np.concatenate(parts) if len(parts) > 1 else parts[0]

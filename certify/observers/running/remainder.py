@@ -1,7 +1,10 @@
 """The nonlinear part of a field at many points at once."""
 
+from functools import cached_property
+
 import numpy as np
 
+from certify.arithmetic import storage
 from certify.arithmetic.exact import Floats
 from certify.formulas.enclosures.doubles import Formula
 from certify.formulas.enclosures.evaluation import Region
@@ -14,8 +17,13 @@ class Remainder:
 
     def __init__(self, h: Field, domain: Region) -> None:
         self.formulas = [Formula(expr, domain) for expr in h.remainder.values()]
-        self.placement = np.zeros((len(h.offset), len(h.remainder)))
-        self.placement[list(h.remainder), range(len(h.remainder))] = 1
+        rows, ones = np.array(list(h.remainder), dtype=np.intp), np.ones(len(h.remainder))
+        shape = len(h.offset), len(rows)
+        self.stored_placement = storage.of_entries(shape, rows, np.arange(len(rows)), ones)
+
+    @cached_property
+    def placement(self) -> Floats:
+        return storage.dense(self.stored_placement)
 
     def __call__(self, x: Floats) -> Boxes:
         if not self.formulas:

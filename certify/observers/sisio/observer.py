@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from certify.arithmetic import exact
+from certify.arithmetic import exact, storage
 from certify.base.errors import ProofError
 from certify.base.notes import Note
 from certify.model.form.build import form_of
@@ -51,7 +51,7 @@ class Sisio(Observer):
             return model.is_general
         if model.H_inverse is None:
             return False
-        return not np.isfinite(self.recursion(model, model.jacobians).M).all()
+        return not np.isfinite(storage.values(self.recursion(model, model.jacobians).portable()[0])).all()
 
     def obstacle(self, model: Model) -> Note | None:
         H, names = model.H, list(model.unknown_inputs)

@@ -1,7 +1,10 @@
 """SISIO as the paper has it, on the Jacobian bounds of f and g."""
 
-from certify.arithmetic import exact, rational
+import numpy as np
+
+from certify.arithmetic import exact, rational, storage
 from certify.arithmetic.exact import Exact
+from certify.arithmetic.storage import Matrix
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
@@ -18,26 +21,27 @@ class JacobianRecursion(SisioRecursion):
         super().__init__(equations, equations.noise, K, model.initial)
         self.model, self.jacobians = model, jacobians
 
-    def from_below(self) -> tuple[Exact, Exact] | None:
+    def from_below(self) -> tuple[Matrix, Exact] | None:  # type: ignore[override]
         model = self.model
         if model.bounded_states:  # a domain clips the box
             return None
         M, z = _least_gain(model.f, self.jacobians["f"]), model.process_noise.width
         if model.l != model.p:  # the linear programs may shrink d's box to a point
             return M, z
-        through_M = exact.product(self.exact_K, _least_gain(model.g, self.jacobians["g"]))
+        least_g = storage.dense(_least_gain(model.g, self.jacobians["g"]))
+        through_M = storage.product(exact.product, self.exact_K, least_g)
         through_z = exact.product(self.exact_K, model.measurement_noise.width)
-        return M + through_M, z + through_z
+        return storage.entrywise(np.add, M, through_M), z + through_z
 
     def start(self, J: Exact, runs: int) -> Runner:
         return SisioRunner(self.model, self.jacobians, J, runs)
 
 
-def _least_gain(h: Field, slopes: Enclosure) -> Exact:
+def _least_gain(h: Field, slopes: Enclosure) -> Matrix:
     """D_h^lo = max(a, −b, 0) + C_h, with the exact slope where it is constant."""
-    least = exact.absolute(h.matrix)
+    least = {}
     for entry in h.nonlinear_entries:
-        a, b = slopes.lower[entry], slopes.upper[entry]
+        a, b = slopes.stored_lower[entry], slopes.stored_upper[entry]
         # At most one of the two terms is not zero, and a smaller value is still a lower bound.
-        least[entry] = rational.of_double(min(max(a, -b, slopes.correction[entry]), 1e300))
-    return least
+        least[entry] = rational.of_double(min(max(a, -b, slopes.stored_correction[entry]), 1e300))
+    return storage.updated(storage.entrywise(exact.absolute, h.stored), least)

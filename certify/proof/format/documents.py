@@ -2,6 +2,7 @@
 
 import io
 import json
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +28,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def loads(content: str) -> dict[str, Any]:
+    # Where most of the text is zeros, they share one object.
+    number = lru_cache(64)(float) if content.count(",0.0") > len(content) / 8 else float
     try:
-        return Json(json.loads(content, object_pairs_hook=_without_repeats)).typed(dict, "an object")
+        document = json.loads(content, object_pairs_hook=_without_repeats, parse_float=number)
+        return Json(document).typed(dict, "an object")
     except (ValueError, RecursionError) as error:
         problem = f"the certificate is cut short or is not JSON ({getattr(error, 'msg', error)})"
         line = getattr(error, "lineno", 1)
@@ -38,8 +42,11 @@ def loads(content: str) -> dict[str, Any]:
 def read_document(path: Path) -> dict[str, Any]:
     """The JSON in a certificate file, or attached to a PDF report."""
     with text.in_file(path):
-        data = text.read_bytes(path, limits.CERTIFICATE_BYTES)
-        return loads(text.decode(_attachment(data) if data.startswith(b"%PDF") else data))
+        return loads(_content(text.read_bytes(path, limits.CERTIFICATE_BYTES)))
+
+
+def _content(data: bytes) -> str:
+    return text.decode(_attachment(data) if data.startswith(b"%PDF") else data)
 
 
 def _attachment(pdf: bytes) -> bytes:

@@ -1,24 +1,61 @@
 """Numbers and matrices in JSON. Reading is strict, and an error names the path."""
 
+import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
 from flint import fmpq
 
-from certify.arithmetic import exact, rational
+from certify.arithmetic import exact, rational, storage
 from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic.storage import Matrix, Sparse
 from certify.base.errors import InputError
 
 T = TypeVar("T")
 INFINITIES = {"inf": math.inf, "-inf": -math.inf}
+DEEPEST_ROWS = 3  # as in jacobian.f.lower
 
 
-def doubles(value: Floats | float | None) -> Any:
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A sparse matrix as JSON's list of full rows. Only one row is spelled at a time."""
+
+    matrix: Sparse
+    spell: Callable[[Any], Any]
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self.spell(self.matrix[row]) for row in range(len(self.matrix)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Rows | list) and all(a == b for a, b in zip_longest(self, other))
+
+
+def pieces(value: Any, depth: int = 0, **options: Any) -> Iterator[str]:
+    """The text of `json.dumps` without spaces, in pieces. No piece ends within a string."""
+    if isinstance(value, dict) and depth < DEEPEST_ROWS:
+        yield "{"
+        for index, key in enumerate(sorted(value) if options.get("sort_keys") else value):
+            yield f"{',' if index else ''}{json.dumps(key)}:"
+            yield from pieces(value[key], depth + 1, **options)
+        yield "}"
+    elif isinstance(value, Rows):
+        yield "["
+        for index, row in enumerate(value):
+            yield ("," if index else "") + json.dumps(row, separators=(",", ":"), **options)
+        yield "]"
+    else:
+        yield json.dumps(value, separators=(",", ":"), **options)
+
+
+def doubles(value: Matrix | float | None) -> Any:
     if value is None:
         return None
+    if isinstance(value, Sparse):
+        return Rows(value, doubles)
     array = np.asarray(np.add(value, 0.0))  # adding zero turns -0.0 into 0.0
     if np.isfinite(array).all():
         return array.tolist()
@@ -28,7 +65,9 @@ def doubles(value: Floats | float | None) -> Any:
     return spelled.tolist()
 
 
-def rationals(array: Exact | None, spell: Callable[[fmpq], str] = rational.spell) -> Any:
+def rationals(array: Matrix | None, spell: Callable[[fmpq], str] = rational.spell) -> Any:
+    if isinstance(array, Sparse):
+        return Rows(array, lambda row: rationals(row, spell))
     return None if array is None else exact.map_nonzero(spell, array, "0").tolist()
 
 
@@ -97,6 +136,13 @@ class Json:
         except OverflowError:
             pass
         raise self.error("made of numbers")
+
+    def matrix(self, read: Callable[..., storage.Array], height: int, width: int) -> Matrix:
+        """`read` is `doubles` or `rationals`. A large matrix is read row by row, and may be sparse."""
+        if not storage.is_large((height, width)):
+            return read(self, height, width)
+        rows = (read(row, width)[None] for row in self.items(height))
+        return storage.block([[storage.as_sparse(row)] for row in rows])
 
     def array(self, dimensions: int) -> Floats:
         """Finite numbers in nested lists of any one shape."""

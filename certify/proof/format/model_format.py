@@ -1,13 +1,12 @@
 """The model in a certificate, exactly, and its digest."""
 
 import hashlib
-import json
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from certify.arithmetic import rational
+from certify.arithmetic import rational, storage
 from certify.arithmetic.exact import Exact, Floats
 from certify.arithmetic.interval import End, is_finite
 from certify.base import limits
@@ -22,7 +21,7 @@ from certify.observers.interface import Observer
 from certify.observers.kinds import KINDS
 from certify.proof.certificate import Certificate
 from certify.proof.format import extras_format
-from certify.proof.format.json_values import Json, rationals
+from certify.proof.format.json_values import Json, pieces, rationals
 from certify.proof.problem import Problem
 
 NAMES = ("states", "inputs", "unknown_inputs", "outputs")
@@ -40,9 +39,9 @@ def encode_plant(model: Model) -> dict[str, Any]:
     sampling = model.discretization
     return {
         **{key: list(getattr(model, key)) for key in NAMES},
-        "A": rationals(model.f.matrix),
+        "A": rationals(model.f.stored),
         "f": [extras_format.spell(formula) for formula in model.f.formulas],
-        "C": rationals(model.g.matrix),
+        "C": rationals(model.g.stored),
         "g": [extras_format.spell(formula) for formula in model.g.formulas],
         **{key: rationals(getattr(model, key)) for key in "BDGH"},
         "domain": {
@@ -62,7 +61,10 @@ def encode(subject: Subject) -> dict[str, Any]:
 
 def digest(encoded: dict[str, Any]) -> str:
     """SHA-256 of the model as ASCII JSON with sorted keys and no spaces."""
-    return hashlib.sha256(json.dumps(encoded, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+    found = hashlib.sha256()
+    for piece in pieces(encoded, sort_keys=True):
+        found.update(piece.encode())
+    return found.hexdigest()
 
 
 def differences(first: Subject, second: Subject) -> list[str]:
@@ -70,9 +72,14 @@ def differences(first: Subject, second: Subject) -> list[str]:
     before, after = encode(first), encode(second)
     changed = [key for key in before | after if before.get(key) != after.get(key)]
     if {"f", "g"} & set(changed):  # another release may spell the same formula otherwise
-        before, after = (encoded | encode_plant(decode(Json(encoded))) for encoded in (before, after))
+        before, after = _respelled(before), _respelled(after)
         changed = [key for key in changed if before.get(key) != after.get(key)]
     return changed
+
+
+def _respelled(encoded: dict[str, Any]) -> dict[str, Any]:
+    as_lists = {key: list(encoded[key]) for key in "AC"}
+    return encoded | encode_plant(decode(Json(encoded | as_lists)))
 
 
 def same_signals(first: Subject, second: Subject) -> bool:
@@ -90,7 +97,7 @@ def decode_box(data: Json, *shape: int) -> Box:
 def _field(matrix: Json, formulas: Json, rows: int, sizes: list[int], extras: Extras) -> Field:
     n, names = sizes[0], extras_format.variables([*sizes, len(extras.tolerances)])
     names_to_variables = {name: ex.var(j) for j, name in names.items()}
-    linear, texts = matrix.rationals(rows, n), [item.text() for item in formulas.items(rows)]
+    linear, texts = matrix.matrix(Json.rationals, rows, n), [item.text() for item in formulas.items(rows)]
     try:
         return Field.of(
             linear,
@@ -141,7 +148,7 @@ def _numbers(model: Model) -> dict[str, Iterable[End]]:
     extras, sampling = model.extras, model.discretization
     found: dict[str, Iterable[End]] = {key: getattr(model, key).flat for key in "BDGH"}
     for matrix_key, key, h in ("A", "f", model.f), ("C", "g", model.g):
-        found[matrix_key] = h.matrix.flat
+        found[matrix_key] = storage.values(h.stored).flat
         found[key] = [part.value for formula in h.formulas for part in formula.nodes if part.op == "const"]
     for key in BOXES:
         found[key] = [*getattr(model, key).lower, *getattr(model, key).upper]

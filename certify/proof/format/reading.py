@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from certify.arithmetic import storage
 from certify.arithmetic.exact import Floats
 from certify.base import limits
 from certify.base.errors import InputError, ProofError, excerpt
@@ -10,7 +11,7 @@ from certify.base.notes import Note
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 from certify.observers import claims
-from certify.observers.interface import Jacobians
+from certify.observers.interface import Jacobians, Observer
 from certify.proof import certificate as parts
 from certify.proof.certificate import CONDITIONS, VERDICTS, Certificate
 from certify.proof.floor import Floor
@@ -36,18 +37,19 @@ def decode(document: dict[str, Any]) -> Certificate:
         }:
             raise InputError(f"this release does not know system.{excerpt(key)}; upgrade certify", "format")
     n, l = model.size, model.l
+    observer = model_format.decode_observer(data["system"]["observer"], model)
     detectable = data.get("detectable").optional(Json.items) or []
     certificate = Certificate(
         name=data["name"].text(),
         model=model,
-        observer=model_format.decode_observer(data["system"]["observer"], model),
+        observer=observer,
         verdict=data["verdict"].text(*VERDICTS),
         reasons=(
             Note("recorded", reason=data["reason"].text(), remedy=data["remedy"].optional(Json.text) or ""),
         ),
         description=data["description"].text(),
         jacobian=data["jacobian"].optional(lambda given: _jacobians(given, model.n, l)),
-        constants=_constants(data["constants"], n, l) if _is_given(data["constants"]) else None,
+        constants=_constants(data["constants"], n, l, observer) if _is_given(data["constants"]) else None,
         conditions={name: _condition(data["conditions"][name], n) for name in CONDITIONS},
         bounds=_bounds(data["bounds"], model) if _is_given(data["bounds"]) else None,
         evidence=_evidence(data["evidence"], model),
@@ -79,17 +81,17 @@ def _jacobians(data: Json, n: int, l: int) -> Jacobians:
 
 
 def _enclosure(data: Json, rows: int, columns: int) -> Enclosure:
-    enclosure = Enclosure(data["lower"].doubles(rows, columns), data["upper"].doubles(rows, columns))
-    if not (
-        (enclosure.lower <= enclosure.upper) & (enclosure.lower < math.inf) & (enclosure.upper > -math.inf)
-    ).all():
+    lower, upper = (data[side].matrix(Json.doubles, rows, columns) for side in ("lower", "upper"))
+    enclosure = Enclosure(lower, upper)
+    is_empty = enclosure.of_ends(lambda a, b: ~((a <= b) & (a < math.inf) & (b > -math.inf)))
+    if storage.values(is_empty).any():
         raise ProofError(data.path, "an interval is empty")
     return enclosure
 
 
-def _constants(data: Json, n: int, l: int) -> claims.Constants:
+def _constants(data: Json, n: int, l: int, observer: Observer) -> claims.Constants:
     return claims.Constants(
-        M=data["M"].doubles(n, n),
+        stored_M=data["M"].doubles(n, n) if observer.is_designed else data["M"].matrix(Json.doubles, n, n),
         z=data["z"].doubles(n),
         spectral_radius=data["spectral_radius"].double(),
         L_fd=data["L_fd"].optional(Json.double),

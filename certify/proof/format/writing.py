@@ -53,7 +53,7 @@ def encode(certificate: Certificate, words: Words) -> dict[str, Any]:
         "system": system,
         "jacobian": slopes and {key: _enclosure(slopes.get(key)) for key in ("f", "g", "phi")},
         "constants": {
-            key: doubles(getattr(constants, key, None))
+            key: doubles(getattr(constants, "stored_M" if key == "M" else key, None))
             for key in ("L_fd", "L_gd", "K", "L", "M", "z", "spectral_radius")
         },
         "conditions": {name: _condition(condition) for name, condition in certificate.conditions.items()},
@@ -78,7 +78,7 @@ def encode(certificate: Certificate, words: Words) -> dict[str, Any]:
 
 
 def _enclosure(enclosure: Enclosure | None) -> Any:
-    return enclosure and {"lower": doubles(enclosure.lower), "upper": doubles(enclosure.upper)}
+    return enclosure and {"lower": doubles(enclosure.stored_lower), "upper": doubles(enclosure.stored_upper)}
 
 
 def _matrix(matrix: Floats | None) -> Any:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from certify.arithmetic.exact import Floats
+from certify.arithmetic.storage import Matrix
 from certify.observers.claims import Norm
 from certify.proof.certificate import Condition
 from certify.solving import perron
@@ -26,7 +27,7 @@ def with_identity(gain: float, norm_of_M: Norm) -> Iterator[Condition]:
     yield _witness(np.ones(len(norm_of_M.vector)), gain**2, max(gain, LEAST_DECAY), norm_of_M.vector)
 
 
-def with_diagonal(M: Floats, radius: float) -> Iterator[Condition]:
+def with_diagonal(M: Matrix, radius: float) -> Iterator[Condition]:
     """For (iii): P = diag(b / a), where a = (rI − M)⁻¹ 1, b = (rI − Mᵀ)⁻¹ 1 and ρ(M) < r < 1. Then μ ≤ r²."""
     for share in 1 / 2, 1 / 16, 1 / 1024:  # on a long chain, a smaller r makes a overflow
         r = 1 - share * (1 - radius)

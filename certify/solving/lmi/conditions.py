@@ -12,7 +12,7 @@ from certify.solving.settings import Settings
 
 
 def witnesses(constants: Constants, settings: Settings) -> dict[str, Condition]:
-    M, z, L, radius = constants.M, constants.z, constants.L, constants.spectral_radius
+    M, z, L, radius = constants.stored_M, constants.z, constants.L, constants.spectral_radius
     found = dict.fromkeys(CONDITIONS, Condition())
     if not radius < 1:
         return found
@@ -40,9 +40,9 @@ def witnesses(constants: Constants, settings: Settings) -> dict[str, Condition]:
         if name == "i" and L is not None:
             proposed = sdp.condition_i(L, len(M), solver)
         elif name == "ii":
-            proposed = sdp.condition_ii(M, z, min(norm.bound, L or 1), solver)
+            proposed = sdp.condition_ii(constants.M, z, min(norm.bound, L or 1), solver)
         else:
-            proposed = sdp.condition_iii(M, z, radius, fallback.P, solver)
+            proposed = sdp.condition_iii(constants.M, z, radius, fallback.P, solver)
         checked = first_valid(name, [proposed])
         found[name] = checked if checked.holds else fallback
         if not checked.holds:
