@@ -39,8 +39,10 @@ def unit():
 
 
 def row(work, command, target="", repeats=3):
+    """Prints the row, and returns the peak MB."""
     baseline, (seconds, memory) = unit(), measure([*CERTIFY, *command], repeats)
     print(f"| {work} | {seconds / baseline:.2f} units | {memory:.0f} MB | {target} |", flush=True)
+    return memory
 
 
 def commands(folder):
@@ -62,8 +64,9 @@ def sizes(folder):
     row("dense, 50 states", [inputs.dense(folder, 50)])
     row("dense, 500 states", [inputs.dense(folder, 500)], "8 units, 1 GB")
     row("dense, 500 states, typed into the YAML", [inputs.dense(folder, 500, inline=True)], "8 units, 1 GB")
-    row("banded, 200 states", [inputs.banded(folder, 200)])
-    row("banded, 2,000 states", [inputs.banded(folder, 2000)], "30 units, 2 GB", 1)
+    small = row("banded, 200 states", [inputs.banded(folder, 200)])
+    large = row("banded, 2,000 states", [inputs.banded(folder, 2000)], "30 units, 2 GB", 1)
+    print(f"| banded, 2,000 states against 200 | | {large / small:.2f} × | 2.5 × |", flush=True)
 
 
 def folders(folder):
