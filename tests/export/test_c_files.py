@@ -45,11 +45,13 @@ def test_an_uncertified_system_is_refused(tmp_path):
         ('a".c', "#include"),
         ("mine.c", "no earlier export"),
         ("ALL.c", "ALL_STATES"),
+        ("X.c", "X_DIGEST"),
+        ("math.c", "<math.h>"),
     ],
 )
 def test_a_bad_name_is_refused(tmp_path, name, says):
     (tmp_path / "mine.h").write_text("int mine;")
-    done = run("export", write(tmp_path / "a.yaml", **SCALAR), "-o", tmp_path / name)
+    done = run("export", write(tmp_path / "a.yaml", **SCALAR, states="digest"), "-o", tmp_path / name)
     assert done.exit_code == 2 and says in done.stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.yaml", "mine.h"]
 
@@ -91,3 +93,21 @@ def test_it_refuses_unsound_builds_and_keeps_no_state(tmp_path):
         }
     shutil.copy(tmp_path / "b" / "plant.h", tmp_path / "a")
     assert "another export" in build("-fsyntax-only", source).stderr
+
+
+@needs_a_compiler
+def test_a_filter_of_one_weight_builds_without_warnings(tmp_path):
+    system = certify.System(A=0.5, C=1, G=1, **BOXES, observer={"kind": "gain", "N": 1, "L": 0})
+    certify.export(system, tmp_path / "a.c")
+    done = build("-O2", "-c", tmp_path / "a.c", "-o", tmp_path / "a.o")
+    assert done.returncode == 0, done.stderr
+
+
+@needs_a_compiler
+def test_the_stated_stack_covers_a_formula_with_many_constants(tmp_path):
+    formula = "0.5*x1 + " + " + ".join(f"0.01*sin({k}.1*x1 + 0.{k}1)" for k in range(1, 9))
+    certify.export(certify.System(f=formula, G=1, C=1, H=10, **BOXES), tmp_path / "a.c")
+    assert build("-fstack-usage", "-c", tmp_path / "a.c", "-o", tmp_path / "a.o").returncode == 0
+    frames = [int(line.split("\t")[1]) for line in (tmp_path / "a.su").read_text().splitlines()]
+    header = " ".join((tmp_path / "a.h").read_text().replace("*", "").replace(",", "").split())
+    assert sum(frames) <= int(re.search(r"(\d+) bytes of stack", header)[1])

@@ -174,3 +174,14 @@ def test_trust_never_returns_if_a_state_is_unseen_and_unbounded(tmp_path):
     found = program([[0], [0], [np.inf], [0], [0], [0]], [])
     assert found.alarm.tolist() == [0, 0, 1, 0, 0, 0] and found.trusted.tolist() == [1, 1, 0, 0, 0, 0]
     assert "`trusted` stays 0" in " ".join(program.header.replace("*", "").split())
+
+
+def test_states_lost_in_a_gap_return_although_another_is_unseen(tmp_path):
+    keys = {"A": "[0.5 0.3 0; 0.1 0.9 0; 0 0 0.5]", "C": "[1 1 0; 1 -1 0]", "G": [1, 0, 0]}
+    gains = {"kind": "gain", "N": "[0.5 0.5; 0.5 -0.5; 0 0]"}
+    program = Compiled(certify.System(**keys, **BOXES, observer=gains), tmp_path)
+    # In the gap, the unknown input takes the state from 0 to (1000, 100, 0).
+    found = program([[0, 0], *[[np.nan, np.nan]] * 3, [1100, 900]], [])
+    assert np.isinf(found.upper[3, :2]).all() and found.trusted.all()
+    assert found.lower[4, :2] == pytest.approx([1000 - V, 100 - V], abs=1e-9)
+    assert found.upper[4, :2] == pytest.approx([1000 + V, 100 + V], abs=1e-9)

@@ -10,7 +10,8 @@ from certify.output.text.wording import one_line
 
 MOST_WIDTHS, MOST_FAULTS = 30, 12
 MEMBER_BYTES = {"interval": 16, "double": 8, "int": 4}
-FRAME_BYTES = 1024  # for return addresses, registers, scalars and libm
+FRAME_BYTES = 2048  # for return addresses, registers, scalars and libm
+OPERATION_INTERVALS = 3  # its result, and two constants
 ARITHMETIC = (
     "Doubles are IEEE 754 binary64, rounded to nearest, with infinities, NaN and subnormals. The compiler "
     "rounds decimal constants to nearest. The code never changes the rounding mode.",
@@ -65,7 +66,7 @@ def _stack_bytes(export: Export) -> int:
         intervals += 2 * signals
     if "IS_WINDOW" in export.switches:
         intervals += 6 * n + 2 * export.first_state
-    return 16 * (intervals + export.tables.operations) + FRAME_BYTES
+    return 16 * (intervals + OPERATION_INTERVALS * export.tables.operations) + FRAME_BYTES
 
 
 def _section(title: str, paragraphs: list[str]) -> list[str]:
@@ -100,9 +101,9 @@ def comment(export: Export, digest: str, state: int, used: set[str]) -> str:
     """`used` are the names in the source file."""
     certificate, tables = export.tools.certificate, export.tables
     constants = sum(size for name, size in tables.sizes.items() if name in used)
-    formulas = (
-        f", and about {tables.operations:,} interval operations in formulas" if tables.operations else ""
-    )
+    # With terms in the sensors, a step bounds the terms before, between and after its two filters.
+    operations = tables.operations * (3 if "HAS_SENSOR_TERMS" in export.switches else 1)
+    formulas = f", and about {operations:,} interval operations in formulas" if operations else ""
     cost = [
         f"Memory: {state:,} bytes of state, at most {constants:,} bytes of constant tables, and at most "
         f"about {_stack_bytes(export):,} bytes of stack. There is no allocation, recursion or global state.",

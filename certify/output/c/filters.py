@@ -13,6 +13,7 @@ from certify.output.c.spelling import number, pair
 from certify.output.c.tables import Group
 
 LONGEST_GAP = 4  # zeros within one run; skipping fewer would cost more than it saves
+SPARE: Group = ("never read; gcc warns of the paired sums on a shorter table", ["0", "0"])
 
 
 class Filter(NamedTuple):
@@ -90,7 +91,7 @@ class Filters:
     def declared(self) -> str:
         tables = self.export.tables
         shared = [
-            tables.array("double", "tap_weights", self.weights),
+            tables.array("double", "tap_weights", [*self.weights, SPARE]),
             tables.array("tap_run", "tap_runs", self.runs),
             tables.numbers("start_weights", np.vstack(self.starts)),
         ]

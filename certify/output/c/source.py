@@ -18,7 +18,6 @@ from certify.proof.format import model_format
 from certify.version import VERSION
 
 MARKER = "Written by certify"
-PUBLIC = ("init", "step", "state", "estimate", "interval", "STATES", "OUTPUTS", "INPUTS", "UNKNOWN_INPUTS")
 
 
 class Files(NamedTuple):
@@ -34,6 +33,8 @@ def prefix_of(path: Path) -> str:
     if not re.fullmatch(r"[\w .+-]+", path.stem):
         problem = "this name cannot stand in an #include"
         raise InputError(f"{problem}; use letters, digits and _", "output", str(path))
+    if path.stem.lower() == "math":
+        raise InputError("its header would hide <math.h>; choose another name", "output", str(path))
     plain = spelling.identifier(path.stem)
     return plain if plain[:1].isalpha() else f"observer_{plain}".rstrip("_")
 
@@ -73,7 +74,9 @@ def _written(tools: Tools) -> Export:
     stages = recursion.stages if isinstance(recursion, TapsRecursion | FormRecursion) else []
     fresh = fresh_start.search(export)
     export.has_terms = bool(form.terms and (stages or tools.certificate.alarms or fresh))
-    export.switch("CAN_START_AFRESH", fresh or tools.plant.domain.box.is_bounded.all())
+    export.switch(
+        "CAN_START_AFRESH", (fresh and fresh.is_complete) or tools.plant.domain.box.is_bounded.all()
+    )
     plant.write(export)
     terms.write(export)
     lags = history.write(export, stages, fresh)
@@ -116,13 +119,15 @@ def _parts(switches: set[str]) -> list[str]:
     return [name for name in order if optional.get(name, True)]
 
 
-def _check_prefix(path: Path, prefix: str, template: str, export: Export) -> None:
+def _check_prefix(path: Path, prefix: str, template: str, header: str, export: Export) -> None:
+    """`template` is that of the source file, and `header` is filled in."""
+    public = re.findall(rf"\b{prefix}_\w+", spelling.without_comments(header))
     private = {
         *assembly.NAME.findall(re.sub(r"NAME_\w+", "", spelling.without_comments(template))),
         *export.places,
         *export.tables.sizes,
     }
-    if taken := sorted(private & {f"{prefix}_{ending}" for ending in PUBLIC}):
+    if taken := sorted(private.intersection(public)):
         problem = f"the code has its own use for the name {excerpt(taken[0])}"
         raise InputError(f"{problem}; choose another name for the file", "output", str(path))
 
@@ -134,11 +139,11 @@ def files(tools: Tools, path: Path) -> Files:
     digest = model_format.digest(model_format.encode(certificate))
     source = "\n".join(assembly.part(name, export.switches) for name in _parts(export.switches))
     header = assembly.part("header.h", export.switches)
-    _check_prefix(path, prefix, source, export)
     title = " ".join(spelling.wrapped(f"{certificate.name[:70]}: a certified interval observer.", "", ""))
     slots = export.slots | {"title": title, "marker": MARKER, "version": VERSION, "digest": digest}
     slots |= {"header": path.with_suffix(".h").name, "public_places": _public_places(export, prefix)}
     bare = assembly.filled(header, prefix, slots | {"about": "", "stamp": ""})
+    _check_prefix(path, prefix, source, bare, export)
     slots["stamp"] = f"0x{hashlib.sha256(bare.encode()).hexdigest()[:7]}"
     source, used = assembly.without_unused(assembly.filled(source, prefix, slots))
     size = about.state_bytes(bare)

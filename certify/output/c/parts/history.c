@@ -82,11 +82,12 @@ static void start_filters(NAME_state *state, const interval *x)
 static inline double dot(const double *weight, const double *value, int count)
 {
     double total[2] = {0, 0};
-    for (int k = 0; k + 1 < count; k += 2) {
+    int k = 0;
+    for (; k + 1 < count; k += 2) {
         total[0] += weight[k] * value[k];
         total[1] += weight[k + 1] * value[k + 1];
     }
-    return total[0] + total[1] + (count & 1 ? weight[count - 1] * value[count - 1] : 0);
+    return total[0] + total[1] + (k < count ? weight[k] * value[k] : 0);
 }
 
 /* How many of a run's lags have been seen, `age` steps after the start. */
@@ -178,7 +179,7 @@ static int sounds_an_alarm(const NAME_state *state)
 
 $fresh_start
 
-/* Bounds the states that the domain does not, from the latest FRESH_LAGS rows alone.
+/* Bounds the free states from the latest FRESH_LAGS rows, whatever their own boxes are.
  *
  * Each filter gives one of them at one of those lags, but for a leak from all of them. Measured in their
  * units, the leak is at most half their largest size. So that size is at most twice the filters' own. */
