@@ -12,8 +12,9 @@ from certify.monitoring.tools import Tools
 from certify.observers.sisio.on_form import FormRecursion
 from certify.observers.taps.recursion import TapsRecursion
 from certify.observers.window.recursion import WindowRecursion
-from certify.output.c import about, assembly, fresh_start, history, plant, spelling, terms, window
+from certify.output.c import about, assembly, spelling
 from certify.output.c.export import Export
+from certify.output.c.writers import fresh_start, history, plant, terms, window
 from certify.proof.format import model_format
 from certify.version import VERSION
 

@@ -15,7 +15,7 @@ from certify.monitoring.stretches.moments import Moment, Plant
 from certify.monitoring.stretches.narrowing import MOST_SOLVED, longest_stretch
 from certify.observers.running.boxes import Boxes
 from certify.output.c.export import Export
-from certify.output.c.filters import Filter
+from certify.output.c.writers.filters import Filter
 from certify.solving.motions import units
 
 MOST_WEIGHTS = 400_000

@@ -5,10 +5,10 @@ from certify.observers.alarms import faults
 from certify.observers.alarms.taps import stacked
 from certify.observers.taps.identity import Rounded
 from certify.observers.taps.weights import lagged
-from certify.output.c import filters
 from certify.output.c.export import Export
-from certify.output.c.filters import Filter, Filters
-from certify.output.c.fresh_start import FreshStart
+from certify.output.c.writers import filters
+from certify.output.c.writers.filters import Filter, Filters
+from certify.output.c.writers.fresh_start import FreshStart
 
 MOST_START_WEIGHTS = 16_000  # for alarms; they serve only while the history fills
 

@@ -1,0 +1,1 @@
+"""The tables and formulas of each part of the C."""
