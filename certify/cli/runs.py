@@ -72,7 +72,7 @@ def simulate(path: Path, output: Path | None, plot: Path | None) -> Report:
         trace = pipeline.one_run(certificate, problem)
     if output is not None or plot is None:
         with _table(output) as stream:
-            stream.writelines(part.encode() for part in tables.run(problem.model, trace))
+            stream.writelines(tables.run(problem.model, trace))
     if plot is not None:
         from certify.output.plots import runs, style
 
@@ -112,9 +112,10 @@ def observe(
     with reading.opened(log_path, model, options) as log, _table(output) as stream:
         stream.write(tables.boxes_header(model).encode())
         for rows in replay.replay(monitor, injection.injected(chunks(log), faults)):
-            stream.write(tables.boxes(model, rows).encode())
-            envelope.add(rows)
+            stream.writelines(tables.boxes(model, rows))
             found.add(rows)
+            if plot is not None:
+                envelope.add(rows)
     if plot is not None:
         from certify.output.plots import logs, style
 

@@ -2,10 +2,11 @@
 
 import csv
 import io
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+import orjson
+from numpy.typing import NDArray
 
 from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
@@ -43,24 +44,36 @@ def _interleaved(lower: Floats, upper: Floats) -> Floats:
     return np.stack([lower, upper], axis=2).reshape(len(lower), 2 * lower.shape[1])
 
 
-def _lines(steps: Iterable[int], values: Floats, ends: Iterable[str]) -> str:
-    rows = zip(steps, values.tolist(), ends, strict=False)
-    return "".join(f"{k},{','.join(map(repr, row))}{end}\n" for k, row, end in rows)
+def _numbers(values: Floats) -> list[bytes]:
+    """The cells of each row. orjson is far faster than `repr`, but writes `null` if one is not finite."""
+    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    if others := values[~np.isfinite(values)].tolist():
+        text = text.replace(b"null", b"%a") % tuple(others)
+    return text[2:-2].split(b"],[")
+
+
+def _lines(steps: NDArray[np.int64], values: Floats, ends: list[bytes]) -> bytes:
+    parts = [b","] * (4 * len(steps))
+    parts[0::4] = orjson.dumps(steps.tolist())[1:-1].split(b",")
+    parts[2::4], parts[3::4] = _numbers(values), ends
+    return b"".join(parts)
 
 
 def boxes_header(model: Model) -> str:
     return _line(["step", *_box_names(model), "alarm", "trusted", "cause"])
 
 
-def boxes(model: Model, rows: Rows) -> str:
-    ends = [",0,1," if trusted else ",0,0," for trusted in rows.trusted.tolist()]
-    for row in np.flatnonzero(rows.alarm).tolist():
-        cause = episodes.cause(model, rows.finding(row))
-        ends[row] = f",1,0,{cause and _text([cause])}"
-    return _lines(rows.steps.tolist(), _interleaved(rows.lower, rows.upper), ends)
+def boxes(model: Model, rows: Rows) -> Iterator[bytes]:
+    for first in range(0, len(rows.steps), BLOCK_ROWS):
+        part = rows.part(slice(first, first + BLOCK_ROWS))
+        ends = [b",0,1,\n" if trusted else b",0,0,\n" for trusted in part.trusted.tolist()]
+        for row in np.flatnonzero(part.alarm).tolist():
+            cause = episodes.cause(model, part.finding(row))
+            ends[row] = f",1,0,{cause and _text([cause])}\n".encode()
+        yield _lines(part.steps, _interleaved(part.lower, part.upper), ends)
 
 
-def run(model: Model, trace: Trace) -> Iterator[str]:
+def run(model: Model, trace: Trace) -> Iterator[bytes]:
     """A valid log: the inputs and outputs keep their names, and other columns give way to them."""
     logged = [*model.inputs, *model.outputs]
 
@@ -68,14 +81,16 @@ def run(model: Model, trace: Trace) -> Iterator[str]:
         return unique(name + suffix, suffix) if name in logged else name
 
     truths = [unique(name, "_true") for name in (*model.states, *model.unknown_inputs)]
-    yield _line([unique("step", "_"), *logged, *truths, *(unique(name, "_") for name in _box_names(model))])
+    names = [unique("step", "_"), *logged, *truths, *(unique(name, "_") for name in _box_names(model))]
+    yield _line(names).encode()
     lower, upper = (
         np.hstack([trace.state_lower, trace.input_lower]),
         np.hstack([trace.state_upper, trace.input_upper]),
     )
     table = np.hstack([trace.u, trace.y, trace.x, trace.d, _interleaved(lower, upper)])
     for first in range(0, len(table), BLOCK_ROWS):
-        yield _lines(itertools.count(first), table[first : first + BLOCK_ROWS], itertools.repeat(""))
+        part = table[first : first + BLOCK_ROWS]
+        yield _lines(first + np.arange(len(part)), part, [b"\n"] * len(part))
 
 
 def sweep(table: Table) -> str:

@@ -10,7 +10,7 @@ from helpers import problem_of
 from scipy.io import savemat
 
 from certify.base.errors import InputError
-from certify.loading.logs import reading, samples
+from certify.loading.logs import cells, reading, samples, text_log
 from certify.loading.logs.reading import Options
 
 NAN = np.nan
@@ -188,6 +188,34 @@ def test_a_repeated_row_is_one_sample_across_chunks(read, monkeypatch):
     assert (
         found.steps == [0, 1, 2, 3, 4] and found.lines == [2, 4, 6, 8, 10] and "5 repeated" in found.warnings
     )
+
+
+@pytest.mark.parametrize("last", ["", "7,", '"7', "7,8"])
+@pytest.mark.parametrize(
+    "odd", ["1,2", "", "# a, b", '"1",2', " 1, 2", ",2", "1,", "1,2,", "1,nan", "1", "1,true"]
+)
+def test_plain_lines_are_read_as_the_csv_reader_reads_them(odd, last, read, monkeypatch):
+    def outcome():
+        try:
+            return read("u1,y1\n" + "0.5,-3\n" * 30 + f"{odd}\n" + "4,2e-3\n" * 30 + last)
+        except InputError as error:
+            return error.message, error.line
+
+    monkeypatch.setattr(samples, "CHUNK_ROWS", 4)
+    monkeypatch.setattr(text_log, "HEAD_LINES", 2)
+    monkeypatch.setattr(text_log, "SAMPLE_LINES", 5)
+    found = outcome()
+    monkeypatch.setattr(text_log, "PLAIN_CHARACTERS", 0)
+    np.testing.assert_equal(found, outcome())
+
+
+def test_a_column_at_once_is_rounded_as_each_cell_is():
+    random = np.random.default_rng(0)
+    values = random.normal(size=999) * 10.0 ** random.integers(-320, 90, 999)
+    column = [f"{x:.{k % 30}e}" for k, x in enumerate(values)]
+    column += ["9007199254740993", "1" * 30, "2.4703282292062328e-324"]  # at or near ties
+    column.append("1.00000000000000011102230246251565404236316680908203126")
+    assert cells.numbers(column, ".", "y", np.arange(len(column))).tolist() == list(map(float, column))
 
 
 def test_a_signal_is_never_the_time(read):

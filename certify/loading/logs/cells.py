@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
+import orjson
 
 from certify.arithmetic.exact import Floats
 from certify.base import limits
@@ -42,12 +43,20 @@ def number(cell: str, mark: str) -> float:
     return value
 
 
+def _doubles(joined: str) -> Floats:
+    """Most logs spell numbers as JSON does, and orjson rounds those as `float` does, in far less time."""
+    if not joined.encode().translate(None, b"0123456789.eE+-\t"):
+        with suppress(orjson.JSONDecodeError):
+            return np.array(orjson.loads("[" + joined.replace("\t", ",") + "]"), dtype=float)
+    return np.array([float(cell or "nan") for cell in joined.split("\t")])
+
+
 def numbers(column: Sequence[str], mark: str, name: str, lines: Integers) -> Floats:
     """A whole column at once where it is plain, else cell by cell."""
     joined, other_mark = "\t".join(column), "." if mark == "," else ","
     if other_mark not in joined and "_" not in joined and joined.isascii():
         with suppress(ValueError):
-            values = np.array([float(cell or "nan") for cell in joined.replace(",", ".").split("\t")])
+            values = _doubles(joined.replace(",", "."))
             if len(values) == len(column) and not (np.abs(values) >= limits.SAMPLE).any():
                 return values
     values = np.empty(len(column))

@@ -180,7 +180,7 @@ def _source(
     if not (is_mat or is_octave or start.startswith(ZIP)):
         lines = stack.enter_context(text_log.lines_of(stream))
         position = stream.tell if stream.seekable() else lambda: 0
-        return text_log.TextLog(lines.readline, position, wanted, remarks)
+        return text_log.TextLog(lines.readline, position, wanted, remarks, lines.read)
     data = stream.read(limits.LOG_FILE_BYTES + 1)
     array_log.check_size(len(data))
     if data.startswith(ZIP):

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -19,6 +20,7 @@ from certify.loading.logs.columns import Wanted
 from certify.loading.logs.samples import Column, Integers, Remarks, Samples, time_error
 
 HEAD_LINES, SAMPLE_LINES, UNIT_ROWS = 200, 1000, 3
+PLAIN_CHARACTERS = 1 << 22  # are split at once, at most
 BLANK = " \x1a\0"  # a logger that loses power may leave zero bytes
 
 Row = list[str]
@@ -61,11 +63,20 @@ def _column(rows: list[Row], j: int) -> list[str]:
 
 class TextLog:
     def __init__(
-        self, readline: Callable[[int], str], position: Callable[[], int], wanted: Wanted, remarks: Remarks
+        self,
+        readline: Callable[[int], str],
+        position: Callable[[], int],
+        wanted: Wanted,
+        remarks: Remarks,
+        read: Callable[[int], str] | None = None,
     ) -> None:
+        """`read` gives many characters of the same stream at once."""
         self.position, self.names, self.remarks = position, wanted.names, remarks
         self.unended_line = 0  # the last line, once it is known to lack its line end
-        lines = self._bounded(readline)
+        # Plain lines pass the CSV reader by. Those that were read ahead, and are not plain, wait for it.
+        self.readline, self.read, self.passed, self.last_plain_line = readline, read, 0, 0
+        self.ahead: deque[str] = deque()
+        lines = self._bounded()
         head = list(itertools.islice(lines, HEAD_LINES + SAMPLE_LINES))
         if not any(line.strip() for line in head):
             problem = f"the log is empty; it needs a header with {listed(wanted.headers)}"
@@ -89,14 +100,20 @@ class TextLog:
         numeric = [j for row in self.sample for j, cell in enumerate(row[: self.width]) if NUMBER.match(cell)]
         self.least_width = max([*numeric, *self.indices, *self.time_indices]) + 1
         self.rows = tables.split(itertools.chain(head[self.start :], lines), self.separator)
+        self.head_lines, self.chunk_size = len(head), samples.CHUNK_ROWS * len("".join(head)) // len(head)
 
-    def _bounded(self, readline: Callable[[int], str]) -> Iterator[str]:
+    @property
+    def _line(self) -> int:
+        """The last one that was split."""
+        return int(self.start + self.passed + self.rows.line_num)
+
+    def _bounded(self) -> Iterator[str]:
         number, most = 0, limits.LOG_LINE_CHARACTERS
-        while line := readline(most + 1):
+        while line := self.ahead.popleft() if self.ahead else self.readline(most + 1):
             number += 1
             if line[-1] != "\n" or len(line) > most:
                 limits.enforce(len(line), most, "the length of a line", "save the log as CSV")
-                self.unended_line = number
+                self.unended_line = number + self.passed
             yield line
 
     def _is_comment(self, cells: Row) -> bool:
@@ -183,7 +200,7 @@ class TextLog:
         line, first_line, empty, skipped = start, 0, 0, 0
         try:
             for cells in rows:
-                line = start + rows.line_num
+                line = self._line
                 is_plain = len(cells) == width and cells[0][:1] not in "# \x1a\0"
                 if not is_plain or line == self.unended_line or line <= last_unit_line:
                     if line in self.unit_lines or self._is_comment(cells):
@@ -204,6 +221,7 @@ class TextLog:
                 first_line, empty = first_line or line, 0
                 yield cells, line
         except csv.Error:
+            line = max(line, self.last_plain_line)
             if short is not None or line + 1 != self.unended_line:
                 raise
             short = [], line + 1  # cut inside quotes
@@ -226,8 +244,37 @@ class TextLog:
             problem = error.message.removesuffix(f"; {cell_rules.IF_MISSING}")
             raise time_error(problem, error.line or self.start) from None
 
-    def samples(self) -> Iterator[Samples]:
-        records, used, count = self._records(), self.indices + self.time_indices, len(self.indices)
+    def _is_plain(self, text: str) -> bool:
+        """Whether each line is a whole sample, which the CSV reader would only split at its separators."""
+        separator = self.separator
+        if separator == " " or not text.endswith("\n") or any(odd in text for odd in '"\0\r'):
+            return False
+        codes = np.frombuffer(f"\n{text}".encode(), np.uint8)
+        ends, splits = np.flatnonzero(codes == ord("\n")), np.flatnonzero(codes == ord(separator))
+        return bool(
+            (np.diff(np.searchsorted(splits, ends)) == self.width - 1).all()
+            and np.diff(ends).max() <= min(csv.field_size_limit(), limits.LOG_LINE_CHARACTERS)
+            and not np.isin(codes[ends[:-1] + 1], list(f"#\n{BLANK}{separator}".encode())).any()
+            and not (codes[splits + 1] == ord(" ")).any()
+        )
+
+    def _plain_columns(self, used: list[int]) -> tuple[list[Row], Integers] | None:
+        """Those of the next lines, if all are plain. It is called only after a row that was a sample."""
+        is_next = not (self.ahead or self.unended_line or self._line < self.head_lines)
+        if self.read is None or not is_next or self.chunk_size > PLAIN_CHARACTERS:
+            return None
+        text = self.read(self.chunk_size) + self.readline(limits.LOG_LINE_CHARACTERS + 1)
+        if not self._is_plain(text):
+            self.ahead.extend(io.StringIO(text))
+            return None
+        cells, first = text[:-1].replace("\n", self.separator).split(self.separator), self._line + 1
+        self.passed += len(cells) // self.width
+        self.last_plain_line = self._line
+        return [cells[j :: self.width] for j in used], np.arange(first, self._line + 1)
+
+    def _columns(self, used: list[int]) -> Iterator[tuple[list[Row], Integers]]:
+        """The cells of these columns in each chunk of rows, and the rows' lines."""
+        records = self._records()
         while True:
             picked: Row = []  # row after row, so that no unused cell is kept
             numbers = []
@@ -236,7 +283,13 @@ class TextLog:
                 numbers.append(line)
             if not numbers:
                 return
-            lines, parts = np.array(numbers), [picked[k :: len(used)] for k in range(len(used))]
+            yield [picked[k :: len(used)] for k in range(len(used))], np.array(numbers)
+            while len(numbers) == samples.CHUNK_ROWS and (plain := self._plain_columns(used)):
+                yield plain
+
+    def samples(self) -> Iterator[Samples]:
+        count = len(self.indices)
+        for parts, lines in self._columns(self.indices + self.time_indices):
             named = zip(parts[:count], self.names, strict=True)
             values = np.column_stack([cell_rules.numbers(c, self.mark, name, lines) for c, name in named])
             times = self._times(parts[count:], lines) if self.time is not None else None
