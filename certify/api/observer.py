@@ -1,5 +1,6 @@
 """The Python API's running observer."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,10 @@ from certify.monitoring.fleet import Fleet
 from certify.monitoring.monitor import Finding, Monitor
 from certify.monitoring.tight import Apart, TightMonitor
 from certify.monitoring.tools import Tools
+from certify.observers.running.boxes import Boxes
 from certify.output.text import episodes, wording
+
+DOUBLE, ZERO = np.dtype(float), np.array(0.0)
 
 
 @dataclass(frozen=True)
@@ -92,14 +96,16 @@ class Observer:
         else:
             self._monitor = Apart(tools, runs) if tight else Fleet(tools, runs)
         self._steps = 0
+        self._no_causes, self._nothing = ("",) * (runs or 1), np.empty((0,) if runs is None else (runs, 0))
+        self._no_culprits: tuple[tuple[Culprit, ...], ...] = ((),) * (runs or 1)
+        self._nothing.setflags(write=False)
         self._delay = int(tools.inputs.is_late)
 
     def _samples(self, values: ArrayLike | None, names: tuple[str, ...], what: str) -> Floats:
         try:
-            given = np.asarray(() if values is None else values)
-            array = given.astype(
-                float, casting="unsafe" if given.dtype == object else "same_kind", copy=False
-            )
+            array = np.asarray(() if values is None else values)
+            if array.dtype != DOUBLE:
+                array = array.astype(float, casting="unsafe" if array.dtype == object else "same_kind")
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"{what} must hold real numbers", "type") from None
         runs, size = self._runs or 1, len(names)
@@ -111,19 +117,20 @@ class Observer:
             )
         if isinstance(values, np.ma.MaskedArray):
             array = np.where(values.mask, np.nan, array)
-        if (np.abs(array) >= limits.SAMPLE).any():
-            raise InputError(
-                f"{what} has a huge value; give a number, or NaN if it is missing", "missing-value"
-            )
-        return array.reshape(runs, size).T
+        return array.reshape(size, 1) if self._runs is None else array.reshape(runs, size).T
 
-    def _check_missing(self, u: Floats) -> None:
+    def _check_odd_values(self, y: Floats, u: Floats) -> None:
+        for what, array in ("y", y), ("u", u):
+            if (np.abs(array) >= limits.SAMPLE).any():
+                remedy = "give a number, or NaN if it is missing"
+                raise InputError(f"{what} has a huge value; {remedy}", "missing-value")
         for j in np.flatnonzero(np.isnan(u).any(axis=1)).tolist():
             if not self._model.extras.input_ranges.get(j, WHOLE).is_bounded:
                 name = self._model.inputs[j]
                 remedy = f"add `domain: {{{name}: [LOW, HIGH]}}` to the system"
                 raise InputError(f"{name} is missing, and has no bounded range; {remedy}", "missing-value")
 
+    @np.errstate(all="ignore")
     def step(self, y: ArrayLike, u: ArrayLike | None = None) -> Estimate:
         """Take the outputs and known inputs of the next step, with NaN for one that is missing.
 
@@ -131,26 +138,35 @@ class Observer:
         """
         model, monitor = self._model, self._monitor
         outputs, inputs = self._samples(y, model.outputs, "y"), self._samples(u, model.inputs, "u")
-        self._check_missing(inputs)
-        with np.errstate(all="ignore"):
+        samples = np.concatenate([outputs, inputs])
+        is_ordinary = math.sqrt(np.vdot(samples, samples)) < limits.SAMPLE / 2  # NaN is not
+        if not is_ordinary:
+            self._check_odd_values(outputs, inputs)
+        if is_ordinary and isinstance(monitor, Monitor):
+            step, trusted, findings = monitor.complete_step(samples)
+        else:
             step, trusted, findings = monitor.step(outputs, inputs)
-        state, unknown = step.state, step.unknown_input
-        ends = state.lower[: model.n], state.upper[: model.n], unknown.lower, unknown.upper
-        causes = [""] * len(trusted)
-        culprits: list[tuple[Culprit, ...]] = [()] * len(trusted)
-        for run, finding in findings.items():
-            causes[run], culprits[run] = (
-                episodes.cause(model, finding),
-                culprits_of(model, finding, self._steps),
-            )
+        causes, culprits = self._no_causes, self._no_culprits
+        if findings:
+            runs = [findings.get(run) for run in range(len(trusted))]
+            causes = tuple(episodes.cause(model, found) if found else "" for found in runs)
+            culprits = tuple(culprits_of(model, found, self._steps) if found else () for found in runs)
         self._steps += 1
-        x_lower, x_upper, d_lower, d_upper = (part[:, 0] if self._runs is None else part.T for part in ends)
-        boxes = x_lower, x_upper, d_lower, d_upper
+        boxes = *self._ends(step.state, model.n), *self._ends(step.unknown_input, model.p)
         if self._runs is None:
-            estimate = Estimate(
+            return Estimate(
                 *boxes, self._delay, bool(step.alarm[0]), bool(trusted[0]), causes[0], culprits[0]
             )
-        else:
-            estimate = Estimate(*boxes, self._delay, step.alarm, trusted, tuple(causes), tuple(culprits))
+        estimate = Estimate(*boxes, self._delay, step.alarm, trusted, causes, culprits)
         freeze(estimate)
         return estimate
+
+    def _ends(self, boxes: Boxes, size: int) -> tuple[Floats, Floats]:
+        """The lower and upper ends of the first components, which cannot be written to."""
+        if not size:
+            return self._nothing, self._nothing
+        ends, half = boxes.ends[:, 0] if self._runs is None else boxes.ends.T, len(boxes.ends) // 2
+        lower, upper = ZERO - ends[..., :size], ends[..., half : half + size]
+        lower.setflags(write=False)
+        upper.setflags(write=False)
+        return lower, upper

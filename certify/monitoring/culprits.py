@@ -43,6 +43,11 @@ class Record:
         self.is_from_the_first_step &= len(self.rows) + len(y) <= self.longest
         self.rows.extend(np.concatenate([y[-self.longest :], u[-self.longest :]], axis=1))
 
+    def add_row(self, samples: Floats) -> None:
+        """It is not copied."""
+        self.is_from_the_first_step &= len(self.rows) < self.longest
+        self.rows.append(samples)
+
     def of_run(self, run: int, states: int) -> "Record":
         alone = Record(states, self.is_from_the_first_step)
         alone.rows.extend(row[:, [run]] for row in self.rows)

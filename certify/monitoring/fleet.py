@@ -1,10 +1,12 @@
 """Many runs at once. One that has an alarm or a missing sample gets a monitor of its own from then on."""
 
+import math
+
 import numpy as np
 
 from certify.arithmetic.exact import Floats
 from certify.monitoring.culprits import Record
-from certify.monitoring.follower import Follower
+from certify.monitoring.follower import Follower, Row
 from certify.monitoring.monitor import Monitor, Seen, explained
 from certify.monitoring.tools import Tools
 
@@ -25,19 +27,23 @@ class Fleet:
     def step(self, y: Floats, u: Floats) -> Seen:
         """`y` and `u` have a column for each run."""
         follower, y = self.follower, self.tools.as_modelled(y[None], self.count)[0]
-        for run in np.flatnonzero(np.isnan(y).any(axis=0) | np.isnan(u).any(axis=0)).tolist():
-            if run not in self.alone:
-                self._set_apart(run)
+        # A copy to keep, in which each signal's runs are adjacent.
+        samples = np.concatenate([y, u], out=np.empty((len(y) + len(u), y.shape[1])))
+        y, u = samples[: len(y)], samples[len(y) :]
+        if math.isnan(np.vdot(samples, samples)):
+            for run in np.flatnonzero(np.isnan(samples).any(axis=0)).tolist():
+                if run not in self.alone:
+                    self._set_apart(run)
         # The columns of the runs that are apart are computed, and not used.
         filled = (np.nan_to_num(y), np.nan_to_num(u)) if self.alone else (y, u)
-        step = follower(filled[0][None], filled[1][None])
+        step = follower.step(*filled)
         alarms = [run for run in np.flatnonzero(step.alarm).tolist() if run not in self.alone]
         misses = {}
         for run in alarms:
             before = follower.rows[0].of_run(run) if follower.rows else None
-            misses[run] = explained(follower, before, y[:, [run]], u[:, [run]], 0, run)
-        follower.keep(y[None], u[None], step.state)
-        self.record.add(y[None], u[None])
+            misses[run] = explained(follower, before, y[:, [run]], u[:, [run]], run)
+        follower.rows.appendleft(Row(y, u, step.state))
+        self.record.add_row(samples)
         self.count += 1
 
         seen = Seen(step, ~step.alarm, {})

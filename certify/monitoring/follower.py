@@ -3,15 +3,12 @@
 from collections import deque
 from typing import NamedTuple
 
-import numpy as np
-
 from certify.arithmetic.exact import Floats
 from certify.monitoring.alarms import Listener, Sounded
 from certify.monitoring.stretches.narrowing import longest_stretch
 from certify.monitoring.tools import Tools
 from certify.observers.interface import Step
-from certify.observers.running.boxes import Ball, Boxes
-from certify.observers.taps.convolution import signals
+from certify.observers.running.boxes import Boxes
 
 
 class Row(NamedTuple):
@@ -29,27 +26,37 @@ class Follower:
     def __init__(self, tools: Tools, runs: int) -> None:
         assert tools.certificate.running is not None
         self.tools, self.runner, self.runs = tools, tools.certificate.running.start(runs), runs
-        self.listener: Listener | None = tools.listener()
-        self.sounded: Sounded | None = None  # in the latest call
+        self.listener: Listener | None = tools.listener(runs)
+        self.sounded: dict[int, Sounded] = {}  # in the latest call, by column
         self.rows: deque[Row] = deque(maxlen=longest_stretch(tools.model.size))  # from the newest on
 
     def __call__(self, y: Floats, u: Floats) -> Step:
         """`y` and `u` are steps × size × runs. The result has a column for each step or run."""
-        step = self.runner.step(y[0], u[0]) if len(y) == 1 else self.runner.run(y, u)
-        if self.listener is None:
-            self.sounded = None
-            return step
-        y_columns, u_columns = (np.hstack(list(part)) if len(y) == 1 else part[:, :, 0].T for part in (y, u))
-        columns = signals(
-            y_columns, u_columns, step.state.ball(), self.tools.terms(step.state, u_columns).ball()
-        )
-        by_step = (part.reshape(-1, len(y), self.runs).transpose(1, 0, 2) for part in columns)
-        self.sounded = self.listener(Ball(*by_step))
-        return step._replace(alarm=step.alarm | (self.sounded.miss > 0).any(axis=1).ravel())
+        if len(y) == 1:
+            return self.step(y[0], u[0])
+        step, self.sounded = self.runner.run(y, u), {}
+        if self.listener is not None:
+            y, u = y[:, :, 0].T, u[:, :, 0].T
+            self.sounded = self.listener.run((y, u), self._with_terms(step.state, u))
+        return self._with_taps(step) if self.sounded else step
+
+    def step(self, y: Floats, u: Floats) -> Step:
+        step, self.sounded = self.runner.step(y, u), {}
+        if self.listener is not None:
+            self.sounded = self.listener.step((y, u), self._with_terms(step.state, u))
+        return self._with_taps(step) if self.sounded else step
+
+    def _with_terms(self, x: Boxes, u: Floats) -> Boxes:
+        terms = self.tools.terms
+        return x.above(terms(x, u)) if terms.rows else x
+
+    def _with_taps(self, step: Step) -> Step:
+        alarm = step.alarm.copy()
+        alarm[list(self.sounded)] = True
+        return step._replace(alarm=alarm)
 
     def keep(self, y: Floats, u: Floats, x: Boxes) -> None:
-        """Remember the latest of these steps, for a bridge to start from."""
+        """Remember the latest of these steps of one run, for a bridge to start from."""
         assert self.rows.maxlen is not None
         for k in range(max(0, len(y) - self.rows.maxlen), len(y)):
-            ends = x.ends[:, k * self.runs : (k + 1) * self.runs]
-            self.rows.appendleft(Row(y[k].copy(), u[k].copy(), Boxes(ends.copy())))
+            self.rows.appendleft(Row(y[k].copy(), u[k].copy(), Boxes(x.ends[:, [k]])))

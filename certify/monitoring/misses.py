@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.exact import Floats
 from certify.monitoring.alarms import AlarmTaps, Sounded
 from certify.monitoring.stretches.moments import Moment, Plant
 from certify.observers.running.boxes import Boxes
@@ -32,13 +31,12 @@ def of_samples(plant: Plant, predicted: Moment) -> Miss | None:
     return of_input or _farthest(predicted.y, plant.outputs(predicted), 0)
 
 
-def of_taps(taps: AlarmTaps, sounded: Sounded, step: int, run: int, outputs: int) -> Miss | None:
+def of_taps(taps: AlarmTaps, sounded: Sounded | None, outputs: int) -> Miss | None:
     """The signal of the alarm that missed by the largest share of its width. A sensor's comes first."""
-    miss: Floats = sounded.miss[step, :, run]
-    rows = np.flatnonzero(miss > 0).tolist()
-    if not rows:
+    if sounded is None:
         return None
-    row = max(rows, key=lambda r: (taps.alarms[r].signal < outputs, miss[r] / sounded.radius[step, r, run]))
+    miss, rows = sounded.miss, np.flatnonzero(sounded.miss > 0).tolist()
+    row = max(rows, key=lambda r: (taps.alarms[r].signal < outputs, miss[r] / sounded.radius[r]))
     signal = taps.alarms[row].signal
-    weight = taps.weight(row)[signal]
+    weight = taps.weights[row, signal]
     return Miss(signal, float(miss[row] / weight)) if weight > 0 else None

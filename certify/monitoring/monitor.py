@@ -20,11 +20,13 @@ from certify.monitoring.stretches.moments import Moment
 from certify.monitoring.stretches.narrowing import MOST_NARROWED
 from certify.monitoring.tools import Tools
 from certify.observers.interface import Step, side_by_side
-from certify.observers.running.boxes import Ball, Boxes
+from certify.observers.running.boxes import Boxes
 
 FIRST_BLOCK = 16  # rows after an alarm are computed in vain, so blocks start small and double
+LONGEST_BLOCK, BLOCK_VALUES = 1 << 15, 1 << 18  # rows, and rows × signals
 COMPLETE_ROWS = 8  # before the observer takes over from a bridge
 LONGEST_BRIDGED_GAP = 20_000
+TRUSTED = np.ones(1, dtype=bool)
 
 
 class Finding(NamedTuple):
@@ -64,7 +66,12 @@ class Monitor:
         self.bridge: Bridge | None = None
         self.listener: Listener | None = None  # while there is a bridge
         self.record = Record(tools.model.size, is_from_the_first_step=True)
-        self.complete_rows = self.overflowed = 0
+        self.complete_rows = 0
+        self.overflowed = 0  # of the rows that `run` has followed
+        self.first_plain_step = max(tools.model.extras.output_delays.values(), default=0)
+        self.longest_block = min(
+            LONGEST_BLOCK, max(FIRST_BLOCK, BLOCK_VALUES // (tools.model.size + tools.model.l))
+        )
         self.trusted, self.is_lost = True, False  # lost: no later rows can bound the state after an alarm
 
     @cached_property
@@ -78,6 +85,23 @@ class Monitor:
 
     def step(self, y: Floats, u: Floats) -> Seen:
         return self.run(y[None], u[None])
+
+    def complete_step(self, samples: Floats) -> Seen:
+        """`step` for [y; u] without NaN, which is not copied. A quiet one needs little of what `run` does."""
+        l = self.tools.model.l
+        y, u = samples[:l], samples[l:]
+        if self.bridge is not None or self.count < self.first_plain_step:
+            return self.step(y, u)
+        follower = self.follower
+        step = follower.step(y, u)
+        if step.alarm[0]:
+            seen = self._followed(step, y[None], u[None])
+        else:
+            self.record.add_row(samples)
+            follower.rows.appendleft(Row(y, u, step.state))
+            seen = Seen(step, TRUSTED if self.trusted else ~TRUSTED, {})
+        self.count += 1
+        return seen
 
     def skip(self, steps: int) -> None:
         """Steps for which the log has no row."""
@@ -93,14 +117,14 @@ class Monitor:
         self._bridge_from([], self.tools.plant.domain.box, None)
 
     def _parts(self, y: Floats, u: Floats) -> Iterator[Seen]:
-        is_complete = np.asarray(~np.isnan(np.hstack([y, u])).any(axis=(1, 2)))
+        is_complete = np.asarray(~(np.isnan(y).any(axis=(1, 2)) | np.isnan(u).any(axis=(1, 2))))
         k = 0
         while k < len(y):
             if self.bridge is None and not is_complete[k]:
                 self.take_over(self.follower.rows, self.follower.listener)
             if self.bridge is None:
                 end = k + int(np.logical_and.accumulate(is_complete[k : k + self.block]).sum())
-                seen = self._followed(y[k:end], u[k:end])
+                seen = self._followed(self.follower(y[k:end], u[k:end]), y[k:end], u[k:end])
             else:
                 self.complete_rows = self.complete_rows + 1 if is_complete[k] else 0
                 seen = self._bridged(self.bridge, self.bridge.predicted(), y[k], u[k])
@@ -133,11 +157,10 @@ class Monitor:
         elif self.bridge.moments:
             self._bridge_from([], self.bridge.predicted(), None)
 
-    def _followed(self, y: Floats, u: Floats) -> Seen:
+    def _followed(self, step: Step, y: Floats, u: Floats) -> Seen:
         """Up to the first alarm, if the observer then starts afresh."""
-        follower = self.follower
-        step, found = follower(y, u), {}
-        self.block = min(2 * self.block, 1 << 16)
+        follower, found = self.follower, {}
+        self.block = min(2 * self.block, self.longest_block)
         alarms = np.flatnonzero(step.alarm).tolist()
         if alarms and self.tools.narrowing.can_start_afresh:
             alarms, kept = alarms[:1], slice(alarms[0] + 1)
@@ -149,7 +172,7 @@ class Monitor:
             before = follower.rows[0] if follower.rows else None
             if k > 0:
                 before = Row(y[k - 1], u[k - 1], step.state.in_runs(slice(k - 1, k)))
-            miss = explained(follower, before, y[k], u[k], k, 0)
+            miss = explained(follower, before, y[k], u[k], k)
             found[k] = self.finding(miss, step.state.in_runs(slice(k, k + 1)))
             self.after_an_alarm()
         follower.keep(y[: len(step.alarm)], u, step.state)
@@ -189,9 +212,9 @@ class Monitor:
         if not boxes.is_bounded.all():
             self.listener = None
             return False, None
-        self.listener = self.listener or Listener(tools.taps)
-        sounded = self.listener(Ball(*(np.vstack([part, [[1.0]]])[None] for part in boxes.ball())))
-        return bool((sounded.miss > 0).any()), misses.of_taps(tools.taps, sounded, 0, 0, tools.model.l)
+        self.listener = self.listener or Listener(tools.taps, 1)
+        sounded = self.listener.step((), boxes).get(0)
+        return sounded is not None, misses.of_taps(tools.taps, sounded, tools.model.l)
 
     def _hand_over_if_ready(self, bridge: Bridge, y: Floats, u: Floats) -> None:
         """A wide box would fade only at the observer's rate, so the bridge first narrows it while it can."""
@@ -217,14 +240,12 @@ def _row(moment: Moment) -> Row:
     return Row(y, u, moment.x)
 
 
-def explained(
-    follower: Follower, before: Row | None, y: Floats, u: Floats, step: int, run: int
-) -> Miss | None:
+def explained(follower: Follower, before: Row | None, y: Floats, u: Floats, column: int) -> Miss | None:
     """For an alarm in the follower's latest call. `before` is the row before it."""
     tools = follower.tools
     plant = tools.plant
     box = plant.initial if before is None else plant.next_state(plant.moment(*before))
     found = misses.of_samples(plant, plant.moment(y, u, plant.domain.clamp(box)))
-    if found is None and follower.sounded is not None:
-        return misses.of_taps(tools.taps, follower.sounded, step, run, tools.model.l)
+    if found is None and column in follower.sounded:
+        return misses.of_taps(tools.taps, follower.sounded[column], tools.model.l)
     return found

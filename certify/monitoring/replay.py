@@ -1,5 +1,6 @@
 """A monitor on recorded data, in constant memory."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from certify.arithmetic.exact import Flags, Floats
+from certify.base.errors import InputError
 from certify.loading.logs.reading import Chunk
 from certify.monitoring.monitor import Finding, Monitor, Seen
 
@@ -38,17 +40,39 @@ class Rows(NamedTuple):
 
 def replay(monitor: Monitor, chunks: Iterable[Chunk]) -> Iterator[Rows]:
     """Each chunk's columns are the inputs, then the outputs."""
-    rows, tools = (_observed(monitor, chunk) for chunk in chunks), monitor.tools
+    rows, tools = (_observed(monitor, chunk) for chunk in _in_blocks(monitor, chunks)), monitor.tools
     return _with_inputs_on_time(rows, tools.model.n) if tools.inputs.is_late else rows
+
+
+def _in_blocks(monitor: Monitor, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Long blocks are quicker, so chunks are joined until they fill the monitor's next one."""
+    held: list[Chunk] = []
+    try:
+        for chunk in chunks:
+            held.append(chunk)
+            if sum(len(part.lines) for part in held) + len(chunk.lines) > monitor.block:
+                block, held = _joined(held), []
+                yield block
+    except InputError:
+        if held:  # the rows before a bad one still get their boxes
+            yield _joined(held)
+        raise
+    if held:
+        yield _joined(held)
+
+
+def _joined(chunks: list[Chunk]) -> Chunk:
+    values, steps, lines, bytes_read = zip(*chunks, strict=True)
+    return Chunk(np.concatenate(values), np.concatenate(steps), list(itertools.chain(*lines)), bytes_read[-1])
 
 
 @np.errstate(all="ignore")
 def _observed(monitor: Monitor, chunk: Chunk) -> Rows:
     model, parts = monitor.tools.model, []
     after_gaps = np.flatnonzero(np.diff(chunk.steps) > 1) + 1
-    for rows in np.split(np.arange(len(chunk.steps)), after_gaps):
-        monitor.skip(int(chunk.steps[rows[0]]) - monitor.count)
-        u, y = np.split(chunk.values[rows, :, None], [len(model.inputs)], axis=1)
+    for first, end in itertools.pairwise([0, *after_gaps.tolist(), len(chunk.steps)]):
+        monitor.skip(int(chunk.steps[first]) - monitor.count)
+        u, y = np.split(chunk.values[first:end, :, None], [len(model.inputs)], axis=1)
         parts.append(monitor.run(y, u))
     step, trusted, found = Seen.joined(parts)
     boxes, findings = (

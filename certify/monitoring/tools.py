@@ -4,8 +4,6 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from certify.arithmetic.exact import Floats
 from certify.model.channels import Form
 from certify.monitoring.alarms import AlarmTaps, Listener
@@ -99,11 +97,7 @@ class Tools:
 
     def as_modelled(self, y: Floats, first_step: int) -> Floats:
         """`y` is steps × outputs × runs. The first samples of a late output say nothing."""
-        early = max(self.model.extras.output_delays.values(), default=0) - first_step
-        if early <= 0:
-            return y
-        replaced = [self.late.as_modelled(row, k) for k, row in enumerate(y[:early], first_step)]
-        return np.concatenate([replaced, y[early:]])
+        return self.late.all_as_modelled(y, first_step) if self.model.extras.output_delays else y
 
-    def listener(self) -> Listener | None:
-        return Listener(self.taps) if self.certificate.alarms else None
+    def listener(self, runs: int = 1) -> Listener | None:
+        return Listener(self.taps, runs) if self.certificate.alarms else None

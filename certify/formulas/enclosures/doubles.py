@@ -21,12 +21,13 @@ from certify.formulas.table import Table
 
 LIBRARY_ERROR = 2.0**-49  # at least eight units in the last place
 THIN, SMALL = 2.0**-30, 1e-250  # a result this narrow, relatively or absolutely, has lost nothing
+DOWN, UP = np.array(-np.inf), np.array(np.inf)  # NumPy would convert a float anew in each call
 Ends = tuple[Any, Any]
 DOMAINS = {"log": (0.0, np.inf), "asin": (-1.0, 1.0), "acos": (-1.0, 1.0)}
 
 
 def _outward(lo: Any, hi: Any) -> Ends:
-    return np.nextafter(lo, -np.inf), np.nextafter(hi, np.inf)
+    return np.nextafter(lo, DOWN), np.nextafter(hi, UP)
 
 
 def _padded(lo: Any, hi: Any, error: Any = LIBRARY_ERROR) -> Ends:
@@ -38,9 +39,26 @@ def _add(x: Ends, y: Ends) -> Ends:
     return _outward(x[0] + y[0], x[1] + y[1])
 
 
+def _has_one_sign(x: Ends) -> bool:
+    """Whether it is the same finite interval at every point, and clear of 0."""
+    return isinstance(x[0], float) and isinstance(x[1], float) and 0 < x[0] * x[1] < np.inf
+
+
+def _scale(factor: Ends, x: Ends) -> Ends:
+    """For a factor of one sign."""
+    (a, b), (first, last) = factor, x if factor[0] > 0 else x[::-1]
+    if a == b:
+        return _outward(a * first, a * last)
+    return _outward(np.minimum(a * first, b * first), np.maximum(a * last, b * last))
+
+
 def _multiply(x: Ends, y: Ends) -> Ends:
-    corners = [a * b for a in x for b in y]
-    return _outward(reduce(np.fmin, corners), reduce(np.fmax, corners))
+    if _has_one_sign(x):
+        return _scale(x, y)
+    if _has_one_sign(y):
+        return _scale(y, x)
+    a, b, c, d = x[0] * y[0], x[0] * y[1], x[1] * y[0], x[1] * y[1]
+    return _outward(np.fmin(np.fmin(a, b), np.fmin(c, d)), np.fmax(np.fmax(a, b), np.fmax(c, d)))
 
 
 def _absolute(x: Ends) -> Ends:
@@ -129,47 +147,58 @@ def _apply(part: Expr, args: list[Ends]) -> Ends:
     return _function(part.op, args[0])
 
 
+def _value(part: Expr, args: list[int], values: list[Ends], box: Mapping[int, Ends]) -> Ends:
+    return box[part.value] if part.op == "var" else _apply(part, [values[place] for place in args])
+
+
 class Formula:
-    """A formula, with its constant parts worked out once."""
+    """A formula, with its constant parts worked out once. So are those in variables with `fixed` ends."""
 
-    def __init__(self, expr: Expr, domain: Region) -> None:
-        self.expr, self.domain = expr, domain
-        self.steps = [part for part in expr.nodes if part.variables]
-        constants = {part: evaluate(part, {}) for part in expr.nodes if not part.variables}
-        self.constants = {part: (round_down(x.lo), round_up(x.hi)) for part, x in constants.items()}
+    @np.errstate(all="ignore")
+    def __init__(self, expr: Expr, domain: Region, fixed: Mapping[int, Ends] | None = None) -> None:
+        self.expr, self.domain, fixed = expr, domain, fixed or {}
+        places = {part: place for place, part in enumerate(expr.nodes)}
+        self.result = places[expr]
+        self.constants: list[Ends] = [(None, None)] * len(places)
+        self.steps: list[tuple[int, Expr, list[int]]] = []  # each part's place, and those of its arguments
+        for part, place in places.items():
+            args = [places[arg] for arg in part.args] if part.variables else []
+            if not part.variables:
+                value = evaluate(part, {})
+                self.constants[place] = round_down(value.lo), round_up(value.hi)
+            elif all(j in fixed for j in part.variables):
+                self.constants[place] = _value(part, args, self.constants, fixed)
+            else:
+                self.steps.append((place, part, args))
 
-    def _values(self, box: Mapping[int, Ends]) -> dict[Expr, Ends]:
-        values: dict[Expr, Ends] = dict(self.constants)
-        for part in self.steps:
-            values[part] = (
-                box[part.value] if part.op == "var" else _apply(part, [values[a] for a in part.args])
-            )
+    def _values(self, box: Mapping[int, Ends]) -> list[Ends]:
+        values = self.constants.copy()
+        for place, part, args in self.steps:
+            values[place] = _value(part, args, values, box)
         return values
 
     def on_box(self, box: Mapping[int, Ends]) -> Ends:
         """Encloses the formula where it is defined in the box. An end that is not known is NaN."""
-        return self._values(box)[self.expr]
+        return self._values(box)[self.result]
 
     def __call__(self, point: Callable[[int], Floats]) -> Ends:
         """Encloses the formula at point(j), moved into the domain if rounding left it just outside."""
         values = self._values({j: _outward(point(j), point(j)) for j in self.expr.variables})
-        lo, hi = values[self.expr]
+        lo, hi = values[self.result]
         is_thin = hi - lo < THIN * np.abs(lo) + SMALL
-        if np.all(is_thin) or not self.steps:
+        if not self.steps or is_thin.all():
             return lo, hi
         return self._without_overflow(point, values, ~is_thin)
 
-    def _without_overflow(
-        self, point: Callable[[int], Floats], values: dict[Expr, Ends], wide: Flags
-    ) -> Ends:
+    def _without_overflow(self, point: Callable[[int], Floats], values: list[Ends], wide: Flags) -> Ends:
         """Evaluate again in Arb wherever a wide result came from leaving the range of doubles."""
         out_of_range = np.zeros_like(wide)
-        for part in self.steps:
-            size = np.maximum(np.abs(values[part][0]), np.abs(values[part][1]))
+        for place, part, _ in self.steps:
+            size = np.maximum(np.abs(values[place][0]), np.abs(values[place][1]))
             out_of_range |= ~np.isfinite(size) | ((size < SMALL) & (part.op in ("exp", "power")))
         x = {j: point(j) for j in self.expr.variables}
         is_point = np.isfinite(list(x.values())).all(axis=0)
-        lo, hi = (np.array(end) for end in values[self.expr])
+        lo, hi = (np.array(end) for end in values[self.result])
         for at in map(tuple, np.argwhere(wide & out_of_range & is_point)):
             inside = {j: self.domain[j].clamp(rational.of_double(x[j][at])) for j in x}
             value = elementary.interval_of(precise.ball(self.expr, inside))

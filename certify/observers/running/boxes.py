@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.arithmetic.interval import WHOLE, Interval, round_down, round_up
+
+# As arrays, since NumPy converts a float anew in each call.
+HALF, PADDING, FLOOR = map(np.array, (0.5, upward.gamma(2), upward.FLOOR))
 
 
 class Ball(NamedTuple):
@@ -25,6 +30,20 @@ class Ball(NamedTuple):
     def plus(self, other: Ball) -> Ball:
         """Without an allowance for rounding."""
         return Ball(self.centre + other.centre, self.radius + other.radius)
+
+    def padded(self) -> Ball:
+        """With room for one rounding of the radius, and one of the centre or of each end."""
+        room = np.abs(self.centre)
+        room += self.radius
+        room *= PADDING
+        room += self.radius
+        return Ball(self.centre, room)
+
+    def above(self, other: Ball) -> Ball:
+        return Ball(np.concatenate([self.centre, other.centre]), np.concatenate([self.radius, other.radius]))
+
+    def in_columns(self, columns: NDArray[np.intp]) -> Ball:
+        return Ball(self.centre[:, columns], self.radius[:, columns])
 
 
 class Boxes:
@@ -47,9 +66,14 @@ class Boxes:
     @staticmethod
     def centred(centre: Floats, radius: Floats) -> Boxes:
         """centre ± radius, rounded outward. An end that has overflowed is infinite."""
-        radius = radius + (radius + np.abs(centre)) * upward.gamma(2)
+        return Boxes.of_padded(Ball(centre, radius).padded())
+
+    @staticmethod
+    def of_padded(ball: Ball) -> Boxes:
+        centre, radius = ball
         ends = np.concatenate([radius - centre, radius + centre])
-        return Boxes(np.where(np.isfinite(ends), ends, np.inf))
+        is_finite = math.isfinite(np.vdot(ends, ends))
+        return Boxes(ends if is_finite else np.where(np.isfinite(ends), ends, np.inf))
 
     @staticmethod
     def radius(size: Floats) -> Boxes:
@@ -94,16 +118,25 @@ class Boxes:
 
     def above(self, other: Boxes) -> Boxes:
         """The boxes of [this; other]."""
-        return Boxes.of(np.concatenate([self.lower, other.lower]), np.concatenate([self.upper, other.upper]))
+        own, others = len(self.ends) // 2, len(other.ends) // 2
+        return Boxes(
+            np.concatenate([self.ends[:own], other.ends[:others], self.ends[own:], other.ends[others:]])
+        )
 
     def ball(self) -> Ball:
         """It holds the box even if its centre is moved by a rounding."""
-        lower, upper = self.lower, self.upper
-        centre, half = lower / 2 + upper / 2, upper / 2 - lower / 2
-        return Ball(centre, half + (half + np.abs(centre)) * upward.gamma(2) + upward.FLOOR)
+        centre, radius = self.halved().padded()
+        return Ball(centre, radius + FLOOR)
+
+    def halved(self) -> Ball:
+        """`ball` without its allowances for rounding and underflow."""
+        halves, size = self.ends * HALF, len(self.ends) // 2
+        minus_lower, upper = halves[:size], halves[size:]
+        return Ball(upper - minus_lower, upper + minus_lower)
 
     def components(self, rows: slice | list[int]) -> Boxes:
-        return Boxes.of(self.lower[rows], self.upper[rows])
+        size = len(self.ends) // 2
+        return Boxes(np.concatenate([self.ends[:size][rows], self.ends[size:][rows]]))
 
     def replaced(self, rows: list[int], others: Boxes) -> Boxes:
         """With other boxes for these components."""
@@ -136,6 +169,12 @@ class Domain:
     def clamp(self, box: Boxes) -> Boxes:
         """The box within the domain. One that misses the domain lies flat on its boundary."""
         return box if self.is_whole else Boxes(np.maximum((box & self.box).ends, self.reversed.ends))
+
+    def met(self, box: Boxes) -> tuple[Boxes, Flags]:
+        """`clamp` and `is_missed_by`, for a box that is not empty. One within the domain is itself."""
+        if self.is_whole or not np.count_nonzero(box.ends > self.box.ends):
+            return box, np.zeros(box.ends.shape[1], dtype=bool)
+        return self.clamp(box), (box & self.box).is_empty
 
     def is_missed_by(self, box: Boxes) -> Flags | bool:
         return not self.is_whole and (box & self.box).is_empty

@@ -26,11 +26,6 @@ class Rows:
         self.p, self.choices, width = duals.shape
         self.map = UpperMap([np.vstack([on_box(-duals.reshape(-1, width)), on_box(tests)])])
 
-    def untested(self, residual: Boxes) -> Floats:
-        """The ends of d's box for one run, as it is if there is no alarm."""
-        values = self.map(residual.ends)[: 2 * self.p * self.choices]
-        return values if self.choices == 1 else values.reshape(-1, self.choices).min(axis=1, keepdims=True)
-
     def __call__(self, residual: Boxes) -> tuple[Boxes, Flags]:
         """The box of d and the alarm. Where the data contradict the model, the first choice stands alone."""
         values, split = self.map(residual.ends), 2 * self.p * self.choices

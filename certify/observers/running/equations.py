@@ -3,9 +3,11 @@
 import numpy as np
 
 from certify.arithmetic import exact, rational
+from certify.arithmetic.exact import Floats
 from certify.model.channels import Form
 from certify.observers.equations import rows_of
 from certify.observers.running.boxes import Boxes
+from certify.observers.running.checks import Slopes
 from certify.observers.running.maps import UpperMap, on_box
 
 
@@ -16,12 +18,8 @@ class EquationBoxes:
         rows = rows_of(form)
         S = exact.nearest(rows.S[:, form.terms])
         minus_y = -np.eye(len(S))[:, form.n : form.n + form.l]
-        blocks = [
-            on_box(exact.nearest(rows.linear)),
-            on_box(S),
-            on_box(minus_y),
-            on_box(exact.nearest(rows.known)),
-        ]
+        self.slopes = Slopes(exact.nearest(rows.linear), S, minus_y, exact.nearest(rows.known))
+        blocks = list(map(on_box, self.slopes))
         # The offset and the constant channels are parts too, since their columns may be a rounding off.
         self.fixed = Boxes.around(
             np.array([rational.ONE, *(form.channels[c].span.lo for c in rows.noise)]),
@@ -38,3 +36,6 @@ class EquationBoxes:
             self.unbounded
         )
         return both.components(slice(None, self.n)), both.components(slice(self.n, None))
+
+    def on_samples(self, state: Boxes, terms: Boxes, y: Floats, u: Floats) -> tuple[Boxes, Boxes]:
+        return self(state, terms, Boxes.of(y, y), Boxes.of(u, u))

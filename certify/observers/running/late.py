@@ -20,3 +20,11 @@ class LateOutputs:
             if step < delay and not self.are_over:
                 y = np.where(np.arange(len(y))[:, None] == k, self.at_rest[k], y)
         return y
+
+    def all_as_modelled(self, y: Floats, first_step: int) -> Floats:
+        """`y` is steps × outputs × runs."""
+        early = max(self.delays.values(), default=0) - first_step
+        if early <= 0:
+            return y
+        replaced = [self.as_modelled(row, k) for k, row in enumerate(y[:early], first_step)]
+        return np.concatenate([replaced, y[early:]])

@@ -25,7 +25,7 @@ class Readings:
     def __init__(self, inputs: InputWidths, runs: int) -> None:
         both, n = inputs.equations.inputs, inputs.equations.gain.shape[1]
         H = both[n:]
-        self.inputs = inputs
+        self.inputs, self.runs = inputs, runs
         self.last_prediction, self.last_residual = Delay(n, runs), Delay(len(H), runs)
         # Whichever of the two does not give d only tests the data.
         self.prompt: duals.Rows | duals.Programs

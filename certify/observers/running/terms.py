@@ -35,13 +35,16 @@ class Rests:
     """The rest of each term on a box: as it is written, by its slopes, and within its span."""
 
     def __init__(self, form: Form, terms: list[Term]) -> None:
-        self.written = [Formula(term.rest, form.region) for term in terms]
-        self.by_slopes = [Formula(_by_slopes(term), form.region) for term in terms]
         self.spans = Domain(term.span for term in terms)
         self.conditions = {j: (p, Formula(p.condition, form.region)) for j, p in form.pieces.items()}
         self.ranges = {j: _ends(side) for j, side in form.region.items() if j >= variables.UNKNOWN_INPUTS}
         nominal = {j: Interval.point(value) for term in terms for j, value in term.nominal.items()}
         self.offsets = {OFFSETS + j: _ends(form.region[j] - value) for j, value in nominal.items()}
+        # What depends only on the ranges is worked out once. A piece's value depends on the box.
+        varying = {*form.pieces, *(OFFSETS + j for j in form.pieces)}
+        fixed = {j: ends for j, ends in (self.ranges | self.offsets).items() if j not in varying}
+        self.written = [Formula(term.rest, form.region, fixed) for term in terms]
+        self.by_slopes = [Formula(_by_slopes(term), form.region, fixed) for term in terms]
 
     def __call__(self, state: Boxes, u: Boxes) -> Boxes:
         box: dict[int, Ends] = dict(enumerate(zip(state.lower, state.upper, strict=True)))
@@ -84,19 +87,15 @@ class TermBoxes:
         roles = {"sample": 0, "mean": len(terms), "tilt": 2 * len(terms)}
         self.rows = [roles[c.role] + terms.index(c.term) for c in channels if c.term is not None]
         self.anywhere = Boxes.around(form.inner_point, form.inner_point).ball()
-        self.in_sensors = form.S[form.n :, form.terms].astype(bool).any()
+        self.in_sensors = bool(form.S[form.n :, form.terms].astype(bool).any())
 
-    def none(self, runs: int) -> Ball:
-        zeros = np.zeros((len(self.rows), runs))
-        return Ball(zeros, zeros)
-
-    def before_the_state(self, u: Floats) -> Ball:
+    def before_the_state(self, u: Floats) -> Boxes:
         """Right for the sensors' terms with R = 0. The first taps give the others no weight at lag 0."""
         runs = u.shape[1]
         if not self.in_sensors:
-            return self.none(runs)
+            return Boxes(np.zeros((2 * len(self.rows), runs)))
         anywhere = Ball(*(np.repeat(part, runs, axis=1) for part in self.anywhere))
-        return self._boxes(anywhere, Boxes(np.repeat(self.domain.box.ends, runs, axis=1)), u).ball()
+        return self._boxes(anywhere, Boxes(np.repeat(self.domain.box.ends, runs, axis=1)), u)
 
     def __call__(self, state: Boxes, u: Floats) -> Boxes:
         return self._boxes(state.ball(), state, u) if self.rows else Boxes(state.ends[:0])
@@ -121,7 +120,8 @@ class TermBoxes:
         return self._channels(Boxes(flat), Ball(nothing, nothing), state, self.inputs.clamp(u))
 
     def _boxes(self, ball: Ball, state: Boxes, u: Floats) -> Boxes:
-        u = np.clip(u, self.inputs.lowest, self.inputs.highest)  # one outside its range raises the alarm
+        # An input outside its range raises the alarm.
+        u = np.minimum(np.maximum(u, self.inputs.lowest), self.inputs.highest)
         point = dict(enumerate(ball.centre)) | dict(enumerate(u, variables.INPUTS))
         lower, upper = np.empty((2, len(self.curved), u.shape[1]))
         for row, formula in enumerate(self.curved):
@@ -130,17 +130,26 @@ class TermBoxes:
 
     def _channels(self, at_centre: Boxes, ball: Ball, state: Boxes, u: Boxes) -> Boxes:
         nominal = Boxes(self.nominal(at_centre.ends, ball.centre, ball.radius))
-        found = nominal if self.rests is None else nominal + self.rests(state, u)
+        if self.rests is None:
+            found, rest = nominal, Boxes(np.zeros_like(nominal.ends))
+        else:
+            at_the_sample, rest = self._rests(self.rests, state, u)
+            found = nominal + at_the_sample
         if self.travel is not None:
-            found = found.above(self._within_the_step(nominal, state, u))
+            found = found.above(self._within_the_step(nominal, rest))
         return found.components(self.rows)
 
-    def _within_the_step(self, nominal: Boxes, state: Boxes, u: Boxes) -> Boxes:
-        """The means and the tilts. The rest is taken on a box that holds the state throughout the step."""
-        assert self.travel is not None
-        rest = Boxes(np.zeros_like(nominal.ends))
-        if self.rests is not None:
-            rest = self.rests(self.domain.clamp(state + Boxes.radius(self.travel[:, None])), u)
+    def _rests(self, rests: Rests, state: Boxes, u: Boxes) -> tuple[Boxes, Boxes]:
+        """On the state's box, and on one that holds the state throughout the step. One call makes both."""
+        if self.travel is None:
+            found = rests(state, u)
+            return found, found
+        throughout, runs = self.domain.clamp(state + Boxes.radius(self.travel[:, None])), u.ends.shape[1]
+        both = rests(Boxes.side_by_side([state, throughout]), Boxes.side_by_side([u, u]))
+        return both.in_runs(slice(runs)), both.in_runs(slice(runs, None))
+
+    def _within_the_step(self, nominal: Boxes, rest: Boxes) -> Boxes:
+        """The means and the tilts."""
         swing = upward.add(np.nextafter(rest.upper - rest.lower, np.inf), self.drift)
         mean = nominal + rest + Boxes.radius(upward.times(self.drift, 0.5))
         return mean.above(Boxes.radius(upward.times(swing, 0.25)))

@@ -1,5 +1,6 @@
 """The right-hand side of the taps' identity on boxes, with outward rounding."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -7,45 +8,69 @@ import numpy as np
 from certify.arithmetic import upward
 from certify.arithmetic.exact import Floats
 from certify.model.channels import Form
+from certify.observers.lanes import Columns
 from certify.observers.running.boxes import Ball, Boxes
 from certify.observers.taps import identity
 from certify.observers.taps.identity import Rounded
+from certify.observers.taps.recent import Recent
 from certify.observers.taps.weights import lagged
 
 
-def signals(y: Floats, u: Floats, x: Ball, terms: Ball) -> Ball:
-    one, certain = np.ones((1, y.shape[1])), np.zeros((len(y) + len(u), y.shape[1]))
-    centre = np.concatenate([y, u, x.centre, terms.centre, one])
-    return Ball(centre, np.concatenate([certain, x.radius, terms.radius, one]))
-
-
 class History:
-    """The signals of the last m steps, from the oldest on. Before the first step they are zero."""
+    """The signals [y; u; x; terms; 1] of the last m steps and of the present one.
 
-    def __init__(self, steps: int, start: Ball) -> None:
+    Those that are boxes, x and the terms, are `found`.
+    """
+
+    def __init__(self, form: Form, steps: int, start: Ball) -> None:
+        samples, runs = form.l + form.known.shape[1], start.centre.shape[1]
         self.steps, self.count = steps, 0
-        # Each step stands twice, so that the last m are always one slice.
-        self.centres, self.radii = np.zeros((2, 2 * steps, *start.centre.shape))
-        # The largest sizes in this block of m steps and in the one before, for the rounding.
-        self.this_block, self.last_block = np.zeros_like(start.centre), start.size
+        self.recent, self.found = Recent(steps, samples + len(start.centre) + 1, runs), slice(samples, -1)
+        # The largest sizes in this block of m steps, and in it and the one before, for the rounding.
+        self.this_block, self.largest = np.zeros((2, *self.recent.centres.shape[1:]))
+        self.largest[self.found] = start.size
 
-    def past(self) -> Ball:
-        window, runs = (
-            slice(self.count % self.steps, self.count % self.steps + self.steps),
-            self.centres.shape[2],
-        )
-        return Ball(self.centres[window].reshape(-1, runs), self.radii[window].reshape(-1, runs))
+    def in_columns(self, columns: Columns) -> "History":
+        other = copy.copy(self)
+        other.recent = self.recent.in_columns(columns)
+        other.this_block, other.largest = self.this_block[:, columns], self.largest[:, columns]
+        return other
 
-    def largest(self) -> Floats:
-        return np.maximum(self.this_block, self.last_block)
+    def present(self, y: Floats, u: Floats, found: Ball) -> None:
+        recent = self.recent
+        centre, radius = recent.centres[recent.now], recent.radii[recent.now]
+        np.concatenate([y, u, found.centre], out=centre[:-1])
+        radius[self.found] = found.radius
+        size = np.abs(centre)
+        size += radius
+        np.maximum(self.this_block, size, out=self.this_block)
+        np.maximum(self.largest, size, out=self.largest)
 
-    def add(self, now: Ball) -> None:
-        at = self.count % self.steps
-        self.centres[at :: self.steps], self.radii[at :: self.steps] = now
-        self.this_block = np.maximum(self.this_block, now.size)
+    def move_on(self, found: Ball) -> None:
+        """With the step's final boxes. The next `present` must count their sizes."""
+        recent = self.recent
+        recent.centres[recent.now, self.found], recent.radii[recent.now, self.found] = found
+        recent.move_on()
         self.count += 1
         if self.count % self.steps == 0:
-            self.last_block, self.this_block = self.this_block, np.zeros_like(self.this_block)
+            self.largest, self.this_block = self.this_block, np.zeros_like(self.this_block)
+
+    def count_sizes(self, found: Ball) -> None:
+        for largest in self.this_block[self.found], self.largest[self.found]:
+            np.maximum(largest, found.size, out=largest)
+
+    def boxes(self) -> Boxes:
+        """Those that were found in the last m steps."""
+        runs = self.largest.shape[1]
+        return Boxes.centred(*(part[:, self.found].reshape(-1, runs) for part in self.recent.past()))
+
+    def assume(self, boxes: Boxes) -> None:
+        """In place of `boxes()`."""
+        past = Ball(*(part[:, self.found] for part in self.recent.past()))
+        past.centre[:], past.radius[:] = (part.reshape(past.centre.shape) for part in boxes.ball())
+        sizes, of_this_block = past.size, self.count % self.steps + 1
+        for largest, steps in (self.largest, sizes), (self.this_block, sizes[-of_this_block:]):
+            np.maximum(largest[self.found], steps.max(axis=0), out=largest[self.found])
 
 
 class Weights(NamedTuple):
@@ -59,16 +84,27 @@ class Weights(NamedTuple):
 
 
 class Convolution:
+    """`value` and `size` are for the signals of m + 1 steps, from the oldest on."""
+
     def __init__(self, form: Form, V: Rounded) -> None:
         value, size, W, self.rounding = lagged(form, V)
-        self.of_now = Weights(value[0], size[0])
-        self.of_past = Weights(identity.oldest_first(value[1:]), identity.oldest_first(size[1:]))
+        self.value, self.size = identity.oldest_first(value), identity.oldest_first(size)
         self.of_start = list(map(Weights, W.value[:-1], W.size[:-1]))
 
-    def __call__(self, history: History, start: Ball, now: Ball) -> Boxes:
-        """`start` holds x₀."""
-        total = self.of_now(now).plus(self.of_past(history.past()))
+        # The sum's centre and radius together are within `reach` times the largest signals. So this much
+        # also pays for rounding the two ends of its box. The last signal is at least 1, and carries FLOOR.
+        reach = (np.abs(value) + size).sum(axis=0) + self.rounding
+        first_state = form.l + form.known.shape[1]
+        reach[:, first_state : first_state + form.n] += 2 * W.size.max(axis=0)
+        self.padding = upward.add(self.rounding, upward.allowance(reach, 4))
+        self.padding[:, -1] = upward.add(self.padding[:, -1], upward.FLOOR)
+
+    def __call__(self, history: History, start: Ball) -> Ball:
+        """A padded ball. `start` holds x₀."""
+        recent = history.recent
+        radius = self.size.dot(recent.window(recent.radii))
+        radius += self.padding.dot(history.largest)
+        total = Ball(self.value.dot(recent.window(recent.centres)), radius)
         if history.count < len(self.of_start):
-            total = total.plus(self.of_start[history.count](start))
-        rounding = self.rounding.dot(np.maximum(history.largest(), now.size)) + upward.FLOOR
-        return Boxes.centred(total.centre, total.radius + rounding)
+            return total.plus(self.of_start[history.count](start))
+        return total

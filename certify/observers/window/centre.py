@@ -5,18 +5,27 @@
 ĉ is c clipped to the domain, and w and v stand at their midpoints.
 """
 
-from typing import NamedTuple
+import copy
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from certify.arithmetic import exact, upward
-from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.model.field import Field
 from certify.model.system import Model
-from certify.observers.running.boxes import Boxes, Domain
+from certify.observers.lanes import Columns, Lanes, Recurrence
+from certify.observers.running.boxes import HALF, Domain
+from certify.observers.running.checks import PIECE
 from certify.observers.running.maps import UpperMap, on_box, on_point
 from certify.observers.running.remainder import Remainder
 from certify.observers.window.decoupling import Gains
+
+SEAM = 2.0**-46  # of a box's half width: lanes whose centres are this close agree
+FADED = 1e-40
+FEWEST_STEPS = 32  # that share one radius
+CLOSE = 1e-9  # of a box's half width: a drift that may be this much too large
 
 
 class Formula(NamedTuple):
@@ -39,7 +48,21 @@ def formula(model: Model, gains: Gains, E: Floats) -> Formula:
     return Formula(phi, phi.matrix - exact.of_doubles(E), np.hstack([L, on_u, N, on_next_u]), constant)
 
 
-class Centre:
+def _scanned(start: Floats, samples: Floats, F: Floats, on_samples: Floats, constant: Floats) -> Floats:
+    """c⁺ = F c + on_samples·samples + constant for all steps. Each pass doubles how far the sums reach."""
+    points = on_samples @ samples + constant
+    points[:, :1] += F @ start
+    reach = 1
+    while reach < points.shape[1] and np.abs(F).max() > FADED:
+        points[:, reach:] += F @ points[:, :-reach]
+        F, reach = F @ F, 2 * reach
+    return points
+
+
+class Centre(Recurrence):
+    """In `run`, a scan or lanes only propose centres. How far each is from where the one before leads is
+    then bounded, and counts as that step's rounding error."""
+
     def __init__(self, model: Model, gains: Gains, E: Floats, runs: int) -> None:
         phi, on_clipped, on_samples, constant = formula(model, gains, E)
         self.remainder, self.domain = Remainder(phi, model.domain), Domain(model.domain.values())
@@ -47,16 +70,61 @@ class Centre:
         blocks.append(on_point(exact.nearest(on_samples)))
         self.map = UpperMap(blocks, on_point(exact.nearest(constant)[:, None]))
         self.point = np.repeat(exact.nearest(model.initial.middle)[:, None], runs, axis=1)
+        self.affine: tuple[Floats, Floats, Floats] | None = None
+        if not self.remainder.formulas:
+            self.affine = (
+                exact.nearest(phi.matrix),
+                exact.nearest(on_samples),
+                exact.nearest(constant)[:, None],
+            )
+        self.error, self.half_width = np.zeros_like(self.point), np.zeros((model.n, 1))
 
-    def advance(self, y: Floats, u: Floats, next_y: Floats, next_u: Floats) -> Floats:
-        """Take one step. The result bounds its rounding error."""
-        clipped = self.point
+    def _ends(self, point: Floats, samples: tuple[Floats, ...]) -> tuple[Floats, Floats]:
+        """−lower and upper for c⁺."""
+        clipped = point
         if not self.domain.is_whole:
-            clipped = np.clip(self.point, self.domain.lowest, self.domain.highest)
-        box = Boxes(self.map(self.point, clipped, self.remainder(clipped).ends, y, u, next_y, next_u))
-        lower, upper = box.lower, box.upper
-        self.point = (lower + upper) / 2
-        return upper - lower
+            clipped = np.minimum(np.maximum(point, self.domain.lowest), self.domain.highest)
+        ends = self.map(point, clipped, self.remainder(clipped).ends, *samples)
+        return ends[: len(point)], ends[len(point) :]
+
+    def advance(self, *samples: Floats) -> tuple[Floats]:
+        """One step, from y, u, y⁺ and u⁺. `error` then bounds its rounding error."""
+        minus_lower, upper = self._ends(self.point, samples)
+        self.point, self.error = (upper - minus_lower) * HALF, upper + minus_lower
+        return (self.point,)
+
+    def run(self, lanes: Lanes, half_width: Floats, *samples: Floats) -> tuple[Floats, Floats]:
+        """Many steps of one run: the centres and their errors, with a column for each step."""
+        columns, self.half_width = [part[:, :, 0].T for part in samples], half_width
+        is_close = False
+        if self.affine is not None:
+            points = _scanned(self.point, np.concatenate(columns), *self.affine)
+            errors, rounding = self._errors(points, columns)
+            is_close = bool((errors <= 2 * rounding + SEAM * half_width).all())
+        if not is_close:
+            _, (points,) = lanes.run(copy.copy(self), *samples)
+            errors, _ = self._errors(points, columns)
+        self.point = points[:, -1:].copy()
+        return points, errors
+
+    def _errors(self, points: Floats, samples: list[Floats]) -> tuple[Floats, Floats]:
+        """The width of a box that holds both the true c⁺ and the proposed one, and that for c⁺ alone."""
+        before = np.hstack([self.point, points[:, :-1]])
+        cuts = range(PIECE, points.shape[1], PIECE)
+        pieces = zip(*(np.hsplit(part, cuts) for part in (before, *samples)), strict=True)
+        minus_lower, upper = np.concatenate([self._ends(piece[0], piece[1:]) for piece in pieces], axis=2)
+        return np.maximum(upper, points) + np.maximum(minus_lower, -points), upper + minus_lower
+
+    def in_columns(self, columns: Columns) -> Self:
+        other = copy.copy(self)
+        other.point, other.error = self.point[:, columns], self.error[:, columns]
+        return other
+
+    def guess(self) -> Floats:
+        return self.point
+
+    def confirms(self, guess: Floats) -> Flags:
+        return np.asarray((np.abs(guess - self.point) <= self.error + SEAM * self.half_width).all(axis=0))
 
 
 class Drift:
@@ -71,14 +139,60 @@ class Drift:
         n, runs = start.shape
         self.growth = upward.inflated(np.hstack([M, power_sum, left_out]), 3 * n)
         self.steps, self.count = steps, 0
-        self.this_block, self.last_block = np.zeros((3, n, runs)), np.zeros((3, n, runs))
-        self.radius = upward.allowance(np.abs(start), 1)
+        self.this_block, self.in_both = np.zeros((2, 3 * n, runs))
+        self.radius: Floats = upward.allowance(np.abs(start), 1)
 
-    def advance(self, error: Floats, half_width: Floats) -> None:
-        for largest, latest in zip(self.this_block, (self.radius, error, half_width), strict=True):
-            np.maximum(largest, latest, out=largest)
-        in_both = np.maximum(self.this_block, self.last_block)
-        self.radius = self.growth.dot(in_both.reshape(-1, error.shape[1]))
+    def advance(self, error: Floats, half_width: Floats) -> Floats:
+        """The next radius."""
+        latest = np.concatenate([self.radius, error, half_width])
+        np.maximum(self.this_block, latest, out=self.this_block)
+        np.maximum(self.in_both, latest, out=self.in_both)
+        self.radius = self.growth.dot(self.in_both)
         self.count += 1
         if self.count % self.steps == 0:
-            self.last_block, self.this_block = self.this_block, np.zeros_like(self.this_block)
+            self.in_both, self.this_block = self.this_block, np.zeros_like(self.this_block)
+        return self.radius
+
+    def run(self, errors: Floats, half_widths: Floats) -> Floats:
+        """The radii of one run, from a column for each step. A single column serves them all."""
+        count = errors.shape[1]
+        if count <= FEWEST_STEPS:
+            return np.hstack(list(map(self.advance, errors.T[:, :, None], half_widths.T[:, :, None])))
+        if (radius := self._for_all(errors, half_widths)) is not None:
+            return radius
+        halves = slice(count // 2), slice(count // 2, None)
+        parts = ((self.run(errors[:, half], half_widths[:, half]), errors[:, half].shape) for half in halves)
+        return np.hstack([np.broadcast_to(*part) for part in parts])
+
+    def _for_all(self, errors: Floats, half_widths: Floats) -> Floats | None:
+        """An r that is at least the earlier radii, and at least what `advance` makes of r and of the largest
+        errors and half widths. By induction it bounds the drift at each step.
+
+        None if there is none, or if single steps would give clearly less.
+        """
+        n, causes = len(errors), np.concatenate([errors, half_widths])
+        earlier, largest = np.maximum(self.in_both[:n], self.radius), causes.max(axis=1, keepdims=True)
+        largest, least = np.maximum(largest, self.in_both[n:]), causes.min(axis=1, keepdims=True)
+        M, of_causes = self.growth[:, :n], self.growth[:, n:]
+        # r − M r must cover what the causes add, and what keeps r above the earlier radii.
+        radius: Floats = self.settling @ np.maximum(of_causes @ largest, earlier - M @ earlier) * (1 + 1e-6)
+        steady = self.settling @ (of_causes @ least)
+        is_bound = (np.maximum(self.growth.dot(np.concatenate([radius, largest])), earlier) <= radius).all()
+        if not (is_bound and (radius <= 2 * steady + CLOSE * least[n:]).all()):
+            return None
+        # Only the last m steps matter from here on, and they begin a new block.
+        recent = (
+            causes[:, -self.steps :].max(axis=1, keepdims=True) if errors.shape[1] >= self.steps else largest
+        )
+        self.in_both, self.this_block = np.concatenate([radius, recent]), np.zeros_like(self.this_block)
+        self.radius, self.count = radius, 0
+        return radius
+
+    @cached_property
+    def settling(self) -> Floats:
+        """About (I − M)⁻¹. It only proposes."""
+        n = len(self.growth)
+        try:
+            return np.asarray(np.linalg.inv(np.eye(n) - self.growth[:, :n]))
+        except np.linalg.LinAlgError:
+            return np.full((n, n), np.nan)
