@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import inputs
+import logs as long_logs
 import numpy as np
 import plain
 from matplotlib.figure import Figure
@@ -105,9 +106,19 @@ def sweeps(folder):
 
 
 def logs(folder):
-    for rows, target in (100_000, ""), (1_000_000, "50 units, the memory of 100,000"):
-        words = ["observe", SYSTEMS / "dc_motor.yaml", inputs.log(folder, rows), "-o", folder / "boxes.csv"]
-        row(f"`observe`, {rows:,} rows", words, target, 1)
+    def observe(system, log):
+        return ["observe", system, log, "-o", folder / "boxes.csv"]
+
+    motor, heaters = SYSTEMS / "dc_motor.yaml", long_logs.designed(long_logs.heaters(folder))
+    for rows, target in (100_000, ""), (1_000_000, "8 units, the memory of 100,000"):
+        row(f"`observe`, {rows:,} rows, SISIO", observe(motor, inputs.log(folder, rows)), target, 1)
+        for name, system in ("random", long_logs.designed(long_logs.random(folder))), ("slow", heaters):
+            words = observe(system, long_logs.healthy(system, folder, rows))
+            row(f"`observe`, {rows:,} rows, 4 states, {name} and designed", words, target, 1)
+    tanks = long_logs.designed(SYSTEMS / "draining_tanks.yaml", folder)
+    for name, system in ("SISIO", SYSTEMS / "heated_zones.yaml"), ("designed", tanks):
+        words = observe(system, long_logs.healthy(system, folder, 100_000))
+        row(f"`observe`, 100,000 rows, nonlinear, {name}", words, "8.6 units", 1)
 
 
 def observer(folder):
@@ -126,6 +137,11 @@ def observer(folder):
             ratios.append((middle - start) / (time.perf_counter() - middle))
         np.testing.assert_allclose(estimate.state_lower.T, lower, atol=1e-9)
         print(f"| observer, {runs:,} runs | {statistics.median(ratios):.2f} × a plain loop | | {target} |")
+    for name, path in ("random", long_logs.random(folder)), ("slow", long_logs.heaters(folder)):
+        ratio = long_logs.against_zonotopes(long_logs.designed(path))
+        print(
+            f"| `Observer.step`, 4 states, {name} and designed | {ratio:.2f} × a zonotopic filter | | 1 × |"
+        )
 
 
 def scaling(folder):

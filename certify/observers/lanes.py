@@ -123,20 +123,24 @@ def _singly(recurrence: Recurrence, samples: list[Floats]) -> Results:
 
 def _in_lanes(recurrence: R, samples: list[Floats], warm_up: int, length: int) -> tuple[R, Results, bool]:
     """Up to the end of the last lane that counts, and whether all do. The first one's warm-up counts too."""
-    rows = len(samples[0]) - warm_up
-    count = rows // length
-    length = rows // count // recurrence.period * recurrence.period  # this leaves fewer rows over
-    at = np.arange(warm_up + length)[:, None] + length * np.arange(count)
+    steps = len(samples[0])
+    count = -(-(steps - warm_up) // length)
+    # The last lane may end early. It then repeats the last row, in vain.
+    at = np.minimum(np.arange(warm_up + length)[:, None] + length * np.arange(count), steps - 1)
+    last_end = steps - (count - 1) * length
     laid_out = [np.ascontiguousarray(part[at, :, 0].transpose(0, 2, 1)) for part in samples]
 
     lanes = recurrence.in_columns(np.zeros(count, dtype=np.intp))
     warming = map(lanes.advance, *(part[:warm_up] for part in laid_out))
     first = _joined([tuple(result[..., :1].copy() for result in results) for results in warming])
     guess = lanes.guess()
-    later = list(map(lanes.advance, *(part[warm_up:] for part in laid_out)))
+    later = list(map(lanes.advance, *(part[warm_up:last_end] for part in laid_out)))
+    at_the_end = lanes.in_columns(np.array([count - 1]))
+    later += map(lanes.advance, *(part[last_end:] for part in laid_out))
 
     is_confirmed = lanes.confirms(np.roll(guess, -1, axis=1))[:-1]
     valid = 1 + int(np.logical_and.accumulate(is_confirmed).sum())
     by_lane = (np.moveaxis(np.array(results)[..., :valid], 0, -1) for results in zip(*later, strict=True))
     in_order = tuple(result.reshape(*result.shape[:-2], valid * length) for result in by_lane)
-    return lanes.in_columns(np.array([valid - 1])), _joined([first, in_order]), valid == count
+    found = tuple(result[..., :steps] for result in _joined([first, in_order]))
+    return at_the_end if valid == count else lanes.in_columns(np.array([valid - 1])), found, valid == count

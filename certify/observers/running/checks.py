@@ -4,7 +4,6 @@ The equations and the dual rows are linear maps on the ends of boxes, so their p
 for them while it finds no contradiction. Every alarm comes from `Readings` itself.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ import numpy as np
 from certify.arithmetic import upward
 from certify.arithmetic.exact import Flags, Floats
 from certify.observers.running import duals
-from certify.observers.running.boxes import Boxes
+from certify.observers.running.boxes import FLOOR, Boxes
 from certify.observers.running.maps import on_box, on_point
 from certify.observers.running.readings import Readings
 
@@ -44,17 +43,20 @@ class ShortCut:
         self.matrix, size = outer @ inner, outer @ np.abs(inner)
         self.allowance = size[:ends_of_d] * upward.gamma(sum(inner.shape) + 4)
         self.constant, self.ends_of_d = constant, ends_of_d
+        # A sum that overflowed downward, or met ∞ − ∞, is not at least this.
+        self.least = np.zeros((len(outer), 1))
+        self.least[:ends_of_d] = np.finfo(float).min
 
     def __call__(self, now: Floats, before: Floats) -> Boxes | None:
         """The box of d. None if a test seems to fail."""
         constant = self.constant if now.shape[1] == 1 else np.repeat(self.constant, now.shape[1], axis=1)
         vector = np.concatenate([now, before, constant])
         values = self.matrix.dot(vector)
-        if np.count_nonzero(values[self.ends_of_d :] < 0) or not math.isfinite(np.vdot(values, values)):
+        if np.count_nonzero(values >= self.least) < values.size:
             return None
         if not self.ends_of_d:
             return Boxes(values[:0])
-        return Boxes(values[: self.ends_of_d] + (self.allowance.dot(np.abs(vector)) + upward.FLOOR))
+        return Boxes(values[: self.ends_of_d] + (self.allowance.dot(np.abs(vector)) + FLOOR))
 
 
 def _short_cut(readings: Readings, sides: Sides, slopes: Slopes) -> ShortCut | None:
