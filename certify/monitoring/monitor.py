@@ -22,7 +22,7 @@ from certify.monitoring.tools import Tools
 from certify.observers.interface import Step, side_by_side
 from certify.observers.running.boxes import Boxes
 
-FIRST_BLOCK = 16  # rows after an alarm are computed in vain, so blocks start small and double
+FIRST_BLOCK = 16  # rows after an alarm are computed in vain, so blocks start small and grow
 LONGEST_BLOCK, BLOCK_VALUES = 1 << 15, 1 << 18  # rows, and rows × signals
 COMPLETE_ROWS = 8  # before the observer takes over from a bridge
 LONGEST_BRIDGED_GAP = 20_000
@@ -160,7 +160,7 @@ class Monitor:
     def _followed(self, step: Step, y: Floats, u: Floats) -> Seen:
         """Up to the first alarm, if the observer then starts afresh."""
         follower, found = self.follower, {}
-        self.block = min(2 * self.block, self.longest_block)
+        self.block = min(4 * self.block, self.longest_block)
         alarms = np.flatnonzero(step.alarm).tolist()
         if alarms and self.tools.narrowing.can_start_afresh:
             alarms, kept = alarms[:1], slice(alarms[0] + 1)

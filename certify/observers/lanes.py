@@ -17,6 +17,7 @@ from certify.arithmetic.exact import Flags, Floats
 from certify.observers.running.boxes import Boxes
 
 FIRST_WARM_UP, SHORTEST_SEGMENT, FEWEST_LANES = 32, 96, 3
+CACHED_STEPS, ENOUGH_LANES = 4096, 48  # lanes × period that fit the cache; so many lanes pay even so
 OF_WIDTH, OF_SIZE = 2.0**-36, 2.0**-47  # a guess is widened by these shares of a box's width and size
 
 Columns = NDArray[np.intp]
@@ -93,7 +94,8 @@ class Lanes:
         while done < steps:
             rest = [part[done:] for part in samples]
             warm_up = _multiple(max(self.warm_up, 2 * period), period)
-            length = _multiple(max(warm_up, SHORTEST_SEGMENT), period)
+            most_lanes = max(ENOUGH_LANES, CACHED_STEPS // period)
+            length = _multiple(max(warm_up, SHORTEST_SEGMENT, (steps - done) // most_lanes), period)
             if recurrence.early_steps:
                 found = _singly(recurrence, [part[: recurrence.early_steps] for part in rest])
             elif steps - done < warm_up + FEWEST_LANES * length:

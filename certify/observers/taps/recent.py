@@ -17,9 +17,11 @@ class Recent:
     From then on the last signal is 1 ± 1, and need not be written.
     """
 
-    def __init__(self, steps: int, signals: int, runs: int) -> None:
+    def __init__(self, steps: int, signals: int, runs: int, exact: int = 0) -> None:
+        """The first `exact` signals have no radii."""
         self.steps, self.now = steps, steps
-        self.centres, self.radii = np.zeros((2, steps + max(steps, LEAST_ROOM), signals, runs))
+        slots = steps + max(steps, LEAST_ROOM)
+        self.centres, self.radii = np.zeros((slots, signals, runs)), np.zeros((slots, signals - exact, runs))
         self.centres[steps:, -1] = self.radii[steps:, -1] = 1
 
     def in_columns(self, columns: Columns) -> "Recent":

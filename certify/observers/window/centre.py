@@ -64,19 +64,14 @@ class Centre(Recurrence):
     then bounded, and counts as that step's rounding error."""
 
     def __init__(self, model: Model, gains: Gains, E: Floats, runs: int) -> None:
-        phi, on_clipped, on_samples, constant = formula(model, gains, E)
-        self.remainder, self.domain = Remainder(phi, model.domain), Domain(model.domain.values())
-        blocks = [on_point(E), on_point(exact.nearest(on_clipped)), on_box(self.remainder.placement)]
-        blocks.append(on_point(exact.nearest(on_samples)))
-        self.map = UpperMap(blocks, on_point(exact.nearest(constant)[:, None]))
+        parts = formula(model, gains, E)
+        on_clipped, on_samples = exact.nearest(parts.on_clipped), exact.nearest(parts.on_samples)
+        constant = exact.nearest(parts.constant)[:, None]
+        self.remainder, self.domain = Remainder(parts.phi, model.domain), Domain(model.domain.values())
+        blocks = [on_point(E), on_point(on_clipped), on_box(self.remainder.placement), on_point(on_samples)]
+        self.map = UpperMap(blocks, on_point(constant))
         self.point = np.repeat(exact.nearest(model.initial.middle)[:, None], runs, axis=1)
-        self.affine: tuple[Floats, Floats, Floats] | None = None
-        if not self.remainder.formulas:
-            self.affine = (
-                exact.nearest(phi.matrix),
-                exact.nearest(on_samples),
-                exact.nearest(constant)[:, None],
-            )
+        self.affine = None if self.remainder.formulas else (E + on_clipped, on_samples, constant)
         self.error, self.half_width = np.zeros_like(self.point), np.zeros((model.n, 1))
 
     def _ends(self, point: Floats, samples: tuple[Floats, ...]) -> tuple[Floats, Floats]:
@@ -147,11 +142,12 @@ class Drift:
         latest = np.concatenate([self.radius, error, half_width])
         np.maximum(self.this_block, latest, out=self.this_block)
         np.maximum(self.in_both, latest, out=self.in_both)
-        self.radius = self.growth.dot(self.in_both)
+        radius: Floats = self.growth.dot(self.in_both)
+        self.radius = radius
         self.count += 1
         if self.count % self.steps == 0:
             self.in_both, self.this_block = self.this_block, np.zeros_like(self.this_block)
-        return self.radius
+        return radius
 
     def run(self, errors: Floats, half_widths: Floats) -> Floats:
         """The radii of one run, from a column for each step. A single column serves them all."""
