@@ -13,6 +13,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 import numpy as np
 
 from certify.arithmetic.exact import Exact, Flags, Floats
+from certify.arithmetic.storage import Matrix
 from certify.base.notes import Note
 from certify.model.channels import Form
 from certify.model.field import Field
@@ -75,7 +76,7 @@ class Recursion(ABC):
     def z(self) -> Floats: ...
 
     @abstractmethod
-    def widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
+    def widths(self, M: Matrix, z: Floats) -> Iterator[Floats]:
         """The bounds on Δx₀, Δx₁, …, for an M and a z at least as large as our own."""
 
     @abstractmethod
@@ -83,18 +84,18 @@ class Recursion(ABC):
         """For the budget."""
 
     @abstractmethod
-    def noise_gains(self) -> Floats:
+    def noise_gains(self) -> Matrix:
         """A matrix that bounds what [Δw; Δv] adds to z."""
 
     @abstractmethod
     def start(self, J: Exact, runs: int) -> Runner:
         """The observer itself. It reads the unknown inputs through J."""
 
-    def portable(self) -> tuple[Floats, Floats]:
+    def portable(self) -> tuple[Matrix, Floats]:
         """The M and z to store: with room for the different rounding of another machine."""
         return self.M, self.z
 
-    def normed(self) -> dict[str, Floats]:
+    def normed(self) -> dict[str, Matrix]:
         """The matrices whose norms its constants need."""
         return {}
 
@@ -109,7 +110,7 @@ class Recursion(ABC):
         require_at_least(constants.M, self.M, "constants.M", "the gain from earlier widths")
         require_at_least(constants.z, self.z, "constants.z", "the noise that the observer lets in")
 
-    def from_below(self) -> tuple[Exact, Exact] | None:
+    def from_below(self) -> tuple[Matrix, Exact] | None:
         """M^lo and z^lo with Δx⁺ ≥ M^lo Δx + z^lo, if there are any."""
         return None
 

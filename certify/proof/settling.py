@@ -4,7 +4,6 @@ If m widths in a row are at most 1.1 s, then so are all later ones, since M (1.1
 """
 
 import itertools
-from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -21,8 +20,7 @@ WITHIN = fmpq(11, 10)
 def first_step(recursion: Recursion, constants: Constants, s: Floats, latest: int) -> int | None:
     """The first such step for the states, or None if it comes after `latest`."""
     limit, first = exact.down(exact.of_doubles(s) * WITHIN), 0
-    M: Any = constants.stored_M  # only SISIO's may be sparse
-    for k, widths in zip(itertools.count(1), recursion.widths(M, constants.z)):
+    for k, widths in zip(itertools.count(1), recursion.widths(constants.stored_M, constants.z)):
         if not (widths <= limit).all():
             first = k
         if first > latest:

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from certify.proof.certificate import Certificate
 def at_each_step(certificate: Certificate) -> Iterator[tuple[Floats, Floats]]:
     """For Δx and Δd: the width recursion, and also the steady widths plus what is left of the start."""
     assert certificate.constants is not None and certificate.running is not None
-    M: Any = certificate.constants.stored_M  # only SISIO's may be sparse
+    M = certificate.constants.stored_M
     z, steady = certificate.constants.z, certificate.bounds
     recursion, inputs, nothing = certificate.running.recursion, certificate.running.inputs, np.zeros(len(z))
     noise_alone = inputs.at(nothing, nothing)

@@ -21,7 +21,7 @@ class JacobianRecursion(SisioRecursion):
         super().__init__(equations, equations.noise, K, model.initial)
         self.model, self.jacobians = model, jacobians
 
-    def from_below(self) -> tuple[Matrix, Exact] | None:  # type: ignore[override]
+    def from_below(self) -> tuple[Matrix, Exact] | None:
         model = self.model
         if model.bounded_states:  # a domain clips the box
             return None

@@ -44,10 +44,10 @@ class SisioRecursion(Recursion):
     def z(self) -> Floats:
         return upward.add(self.w, upward.product(self.K, self.v))
 
-    def portable(self) -> tuple[Matrix, Floats]:  # type: ignore[override]
+    def portable(self) -> tuple[Matrix, Floats]:
         return self.stored_M, self.z
 
-    def normed(self) -> dict[str, Matrix]:  # type: ignore[override]
+    def normed(self) -> dict[str, Matrix]:
         return {"D_f": self.D_f, "D_g": self.D_g, "K": self.K}
 
     def claims(self, stated: Constants, norms: dict[str, Norm]) -> tuple[Constants, Evidence]:
@@ -77,7 +77,7 @@ class SisioRecursion(Recursion):
         gains = storage.dense(self.noise_gains())
         return Responses(gains @ np.abs(exact.nearest(form.linear)), gains @ np.abs(exact.nearest(form.S)))
 
-    def noise_gains(self) -> Matrix:  # type: ignore[override]
+    def noise_gains(self) -> Matrix:
         n = len(self.K)
         identity = storage.diagonal(np.ones(n)) if isinstance(self.D_f, Sparse) else np.eye(n)
         return storage.block([[identity, self.K]])

@@ -15,6 +15,7 @@ import numpy as np
 
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic.storage import Matrix
 from certify.model.channels import Form
 from certify.observers.equations import Equations
 from certify.observers.inputs import InputWidths
@@ -109,7 +110,7 @@ class TapsRecursion(Recursion):
     def _own_error(self, V: Rounded) -> Floats:
         return upward.allowance(np.abs(V.value), self.form.n + self.form.l + 2)
 
-    def widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
+    def widths(self, M: Matrix, z: Floats) -> Iterator[Floats]:
         form, m = self.form, self.steps
         gains = identity.oldest_first(_gains(form, self.sizes))
         noise_so_far = upward.inflated(np.cumsum(_noises(form, self.sizes), axis=0), m)

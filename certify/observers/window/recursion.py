@@ -13,6 +13,7 @@ import numpy as np
 
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic.storage import Matrix
 from certify.model.channels import Form
 from certify.model.system import Box, Model
 from certify.observers.claims import Constants, Evidence, Norm, given, require
@@ -65,7 +66,7 @@ class WindowRecursion(Recursion):
         require(is_middle, "evidence.E", "the observer runs with the middle of jacobian.phi")
         super().check(constants, evidence)
 
-    def widths(self, M: Floats, z: Floats) -> Iterator[Floats]:
+    def widths(self, M: Matrix, z: Floats) -> Iterator[Floats]:
         if self.steps == 1:
             return one_step_widths(self.sums.early[0], M, z)
         return self._window_widths(z, self.left_out())
