@@ -1,7 +1,7 @@
 """Matrices that are stored dense or sparse, of doubles or of rationals.
 
 A large matrix with few entries is stored sparse. Each function here takes either kind, and gives
-the same entries for both. None of them rounds: only `Sparse @` does arithmetic.
+the same entries for both. Only `Sparse @` and `of_scipy` do arithmetic, and so may round.
 """
 
 from __future__ import annotations
@@ -91,10 +91,16 @@ def of_entries(shape: Shape, rows: Indices, columns: Indices, found: Array) -> M
     return dense(Sparse(shape, positions, found))
 
 
+@np.errstate(all="ignore")
 def of_scipy(matrix: Any) -> Matrix:
-    listed = matrix.tocoo(copy=True)
-    listed.sum_duplicates()
-    return of_entries(listed.shape, listed.row, listed.col, listed.data)
+    """The entries of `toarray`, which adds repeats one by one. `sum_duplicates` rounds otherwise."""
+    listed = matrix.tocoo()
+    repeated = np.ravel_multi_index((listed.row, listed.col), listed.shape)
+    positions, places = np.unique(repeated, return_inverse=True)
+    sums = np.zeros(len(positions), listed.dtype)
+    np.add.at(sums, places, listed.data)
+    rows, columns = np.unravel_index(positions, listed.shape)
+    return of_entries(listed.shape, rows, columns, sums)
 
 
 def diagonal(found: Array) -> Matrix:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import sparse
 
 from certify.arithmetic import exact, storage, upward
 
@@ -44,3 +45,13 @@ def test_sparse_products_round_up():
     found = upward.product(storage.compact(X), np.array([1.0, 5e-324, 1, 0]))
     assert found[0] >= 1e-323 and found[1] == 0 and 3 <= found[2] < 3.001
     assert upward.product(storage.compact(X), np.array([0, 0, np.inf, 1])).tolist() == [0, 0, np.inf]
+
+
+def test_repeated_entries_add_up_as_in_scipys_dense_form():
+    assembled = sparse.coo_array(([0.1, 0.2, 0.3], ([0, 0, 0], [1, 1, 1])), shape=(2, 2))
+    edited = sparse.csr_array([[1.0, 2.0], [0, 0]])
+    assert edited.has_canonical_format
+    edited.indices[0] = 1  # SciPy still believes that nothing repeats
+    for matrix, total in (assembled, (0.1 + 0.2) + 0.3), (edited, 3), (sparse.csr_array((2, 2)), 0):
+        found = storage.dense(storage.of_scipy(matrix))
+        assert found.tolist() == matrix.toarray().tolist() == [[0, total], [0, 0]]
