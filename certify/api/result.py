@@ -12,7 +12,6 @@ import numpy as np
 from certify.api.system import PathLike, System
 from certify.arithmetic.exact import Floats
 from certify.observers.alarms import faults
-from certify.observers.claims import Constants
 from certify.output import document, files
 from certify.output.text import html, messages, terminal, wording
 from certify.proof import inequalities
@@ -33,26 +32,23 @@ class Condition:
     """One of the conditions (i), (ii) and (iii), with its witness if it holds. `decay` is λ."""
 
     holds: bool
+    P: Floats | None
+    Gamma: Floats | None
     decay: float | None
     solver: str | None
-    _P: Floats | None = field(repr=False)  # these two may be diagonals
-    _Gamma: Floats | None = field(repr=False)
-
-    @cached_property
-    def P(self) -> Floats | None:
-        return _full(self._P)
-
-    @cached_property
-    def Gamma(self) -> Floats | None:
-        return _full(self._Gamma)
 
 
-def _full(witness: Floats | None) -> Floats | None:
-    if witness is None:
-        return None
-    matrix = inequalities.full(witness)
-    matrix.setflags(write=False)
-    return matrix
+@dataclass(frozen=True, eq=False)
+class Constants:
+    """Upper bounds. The last four belong to SISIO; `L` is the paper's ℒ."""
+
+    M: Floats
+    z: Floats
+    spectral_radius: float
+    L_fd: float | None
+    L_gd: float | None
+    K: Floats | None
+    L: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +82,33 @@ class Result:
     observer: str
     passes: bool
     bounds: Bounds | None
-    constants: Constants | None
-    conditions: Mapping[str, Condition]
     simulation: Simulation | None
     assumptions: tuple[str, ...]
     missed_requirements: tuple[str, ...]
     warnings: tuple[str, ...]
     system: System | None
     _certificate: Certificate = field(repr=False)
+
+    # These two hold dense n×n matrices, so they are made only if they are asked for.
+    @cached_property
+    def constants(self) -> Constants | None:
+        if (c := self._certificate.constants) is None:
+            return None
+        found = Constants(c.M, c.z, c.spectral_radius, c.L_fd, c.L_gd, c.K, c.L)
+        freeze(found)
+        return found
+
+    @cached_property
+    def conditions(self) -> Mapping[str, Condition]:
+        def full(matrix: Floats | None) -> Floats | None:
+            return None if matrix is None else inequalities.full(matrix)
+
+        found = {
+            name: Condition(c.holds, full(c.P), full(c.Gamma), c.decay, c.solver)
+            for name, c in self._certificate.conditions.items()
+        }
+        freeze(*found.values())
+        return found
 
     @property
     def floor(self) -> Floor | None:
@@ -146,12 +161,8 @@ class Result:
 
 
 def result_of(certificate: Certificate, system: System | None) -> Result:
-    conditions = {
-        name: Condition(c.holds, c.decay, c.solver, c.P, c.Gamma)
-        for name, c in certificate.conditions.items()
-    }
     words = messages.words(certificate)
-    freeze(certificate.bounds, certificate.constants, *conditions.values())
+    freeze(certificate.bounds)
     return Result(
         name=certificate.name,
         verdict=certificate.verdict,
@@ -160,8 +171,6 @@ def result_of(certificate: Certificate, system: System | None) -> Result:
         observer=certificate.observer.kind,
         passes=certificate.passes,
         bounds=certificate.bounds,
-        constants=certificate.constants,
-        conditions=conditions,
         simulation=certificate.simulation,
         assumptions=tuple(words.assumptions),
         missed_requirements=tuple(

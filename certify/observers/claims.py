@@ -27,9 +27,7 @@ class Constants:
     @cached_property
     def M(self) -> Floats:
         """Dense, and made only if it is asked for."""
-        view = storage.dense(self.stored_M).view()
-        view.setflags(write=False)
-        return view
+        return storage.dense(self.stored_M)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Sparse storage changes no claim. The threshold is lowered, so that small plants are stored sparse."""
 
+import dataclasses
 import hashlib
 import json
 
@@ -104,6 +105,12 @@ def test_the_api_gives_dense_arrays(monkeypatch):
     M[9, 0], M[9, 5] = 0.002, 0.004  # |G| |H†| |C|, with H† = [0.2, 0.4]
     assert pytest.approx(M) == result.constants.M and not result.constants.M.flags.writeable
     assert np.array_equal(result.conditions["i"].P, np.eye(N))
+    assert not result.conditions["i"].P.flags.writeable
+    for part, released in (
+        (result.constants, ["M", "z", "spectral_radius", "L_fd", "L_gd", "K", "L"]),
+        (result.conditions["i"], ["holds", "P", "Gamma", "decay", "solver"]),
+    ):
+        assert list(dataclasses.asdict(part)) == list(vars(part)) == released
 
 
 def test_files_give_the_same_sparse_plant(tmp_path, monkeypatch):
