@@ -28,13 +28,24 @@ def install(extras: str) -> None:
     if Path(sys.prefix) != ENVIRONMENT:  # a running Python cannot be written over
         venv.create(ENVIRONMENT, with_pip=True)
     pip = [str(SCRIPTS / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    pip.append("--no-compile")  # most of the modules are never imported
-    command = [*pip, "-c", "constraints.txt", "-e", f".{extras}"]
+    command = [*pip, "--no-compile", "-c", "constraints.txt", "-e", f".{extras}"]
     # pip's messages wait for its end, so that Ctrl-C does not show its traceback.
     done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     sys.stderr.buffer.write(done.stdout)
     if done.returncode:
         sys.exit("The installation failed; pip's messages are above.")
+    # pip would compile on one core, and the libraries' own tests too.
+    compiler = [
+        str(SCRIPTS / "python"),
+        "-m",
+        "compileall",
+        "-qq",
+        "-j",
+        "0",
+        "-x",
+        r"site-packages.*[/\\]tests[/\\]",
+    ]
+    subprocess.run([*compiler, ENVIRONMENT, ROOT / "certify"], capture_output=True)
     stamps[0].write_text(digest)
 
 

@@ -16,7 +16,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-ABOUT_ALARMS = {"monitoring", "test_detection.py", "test_required_faults.py", "test_docs.py"}
+ABOUT_ALARMS = {
+    "monitoring",
+    "test_detection.py",
+    "test_required_faults.py",
+    "test_the_commands_run[alarms.md]",
+}
 
 
 @pytest.fixture(autouse=True)
@@ -29,6 +34,6 @@ def short_alarm_searches(request, monkeypatch):
     """The long searches would take much of the suite's time, so only the tests of alarms run them."""
     from certify.solving.alarms import search
 
-    if ABOUT_ALARMS.isdisjoint(request.path.parts[-2:]):
+    if ABOUT_ALARMS.isdisjoint([*request.path.parts[-2:], request.node.name]):
         monkeypatch.setattr(search, "FULL", search.QUICK._replace(spans=(0, 8)))
         monkeypatch.setattr(search, "STORED", search.FULL)
