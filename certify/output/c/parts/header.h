@@ -40,7 +40,7 @@ typedef struct {
     NAME_interval last_sides[$equations];
 #if HAS_HISTORY
     NAME_interval start[$states];
-    double centres[$signals][$lags];
+    double centres[$signals][$twice_lags];
     double radii[$signals][$lags];
     double largest[2][$signals];
 #endif

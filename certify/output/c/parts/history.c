@@ -51,7 +51,8 @@ static double store(NAME_state *state, const interval *signal, int s)
     if (signal[s].lower < signal[s].upper) {
         b = ball_of(signal[s]);
     }
-    state->centres[s][state->newest] = b.centre;
+    /* A centre stands twice, so that any run of lags is in one piece. */
+    state->centres[s][state->newest] = state->centres[s][state->newest + LAGS] = b.centre;
     state->radii[s][state->newest] = b.radius;
     return fabs(b.centre) + b.radius;
 }
@@ -115,18 +116,13 @@ static ball start_of(const NAME_state *state, const filter *f, int age)
     return total;
 }
 
-/* The filter's centre, with only a part of its radius. A run may wrap around the end of its ring. */
+/* The filter's centre, with only a part of its radius. */
 static ball centre_of(const NAME_state *state, const filter *f, int age)
 {
     ball total = start_of(state, f, age);
     for (const tap_run *run = tap_runs + f->first_run; run < tap_runs + f->first_run + f->runs; run++) {
-        const double *weight = tap_weights + run->first_weight, *centres = state->centres[run->signal];
-        const int count = seen_of(run, age), place = place_of(state, run->lag), to_end = LAGS - place;
-        if (count > to_end) {
-            total.centre += dot(weight, centres + place, to_end) + dot(weight + to_end, centres, count - to_end);
-        } else if (count > 0) {
-            total.centre += dot(weight, centres + place, count);
-        }
+        const double *centres = state->centres[run->signal] + state->newest + run->lag;
+        total.centre += dot(tap_weights + run->first_weight, centres, seen_of(run, age));
     }
     return total;
 }

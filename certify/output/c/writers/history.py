@@ -68,5 +68,5 @@ def write(export: Export, stages: list[Rounded], fresh: FreshStart | None) -> in
         export.switches.add("HAS_FRESH_START")
         _fresh_start(export, bank, fresh)
     if export.switch("HAS_HISTORY", bank.arrays):
-        export.slots |= {"filters": head + bank.declared(), "lags": bank.lags}
+        export.slots |= {"filters": head + bank.declared(), "lags": bank.lags, "twice_lags": 2 * bank.lags}
     return bank.lags
