@@ -91,13 +91,17 @@ class Detectable:
 
 @dataclass(frozen=True)
 class Simulation:
-    """`tightness` is the largest late width over its bound."""
+    """`tightness` is the largest late width over its bound.
+
+    `largest_error` has each state's largest distance from its box's centre, once its width has settled.
+    """
 
     runs: int
     checked_steps: int
     violations: int
     tightness: float | None
     first_violation: str | None = None
+    largest_error: tuple[float | None, ...] | None = None
 
 
 @dataclass(frozen=True)

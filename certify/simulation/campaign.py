@@ -22,6 +22,7 @@ RUNS, STEPS = 24, 200
 MOST_WINDOW_STEPS = 1200
 DROWNED = 0.01  # a width is drowned when the allowance for rounding is this share of its bound
 BLOCK_STEPS = 100
+SETTLED = 1.01  # times its steady bound
 
 Fault = tuple[Sequence[str], str, Any]  # the names, what is wrong with them, and where
 
@@ -73,6 +74,7 @@ def run(certificate: Certificate, scenario: Scenario) -> Simulation:
     blocks = _blocks(observed(certificate, trajectories(signals), runs), size, runs)
     checked = violations = 0
     tightness = first = None
+    largest_error = np.full(model.n, np.nan)
     for count, (sample, step, bound, input_bound) in enumerate(blocks):
         slack, input_slack = rounding.block(sample, step.state, bound)
         usable = sample.alive & np.isfinite(slack).all(axis=0) & np.isfinite(input_slack).all(axis=0)
@@ -103,6 +105,12 @@ def run(certificate: Certificate, scenario: Scenario) -> Simulation:
             lower, upper = step.state.lower, step.state.upper
             latest = np.flatnonzero(clear.any(axis=0))[-1] // runs * runs
             tightness = round(float(((upper - lower) / bound)[:, latest:][clear[:, latest:]].max()), 4)
+            is_settled = clear & (bound <= SETTLED * certificate.bounds.state_width[: model.n, None])
+            errors = np.where(is_settled, np.abs(sample.x - (lower + upper) / 2), np.nan)
+            largest_error = np.fmax(largest_error, np.fmax.reduce(errors, axis=1))
         if not going[-1].any():
             break
-    return Simulation(runs, checked, violations, tightness, first)
+    shown = tuple(float(f"{error:.4g}") if np.isfinite(error) else None for error in largest_error)
+    return Simulation(
+        runs, checked, violations, tightness, first, None if certificate.bounds is None else shown
+    )

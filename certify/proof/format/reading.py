@@ -190,4 +190,7 @@ def _simulation(data: Json) -> parts.Simulation:
         data["violations"].integer(),
         data["tightness"].optional(Json.double),
         data["first_violation"].optional(Json.text),
+        data.get("largest_error").optional(
+            lambda given: tuple(x.optional(Json.double) for x in given.items())
+        ),
     )
