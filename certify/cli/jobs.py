@@ -42,6 +42,7 @@ class Job:
     baseline: Baseline | None = None
     tolerance: float = 0.0
     is_brief: bool = False  # only its verdict line is printed
+    verbose: bool = False
 
     @property
     def wants_document(self) -> bool:
@@ -194,4 +195,8 @@ def delivered(
     if job.certificate:
         files.write(job.certificate, document)
     outcome = findings.of_result(str(job.path), problem, certificate, difference)
-    return replace(outcome, text=tuple(terminal.render(certificate)), json=document if job.wants_json else "")
+    return replace(
+        outcome,
+        text=tuple(terminal.render(certificate, job.verbose)),
+        json=document if job.wants_json else "",
+    )

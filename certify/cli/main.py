@@ -76,6 +76,7 @@ def _complete(ctx: click.Context, param: click.Parameter, start: str) -> list[Co
     help="How much a width may grow against the baseline.",
 )
 @click.option("--junit-xml", type=options.PATH, help="Write the outcomes as JUnit XML.")
+@options.verbose
 @options.jobs
 @options.scheduler
 @click.option(
@@ -95,6 +96,7 @@ def main(
     baseline: str | None,
     tolerance: float,
     junit_xml: Path | None,
+    verbose: bool,
     jobs: int | None,
     scheduler: str | None,
     changed: bool,
@@ -128,6 +130,7 @@ def main(
         time_limit,
         not no_simulation,
         tolerance=tolerance,
+        verbose=verbose,
     )
     batch = Batch(paths, job, baseline, junit_xml)
     waiting = []  # until the bar is gone, since it would draw over them

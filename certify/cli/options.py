@@ -46,3 +46,6 @@ jobs = click.option(
     "-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes.  [default: by cores]"
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster, which you trust.")
+verbose = click.option(
+    "-v", "--verbose", is_flag=True, help="Say why the paper's conditions, as printed, hold or fail."
+)

@@ -19,6 +19,7 @@ from certify.cli import options, shell
     help="Search only this kind.",
 )
 @options.results
+@options.verbose
 @options.time_limit(45.0, "Then return the best observer so far.")
 def design(
     file: Path,
@@ -27,13 +28,14 @@ def design(
     style: str,
     certificate: Path | None,
     report: Path | None,
+    verbose: bool,
     time_limit: float,
 ) -> int:
     """Find the tightest certified observer for a plant."""
     from certify.cli import jobs, printing
     from certify.gate.outcome import Summary
 
-    job = jobs.Job(file, style == "json", certificate, report, time_limit=time_limit)
+    job = jobs.Job(file, style == "json", certificate, report, time_limit=time_limit, verbose=verbose)
     with shell.progress("Designing", None) as advance:
         outcome = jobs.design(job, output, only, lambda note: advance(0, note))
     printing.outcome(outcome, style, is_many=False)

@@ -12,35 +12,42 @@ from certify.arithmetic.interval import End, is_finite, round_up
 
 DIGITS = 5
 
+Number = float | fmpq
 
-def _spell(value: float, digits: int, rounding: str) -> str:
-    if math.isinf(value):
-        return "∞" if value > 0 else "-∞"
+
+def _spell(value: Number, digits: int, rounding: str) -> str:
     context = Context(prec=digits, rounding=rounding)
-    number = context.normalize(Decimal(float(value) + 0.0))
+    if isinstance(value, fmpq):
+        number = context.normalize(context.divide(int(value.p), int(value.q)))
+    elif math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    else:
+        number = context.normalize(Decimal(float(value) + 0.0))
     return f"{number:f}" if -5 < number.adjusted() < max(digits, 6) else f"{number:e}".replace("e+", "e")
 
 
-def upper(value: float, digits: int = DIGITS) -> str:
+def upper(value: Number, digits: int = DIGITS) -> str:
     return _spell(value, digits, ROUND_CEILING)
 
 
-def lower(value: float, digits: int = DIGITS) -> str:
+def lower(value: Number, digits: int = DIGITS) -> str:
     return _spell(value, digits, ROUND_FLOOR)
 
 
-def about(value: float, digits: int = DIGITS) -> str:
+def about(value: Number, digits: int = DIGITS) -> str:
     return _spell(value, digits, ROUND_HALF_EVEN)
 
 
-def upper_below(value: float, limit: float = 1.0) -> str:
+def upper_below(value: Number, limit: float = 1.0) -> str:
     """`upper`, with enough digits to show that the value is within the limit, if it is."""
-    digits = next((d for d in range(DIGITS, 18) if value >= limit or float(upper(value, d)) < limit), 17)
-    return upper(value, digits)
+    is_within = (rational.nearest(value) if isinstance(value, fmpq) else value) < limit
+    return upper(
+        value, next((d for d in range(DIGITS, 18) if not is_within or float(upper(value, d)) < limit), 17)
+    )
 
 
-def width(value: float) -> str:
-    return "unbounded" if math.isinf(value) else upper(value)
+def width(value: Number) -> str:
+    return "unbounded" if isinstance(value, float) and math.isinf(value) else upper(value)
 
 
 def near_one(value: float) -> str:

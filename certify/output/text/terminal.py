@@ -50,21 +50,24 @@ def verdict_line(status: str, name: str, is_good: bool) -> str:
     )
 
 
-def render(certificate: Certificate) -> list[str]:
+def render(certificate: Certificate, verbose: bool = False) -> list[str]:
     """All that follows the verdict line."""
     words = messages.words(certificate)
     reason = f"{wording.CONTRADICTION}; please report it." if certificate.is_contradicted else words.reason
+    why = section("Why", [reason])
+    needs_why = certificate.verdict != "certified" or certificate.is_contradicted
     return [
-        *section("Why", [reason]),
-        *section("To change", [words.remedy] if words.remedy else []),
-        *section("Observer", [wording.observer(certificate)]),
-        *section("Constants", _constants(certificate)),
-        *section("Conditions", _conditions(certificate)),
-        *section("As printed", _as_printed(certificate)),
-        *section("Declared", [", ".join(f"{j.declaration.name} {j.status}" for j in certificate.declared)]),
+        *(why if needs_why else []),
         *section("Widths", _widths(certificate)),
+        *section("To change", [words.remedy] if words.remedy else []),
         *section("Budget", aligned(wording.budget_rows(certificate, BUDGET_ROWS))),
         *section("Detects", _faults(certificate)),
+        *section("Observer", [wording.observer(certificate)]),
+        *([] if needs_why else why),
+        *section("Constants", _constants(certificate)),
+        *section("Conditions", _conditions(certificate)),
+        *section("As printed", _as_printed(certificate, verbose)),
+        *section("Declared", [", ".join(f"{j.declaration.name} {j.status}" for j in certificate.declared)]),
         *section("Compared", aligned(wording.alternatives(certificate))),
         *section("Assumes", words.assumptions),
         *section("Simulation", [wording.simulation(certificate)]),
@@ -79,17 +82,8 @@ def plain(certificate: Certificate) -> str:
 
 
 def _constants(certificate: Certificate) -> list[str]:
-    if (constants := certificate.constants) is None:
-        return []
-    norm_K = certificate.evidence.norms.get("K")
-    values = {
-        "L_fd": constants.L_fd,
-        "L_gd": constants.L_gd,
-        "‖K‖": norm_K.bound if norm_K else None,
-        "ℒ": constants.L,
-    }
-    values["ρ(M)"] = constants.spectral_radius
-    return ["   ".join(f"{name} ≤ {numbers.upper_below(x)}" for name, x in values.items() if x is not None)]
+    symbols, values = {"K": "‖K‖", "L": "ℒ", "rho": "ρ(M)"}, wording.constants(certificate)
+    return ["   ".join(f"{symbols.get(name, name)} ≤ {numbers.upper_below(x)}" for name, x in values.items())]
 
 
 def _matrix(matrix: Floats) -> str:
@@ -128,11 +122,16 @@ def _conditions(certificate: Certificate) -> list[str]:
     return aligned(rows)
 
 
-def _as_printed(certificate: Certificate) -> list[str]:
+def _as_printed(certificate: Certificate, verbose: bool) -> list[str]:
     if (printed := certificate.as_printed) is None:
         return []
-    outcomes = printed.conditions.items()
-    return aligned([(f"({name})", f"{'holds' if o.holds else 'fails'}: {o.reason}") for name, o in outcomes])
+    outcomes = {
+        f"({name})": ("holds" if o.holds else "fails", o.reason) for name, o in printed.conditions.items()
+    }
+    if verbose:
+        return aligned([(name, f"{status}: {reason}") for name, (status, reason) in outcomes.items()])
+    brief = ", ".join(f"{name} {status}" for name, (status, _) in outcomes.items())
+    return [f"{brief} in the paper's own form; --verbose says why."]
 
 
 def _widths(certificate: Certificate) -> list[str]:

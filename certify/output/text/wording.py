@@ -1,9 +1,11 @@
 """Phrases and tables that the terminal, Markdown, notebooks and the PDF share."""
 
+import math
 import unicodedata
 from typing import NamedTuple
 
 import numpy as np
+from flint import fmpq
 
 from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
@@ -14,6 +16,7 @@ from certify.observers.alarms.faults import FAULTS
 from certify.observers.kinds import KINDS
 from certify.output.text import advice, messages, numbers
 from certify.output.text.numbers import end_text
+from certify.proof import sharp
 from certify.proof.certificate import Certificate, Comparison
 from certify.proof.detection import WITHIN
 from certify.proof.format.writing import component_name
@@ -31,6 +34,7 @@ class WidthRow(NamedTuple):
     limit: str
     status: str
     floor: str = ""
+    index: int | None = None  # of the state or the unknown input
 
 
 def one_line(text: str) -> str:
@@ -100,17 +104,37 @@ def shortfall(certificate: Certificate) -> str:
     return "; ".join(missed(c, certificate.model) for c in certificate.requirements if not c.met)
 
 
-def width_rows(certificate: Certificate, most: int) -> tuple[list[WidthRow], int]:
-    """At most `most` rows, those that miss a limit and then the widest first; and how many are left out."""
-    model, bounds = certificate.model, certificate.bounds
+def constants(certificate: Certificate) -> dict[str, numbers.Number]:
+    """Upper bounds: L_fd, L_gd, K and L for SISIO, and then rho."""
+    stored, norm_K = certificate.constants, certificate.evidence.norms.get("K")
+    if stored is None:
+        return {}
+    if (found := sharp.of(certificate)) is not None:
+        return found.norms | {"rho": found.spectral_radius}
+    values = {"L_fd": stored.L_fd, "L_gd": stored.L_gd, "K": norm_K and norm_K.bound, "L": stored.L}
+    return {name: value for name, value in values.items() if value is not None} | {
+        "rho": stored.spectral_radius
+    }
+
+
+def width_rows(certificate: Certificate, most: int, as_stored: bool = False) -> tuple[list[WidthRow], int]:
+    """At most `most` rows, those that miss a limit and then the widest first; and how many are left out.
+
+    An exact width takes the place of the stored bound, unless `as_stored`, or that misses its limit.
+    """
+    model, bounds, exact = certificate.model, certificate.bounds, None if as_stored else sharp.of(certificate)
     assert bounds is not None
     limits = {(c.requirement.quantity, c.requirement.index): c for c in certificate.requirements}
 
-    def row(kind: str, name: str, bound: str, comparison: Comparison | None) -> WidthRow:
+    def row(kind: str, name: str, bound: numbers.Number, comparison: Comparison | None) -> WidthRow:
         if comparison is None:
-            return WidthRow(kind, name, bound, "", "")
-        limit = end_text(comparison.requirement.limit)
-        return WidthRow(kind, name, bound_against(comparison), limit, "met" if comparison.met else "MISSED")
+            return WidthRow(
+                kind, name, numbers.upper_below(bound) if kind == "rate" else numbers.width(bound), "", ""
+            )
+        limit, text = comparison.requirement.limit, bound_against(comparison)
+        if comparison.met and isinstance(bound, fmpq):
+            text = numbers.upper_below(bound, rational.nearest(limit))
+        return WidthRow(kind, name, text, end_text(limit), "met" if comparison.met else "MISSED")
 
     rows = []
     shown_inputs = min(model.p, max(most // 3, most - model.n))
@@ -121,13 +145,16 @@ def width_rows(certificate: Certificate, most: int) -> tuple[list[WidthRow], int
         widths = getattr(bounds, quantity)[: len(names)]
         standing = [limits[quantity, j].met if (quantity, j) in limits else 2 for j in range(len(names))]
         for j in np.lexsort((-widths, standing))[:count] if len(names) > count else range(len(names)):
-            rows.append(row(kind, names[j], numbers.width(widths[j]), limits.get((quantity, j))))
+            width = widths[j] if exact is None or exact.state_width is None else getattr(exact, quantity)[j]
+            rows.append(row(kind, names[j], width, limits.get((quantity, j)))._replace(index=int(j)))
             if kind == "state" and certificate.floor is not None:
                 rows[-1] = rows[-1]._replace(floor=numbers.lower(certificate.floor.state_width[j]))
     left_out = model.n + model.p - len(rows)
-    rows.append(row("rate", "per step", numbers.upper_below(bounds.rate), limits.get(("rate", None))))
+    rate = bounds.rate if exact is None else exact.spectral_radius
+    rows.append(row("rate", "per step", rate, limits.get(("rate", None))))
     if bounds.settles_after is not None or ("settles_after", None) in limits:
-        rows.append(row("settles", "at step", str(bounds.settles_after), limits.get(("settles_after", None))))
+        settling = math.inf if bounds.settles_after is None else float(bounds.settles_after)
+        rows.append(row("settles", "at step", settling, limits.get(("settles_after", None))))
     return rows, left_out
 
 
@@ -221,6 +248,16 @@ def simulation(certificate: Certificate) -> str:
     text += counted(result.violations, "violation")
     if result.first_violation:
         return f"{text}: {result.first_violation}"
+    share = error_share(certificate)
     return (
-        text if result.tightness is None else f"{text}; widths reach {result.tightness:.0%} of their bounds"
+        text if share is None else f"{text}; the largest true error is {share:.0%} of what the widths allow"
     )
+
+
+def error_share(certificate: Certificate) -> float | None:
+    """How far a simulated state was from its box's centre, as a share of half its width bound."""
+    result, bounds = certificate.simulation, certificate.bounds
+    if result is None or result.largest_error is None or bounds is None:
+        return None
+    pairs = zip(result.largest_error, bounds.state_width.tolist(), strict=False)
+    return max((2 * error / width for error, width in pairs if error is not None and width > 0), default=None)
