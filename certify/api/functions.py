@@ -89,8 +89,11 @@ def verify(certificate: Result | PathLike | Mapping[str, Any], system: System | 
             else json.dumps(dict(certificate), default=repr)
         )
     is_json = isinstance(certificate, str) and certificate.lstrip().startswith("{")
-    document = documents.loads(str(certificate)) if is_json else documents.read_document(Path(certificate))
-    return result_of(verification.verified(document, None if system is None else problem_of(system)), system)
+    saved = (
+        documents.Saved(documents.loads(str(certificate))) if is_json else documents.read(Path(certificate))
+    )
+    problem = None if system is None else problem_of(system)
+    return result_of(verification.verified(saved.document, problem, saved.pages), system)
 
 
 def simulate(system: System) -> "Trace":

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 from certify.arithmetic.exact import Floats
 from certify.base.errors import InputError
@@ -144,10 +145,10 @@ def completed(certificate: Certificate, problem: Problem, settings: Settings, si
     return replace(certificate, warnings=tuple(warnings))
 
 
-def report(certificate: Certificate, scenario: Scenario, document: str) -> bytes:
+def report(certificate: Certificate, problem: Problem | None, document: str, path: Path) -> bytes:
     """The PDF, with plots if the certificate has been simulated."""
     from certify.output.pdf import report
 
-    return report.render(
-        certificate, document, trace.record(certificate, scenario) if certificate.simulation else None
-    )
+    scenario, source = (Scenario(), None) if problem is None else (problem.scenario, problem.source)
+    run = trace.record(certificate, scenario) if certificate.simulation else None
+    return report.render(certificate, source, document, run, path.name)

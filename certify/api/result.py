@@ -17,7 +17,6 @@ from certify.output.text import html, messages, terminal, wording
 from certify.proof import inequalities
 from certify.proof.certificate import Bounds, Certificate, Simulation
 from certify.proof.format import model_format
-from certify.proof.problem import Scenario
 
 
 def freeze(*holders: object) -> None:
@@ -143,8 +142,8 @@ class Result:
 
         content: str | bytes = self.to_json()
         if Path(path).suffix.lower() == ".pdf":
-            scenario = self.system._problem.scenario if self.system else Scenario()
-            content = pipeline.report(self._certificate, scenario, self.to_json())
+            problem = self.system._problem if self.system else None
+            content = pipeline.report(self._certificate, problem, self.to_json(), Path(path))
         files.write(Path(path), content)
 
     def __bool__(self) -> bool:

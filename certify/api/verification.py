@@ -1,10 +1,12 @@
 """Checking a saved certificate. Nothing here imports a solver."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from certify.base.errors import ProofError, listed
 from certify.base.notes import Note
+from certify.output.pdf import pages
 from certify.proof import checker, detection
 from certify.proof.certificate import Certificate
 from certify.proof.format import model_format, reading
@@ -25,10 +27,13 @@ def _for_its_alarms(certificate: Certificate, problem: Problem) -> Certificate:
     return certificate
 
 
-def verified(document: dict[str, Any], problem: Problem | None = None) -> Certificate:
+def verified(
+    document: dict[str, Any], problem: Problem | None = None, texts: Sequence[str] | None = None
+) -> Certificate:
     """The certificate, once every claim in it is proved, and it speaks of the problem's model.
 
-    The problem's requirements, if one is given, take the place of the stored ones.
+    The problem's requirements, if one is given, take the place of the stored ones. `texts` are those of a
+    report's pages.
     """
     certificate = reading.decode(document)
     changed = [] if problem is None else model_format.differences(certificate, problem)
@@ -38,6 +43,8 @@ def verified(document: dict[str, Any], problem: Problem | None = None) -> Certif
         what = "the same plant with another observer" if changed == ["observer"] else "another model"
         raise ProofError("system", f"the certificate speaks of {what} (they differ in {listed(changed)})")
     checked = checker.check(certificate)
+    if texts is not None:
+        pages.check(texts, checked, document["digest"])
     return (
         checked
         if problem is None

@@ -191,7 +191,7 @@ def delivered(
 ) -> Outcome:
     document = dumps(certificate, **more) if job.wants_document else ""
     if job.report:
-        files.write(job.report, pipeline.report(certificate, problem.scenario, document))
+        files.write(job.report, pipeline.report(certificate, problem, document, job.report))
     if job.certificate:
         files.write(job.certificate, document)
     outcome = findings.of_result(str(job.path), problem, certificate, difference)

@@ -23,7 +23,7 @@ from certify.simulation import injection
 
 
 @dataclass
-class Report:
+class Ending:
     """What to tell the user once the table is written."""
 
     summary: list[str]
@@ -64,7 +64,7 @@ def _uncertified(certificate: Certificate) -> list[str]:
     return [f"The observer is not certified. {boxes}. {messages.reason(certificate.reasons)}"]
 
 
-def simulate(path: Path, output: Path | None, plot: Path | None) -> Report:
+def simulate(path: Path, output: Path | None, plot: Path | None) -> Ending:
     _check_paths(output, plot, path)
     problem = load(path, output, plot)
     with text.in_file(path):
@@ -76,11 +76,14 @@ def simulate(path: Path, output: Path | None, plot: Path | None) -> Report:
     if plot is not None:
         from certify.output.plots import runs, style
 
-        files.write(plot, runs.run(runs.signals_of(certificate, trace), trace, style.image_format(plot)))
+        files.write(
+            plot,
+            runs.run(problem.model, runs.signals_of(certificate, trace), trace, style.image_format(plot)),
+        )
     warnings = _uncertified(certificate)
     if trace.ended_early:
         warnings.append("The run ended early: the true state left the domain or overflowed.")
-    return Report([f"Simulated {counted(len(trace.x), 'step')}."], warnings=warnings)
+    return Ending([f"Simulated {counted(len(trace.x), 'step')}."], warnings=warnings)
 
 
 def observe(
@@ -90,15 +93,17 @@ def observe(
     tight: bool,
     output: Path | None,
     plot: Path | None,
+    report: Path | None,
     advance: Callable[[float], None],
-) -> Report:
+) -> Ending:
     _check_paths(output, plot, path, log_path)
-    problem = load(path, output, plot)
+    check_outputs([output, plot, report], [path, log_path])
+    problem = load(path, output, plot, report)
     options = reading.Options.of(problem.log, flags.time, flags.columns, flags.resample)
     faults = [injection.parse(spelling, problem.model) for spelling in flags.inject]
     model, certificate = problem.model, pipeline.watching(problem)
     if not pipeline.can_monitor(certificate, tight):
-        return Report([f"The observer cannot run. {wording.why(certificate)}"], passed=False)
+        return Ending([f"The observer cannot run. {wording.why(certificate)}"], passed=False)
     states, inputs = wording.widest(certificate)
     envelope, found = digest.Envelope([*states, *(model.n + j for j in inputs)]), digest.Episodes()
     tools = Tools(certificate, pipeline.SOLVERS)
@@ -114,7 +119,7 @@ def observe(
         for rows in replay.replay(monitor, injection.injected(chunks(log), faults)):
             stream.writelines(tables.boxes(model, rows))
             found.add(rows)
-            if plot is not None:
+            if plot or report:
                 envelope.add(rows)
     if plot is not None:
         from certify.output.plots import logs, style
@@ -128,4 +133,9 @@ def observe(
     if monitor.is_lost:
         warnings.append(episodes.LOST)
     passed = not found.alarms and not monitor.overflowed and (tight or certificate.verdict == "certified")
-    return Report(episodes.summary(model, found), passed, warnings, log.notes)
+    if report is not None:
+        from certify.output.pdf import log_report
+
+        observed = log_report.Observed(log_path.name, tight, passed, envelope, found, log.notes, warnings)
+        files.write(report, log_report.render(certificate, problem.source, observed))
+    return Ending(episodes.summary(model, found), passed, warnings, log.notes)

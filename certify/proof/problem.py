@@ -67,3 +67,4 @@ class Problem:
     wants_best: bool = False  # the observer is designed on the spot
     lines: dict[str, int] = field(default_factory=dict)  # where each top-level key stands
     log: LogKeys = field(default_factory=LogKeys)
+    source: object = None  # what the loader keeps of the file's own words, for reports

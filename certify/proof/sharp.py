@@ -1,4 +1,4 @@
-"""SISIO's constants and widths in exact arithmetic, so that an exact 1 need not be shown as 1.0001.
+"""Constants and widths in exact arithmetic, so that an exact 1 need not be shown as 1.0001.
 
 The stored bounds are doubles with room for rounding. Each figure here bounds the same quantity.
 """
@@ -15,15 +15,19 @@ from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
+from certify.observers.interface import Recursion
 from certify.observers.sisio.on_jacobians import JacobianRecursion
+from certify.observers.taps.recursion import TapsRecursion
+from certify.observers.window.recursion import WindowRecursion
 from certify.proof import settling
 from certify.proof.certificate import Certificate
 
 MOST_SIGNALS, DIGITS = 16, 5
+RELATIVE_ROOM, ABSOLUTE_ROOM = 1e-4, 1e-12  # between an exact width and the stored bound that it stands for
 
 
 class Sharp(NamedTuple):
-    """`norms` has L_fd, L_gd, K and L. The widths may be None, as they are unless it is certified."""
+    """SISIO's. `norms` has L_fd, L_gd, K and L. The widths may be None."""
 
     K: Exact
     M: Exact
@@ -82,9 +86,8 @@ def of(certificate: Certificate) -> Sharp | None:
         return None
     slopes = running.recursion.jacobians
     stored = {"L_fd": constants.L_fd, "L_gd": constants.L_gd, "K": certificate.evidence.norms["K"].bound}
-    if not np.isfinite(
-        [*stored.values(), constants.L, constants.spectral_radius, *running.recursion.equations.gain.flat]
-    ).all():
+    # A finite L_fd and L_gd show that every slope is finite.
+    if not np.isfinite(np.array([*stored.values(), constants.spectral_radius], dtype=float)).all():
         return None
     D_f, D_g, K = _gain(model.f, slopes["f"]), _gain(model.g, slopes["g"]), running.recursion.exact_K
     M = D_f + exact.product(K, D_g)
@@ -98,3 +101,48 @@ def of(certificate: Certificate) -> Sharp | None:
             exact.absolute(running.inputs.J), exact.product(D_g, s) + model.measurement_noise.width
         )
     return Sharp(K, M, z, norms, _radius(M, constants.spectral_radius), s, d)
+
+
+def _only_sensor(certificate: Certificate, recursion: Recursion, state: int) -> int | None:
+    """The output from which a designed observer reads this state at once, using nothing else."""
+    if isinstance(recursion, TapsRecursion):
+        now, *earlier = recursion.stages[0].size[:, state]  # a size is zero only where the tap is
+        sensors, uses_more = np.flatnonzero(now[recursion.form.n :]), bool(np.any(earlier))
+    elif isinstance(recursion, WindowRecursion):
+        gains = recursion.gains
+        sensors = np.flatnonzero(gains.N[state].astype(bool))
+        # Its first box is the initial one, so that step must not count as settled.
+        from_the_start = certificate.bounds is not None and certificate.bounds.settles_after == 0
+        uses_more = from_the_start or any(gains.mixing(certificate.model)[state])
+    else:
+        return None
+    return None if uses_more or len(sensors) != 1 else int(sensors[0])
+
+
+def _exact_widths(certificate: Certificate) -> dict[tuple[str, int], fmpq]:
+    model, running = certificate.model, certificate.running
+    if (found := of(certificate)) is not None and found.state_width is not None:
+        keys = ("state_width", "input_width")
+        return {(key, j): width for key in keys for j, width in enumerate(getattr(found, key))}
+    if running is None or max(model.n, model.l) > MOST_SIGNALS:
+        return {}
+    known = {}
+    for j in range(model.n):
+        if (k := _only_sensor(certificate, running.recursion, j)) is not None:
+            form = certificate.observer.form(model)
+            C, S = form.linear[form.n + k], form.S[form.n + k]
+            if not any(S[form.terms]) and not any(S[form.unbounded]):
+                noise = sum(abs(S[c]) * form.channels[c].span.width for c in form.constant)
+                known["state_width", j] = noise / abs(C[j])
+    return known
+
+
+@lru_cache(maxsize=2)
+def widths(certificate: Certificate) -> dict[tuple[str, int], fmpq]:
+    """By the key of `bounds` and the component: the exact widths that the stored bounds only round."""
+    return {
+        (key, j): width
+        for (key, j), width in _exact_widths(certificate).items()
+        if getattr(certificate.bounds, key)[j]
+        <= rational.nearest(width) * (1 + RELATIVE_ROOM) + ABSOLUTE_ROOM
+    }

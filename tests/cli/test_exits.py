@@ -135,9 +135,10 @@ def test_symbols_are_spelled_and_other_letters_stay_distinct():
 
 
 def test_a_pdf_may_hold_a_certificate_up_to_our_own_limit(tmp_path, monkeypatch):
-    document = run("a.yaml", "--solver", "direct", "--no-simulation", "--format", "json").stdout_bytes
-    writer, pdf = pypdf.PdfWriter(), io.BytesIO()
-    writer.add_blank_page(10, 10)
+    run("a.yaml", "--solver", "direct", "--no-simulation", "--report", "a.pdf")
+    report, writer, pdf = pypdf.PdfReader("a.pdf"), pypdf.PdfWriter(), io.BytesIO()
+    writer.add_page(report.pages[0])
+    (document,) = report.attachments["certificate.json"]
     writer.add_attachment("certificate.json", document + b" " * 76_000_000)
     writer.write(pdf)
     (tmp_path / "a.pdf").write_bytes(pdf.getvalue())

@@ -4,9 +4,10 @@ import re
 import numpy as np
 import pytest
 from helpers import ROOT, SCALAR, SYSTEMS, run, write
-from pypdf import PdfReader
+from pypdf import PdfReader, PdfWriter
 
-from certify.output.pdf import report
+from certify.output import fonts
+from certify.output.pdf import typesetting
 
 
 def pages(path):
@@ -18,6 +19,7 @@ def pages(path):
     [
         ("heated_zones", "heated_zones", 0),
         ("house", "house", 0),
+        ("spring", "spring", 0),
         ("paper_example", "paper/example", 1),
     ],
 )
@@ -33,14 +35,16 @@ def test_page_one_stands_alone_and_the_bytes_repeat(tmp_path):
         tmp_path / "a.yaml", **SCALAR, name="One state", states="[level]", require="{state_width: 0.2}"
     )
     printed = run(system, "--report", tmp_path / "a.pdf", "--format", "json").stdout
-    run(system, "--report", tmp_path / "b.pdf")
-    assert (tmp_path / "a.pdf").read_bytes() == (tmp_path / "b.pdf").read_bytes()
+    first = (tmp_path / "a.pdf").read_bytes()
+    run(system, "--report", tmp_path / "a.pdf")
+    assert (tmp_path / "a.pdf").read_bytes() == first
     assert PdfReader(tmp_path / "a.pdf").attachments["certificate.json"] == [printed.encode()]
     for text in (
         "One state",
         "CERTIFIED",
         "level 0.13334 0.057142 0.2 met",
-        "certify verify",
+        "certify verify a.pdf",
+        "What limits them?",
         json.loads(printed)["digest"],
     ):
         assert text in pages(tmp_path / "a.pdf")[0]
@@ -71,6 +75,7 @@ def test_users_text_stays_text(tmp_path):
     assert run(write(tmp_path / "a.yaml", **keys), "--report", tmp_path / "a.pdf").exit_code == 0
     text = pages(tmp_path / "a.pdf")
     assert all(name in text[0] and f"{name} (state)" in " ".join(text) for name in names)
+    assert run("verify", tmp_path / "a.pdf").exit_code == 0
 
 
 def test_every_kind_of_formula_is_typeset(tmp_path):
@@ -79,7 +84,7 @@ def test_every_kind_of_formula_is_typeset(tmp_path):
     assert (
         run(write(tmp_path / "a.yaml", f=[f], g="x1", domain=1), "--report", tmp_path / "a.pdf").exit_code < 2
     )
-    assert "arcsin" in pages(tmp_path / "a.pdf")[1]
+    assert "".join(pages(tmp_path / "a.pdf")).count("arcsin") == 2  # as written, and as stored
 
 
 def test_a_large_system_gets_heat_maps_in_ten_pages(tmp_path):
@@ -90,7 +95,7 @@ def test_a_large_system_gets_heat_maps_in_ten_pages(tmp_path):
         ).exit_code
         == 0
     )
-    assert len(pages(tmp_path / "a.pdf")) <= 10 and "270 × 270" in pages(tmp_path / "a.pdf")[1]
+    assert len(pages(tmp_path / "a.pdf")) <= 10 and "270 × 270" in "".join(pages(tmp_path / "a.pdf"))
 
 
 def test_a_bad_path_or_a_failed_run_harms_nothing(tmp_path, monkeypatch):
@@ -99,7 +104,7 @@ def test_a_bad_path_or_a_failed_run_harms_nothing(tmp_path, monkeypatch):
         done = run(system, "--report", path)
         assert done.exit_code == 2 and not done.stdout
     (tmp_path / "a.pdf").write_bytes(b"older")
-    monkeypatch.setattr(report.typst, "compile", lambda *args, **keys: 1 / 0)
+    monkeypatch.setattr(typesetting.typst, "compile", lambda *args, **keys: 1 / 0)
     assert run(system, "--report", tmp_path / "a.pdf").exit_code == 3
     assert (tmp_path / "a.pdf").read_bytes() == b"older" and len(list(tmp_path.iterdir())) == 2
 
@@ -107,3 +112,68 @@ def test_a_bad_path_or_a_failed_run_harms_nothing(tmp_path, monkeypatch):
 def test_a_cut_report_is_bad_input(tmp_path):
     (tmp_path / "a.pdf").write_bytes((ROOT / "reports/heated_zones.pdf").read_bytes()[:5000])
     assert run("verify", tmp_path / "a.pdf").exit_code == 2
+
+
+def test_pages_that_are_not_the_attachments_are_refused(tmp_path):
+    def report(name, **keys):
+        system = write(tmp_path / "a.yaml", **SCALAR | keys)
+        run(system, "--no-simulation", "--solver", "direct", "--report", tmp_path / name)
+        return PdfReader(tmp_path / name)
+
+    ours, other, failing = report("a.pdf"), report("b.pdf", A=0.6), report("c.pdf", require="{rate: 0.1}")
+    document = json.loads(ours.attachments["certificate.json"][0])
+    wider = document | {"bounds": document["bounds"] | {"state_width": [0.5], "input_width": [9]}}
+    for shown, attached, says in (
+        (ours.pages, document, "VALID"),
+        (other.pages, document, "page 1 does not show the attachment's digest"),
+        ([ours.pages[0], other.pages[1]], document, "page 2 does not show"),
+        (ours.pages, json.loads(failing.attachments["certificate.json"][0]), "verdict"),
+        (failing.pages, document, "verdict"),
+        (ours.pages, wider, "the width 0.5 of 'x1'"),
+    ):
+        writer = PdfWriter()
+        for page in shown:
+            writer.add_page(page)
+        writer.add_attachment("certificate.json", json.dumps(attached).encode())
+        writer.write(tmp_path / "mixed.pdf")
+        done = run("verify", tmp_path / "mixed.pdf")
+        assert done.exit_code == (says != "VALID") and says in " ".join(done.output.split())
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/formats/*/*.pdf")), ids=lambda path: path.parent.name
+)
+def test_a_released_report_still_verifies(path):
+    assert run("verify", path).exit_code == 0
+
+
+@pytest.mark.parametrize("has_fonts", [True, False])
+def test_names_use_the_machines_fonts_if_it_has_them(tmp_path, monkeypatch, has_fonts):
+    if not has_fonts:
+        monkeypatch.setattr(fonts, "_installed_for", lambda character: None)
+    elif not fonts.needed("温"):
+        pytest.skip("no font for Chinese is installed")
+    run(
+        write(tmp_path / "a.yaml", **SCALAR, states="[温度]"),
+        "--solver",
+        "direct",
+        "--report",
+        tmp_path / "a.pdf",
+    )
+    name = "温度" if has_fonts else "<U+6E29><U+5EA6>"
+    assert (
+        f"state{name}" in (first := pages(tmp_path / "a.pdf")[0].replace(" ", ""))
+        and f"{name}(state)" in first
+    )
+    assert run("verify", tmp_path / "a.pdf").exit_code == 0
+
+
+def test_a_report_on_a_log_names_its_episodes_and_culprits(tmp_path):
+    system = write(tmp_path / "a.yaml", A=0.5, C="[[1], [1]]", outputs="['#left', right]")
+    (tmp_path / "a.csv").write_text("right,#left\n" + "0,0\n" * 30)
+    words = "observe", system, tmp_path / "a.csv", "--report", tmp_path / "a.pdf"
+    assert run(*words).exit_code == 0 and "NO ALARM" in pages(tmp_path / "a.pdf")[0]
+    assert run(*words, "--inject", "#left=bias:1@29").exit_code == 1
+    first, second, *_ = pages(tmp_path / "a.pdf")
+    assert "1 ALARM" in first and "1 29 31 1 #left" in first and "is laid over them" in first
+    assert "A failure of #left alone" in second and run("verify", tmp_path / "a.pdf").exit_code == 2

@@ -11,7 +11,7 @@ from certify.cli import options, shell
 from certify.gate.outcome import FAILED, PASSED
 
 if TYPE_CHECKING:
-    from certify.cli.runs import Report
+    from certify.cli.runs import Ending
 
 table_option = click.option(
     "-o", "--output", type=options.PATH, metavar="CSV", help="Write here, not to stdout."
@@ -33,14 +33,14 @@ def log_options(command: Callable[..., int]) -> Callable[..., int]:
     return command
 
 
-def _finish(report: "Report", table_on_stdout: bool) -> int:
+def _finish(ending: "Ending", table_on_stdout: bool) -> int:
     from certify.output.text.terminal import inert
     from certify.output.text.wording import one_line
 
-    shell.show((inert(one_line(f"note: {note}")) for note in report.notes), err=True)
-    shell.show((inert(one_line(f"warning: {warning}")) for warning in report.warnings), err=True)
-    shell.show((inert(one_line(line)) for line in report.summary), err=table_on_stdout)
-    return PASSED if report.passed else FAILED
+    shell.show((inert(one_line(f"note: {note}")) for note in ending.notes), err=True)
+    shell.show((inert(one_line(f"warning: {warning}")) for warning in ending.warnings), err=True)
+    shell.show((inert(one_line(line)) for line in ending.summary), err=table_on_stdout)
+    return PASSED if ending.passed else FAILED
 
 
 @click.command(cls=shell.Command)
@@ -62,6 +62,7 @@ def simulate(file: Path, output: Path | None, plot: Path | None) -> int:
 @click.argument("log", type=options.PATH)
 @table_option
 @plot_option
+@click.option("--report", type=options.PATH, metavar="PDF", help="Write a report on the log.")
 @click.option(
     "--tight", is_flag=True, help="The least boxes that the data allow; slower, and needs no certificate."
 )
@@ -77,6 +78,7 @@ def observe(
     log: Path,
     output: Path | None,
     plot: Path | None,
+    report: Path | None,
     tight: bool,
     inject: tuple[str, ...],
     time: str | None,
@@ -92,13 +94,14 @@ def observe(
     size = log.stat().st_size if log.is_file() else None
     table_on_screen = output is None and sys.stdout.isatty()
     with shell.progress("Observing", size, shown=not table_on_screen) as advance:
-        report = runs.observe(
+        ending = runs.observe(
             file,
             log,
             runs.LogFlags(time, column, resample, inject),
             tight,
             output,
             plot,
+            report,
             lambda done: advance(done, ""),
         )
-    return _finish(report, output is None)
+    return _finish(ending, output is None)

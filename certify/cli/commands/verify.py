@@ -19,7 +19,7 @@ def verify(certificate: Path, system: Path | None) -> int:
     from certify.output.text import terminal
     from certify.proof.format import documents
 
-    document = documents.read_document(certificate)
+    document, pages = documents.read(certificate)
     problem = None
     if system is not None:
         from certify.loading.systems import system_file
@@ -27,7 +27,7 @@ def verify(certificate: Path, system: Path | None) -> int:
         problem = system_file.load(system)
     try:
         with text.in_file(certificate):
-            valid = verification.verified(document, problem)
+            valid = verification.verified(document, problem, pages)
     except ProofError as error:
         shell.show([f"{click.style('REFUSED', fg='red', bold=True)}: {error.claim}"])
         shell.show(terminal.section("Why", [error.message]))

@@ -13,7 +13,7 @@ from certify.loading.errors import FollowsFromAnother, TooMany
 from certify.loading.plant import lookup, plant
 from certify.loading.plant.parameters import Parameters
 from certify.loading.scope import Scope, key_of
-from certify.loading.systems import observer_block, options
+from certify.loading.systems import observer_block, options, written
 from certify.loading.tree import Node
 from certify.model.system import Model
 from certify.observers import kinds
@@ -72,16 +72,18 @@ def from_tree(
 ) -> Problem:
     if not isinstance(root.value, dict):
         raise root.error("this is not a system file; `certify init` writes one to start from", "type")
-    scope = Scope(read_file)
+    files: dict[str, bytes] = {}
+    scope = Scope(written.keeping(read_file, files))
     try:
         with scope.errors.kept():
-            problem = _problem(root, default_name, scope, for_design)
+            keys = _known_keys(root, scope)
+            problem = _problem(keys, default_name, scope, for_design)
     except TooMany:
         pass
     for error in scope.errors.found:
         error.line = error.line or root.line
     scope.errors.raise_any()
-    return problem
+    return replace(problem, source=written.Source.of(keys, files, problem.model))
 
 
 def _known_keys(root: Node, scope: Scope) -> dict[str, Node]:
@@ -115,8 +117,7 @@ def _model(keys: dict[str, Node], scope: Scope) -> Model:
     return plant.read(keys, parameters, scope)
 
 
-def _problem(root: Node, default_name: str, scope: Scope, for_design: bool) -> Problem:
-    keys = _known_keys(root, scope)
+def _problem(keys: dict[str, Node], default_name: str, scope: Scope, for_design: bool) -> Problem:
     model = _model(keys, scope)
     is_whole = not scope.errors.found  # else the model cannot judge what depends on its values
     problem = Problem(default_name, model, kinds.DEFAULT)

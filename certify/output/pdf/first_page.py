@@ -1,17 +1,25 @@
-"""Page 1 of the report, which stands alone."""
+"""Page 1 stands alone: does it pass, how near the best is it, what limits it, and what will it catch?"""
 
+import math
+import shlex
 from collections.abc import Iterator
 from typing import Any
 
+from certify.arithmetic import rational
 from certify.output.fonts import breakable, drawable
-from certify.output.text import messages, wording
+from certify.output.pdf import blocks
+from certify.output.pdf.blocks import Block
+from certify.output.pdf.pages import LONGEST_NAME, MOST_ROWS
+from certify.output.text import messages, numbers, wording
+from certify.output.text.wording import WidthRow
 from certify.proof.certificate import Certificate
 from certify.version import VERSION
 
-MOST_ROWS, MOST_NOTES = 10, 3
+MOST_NOTES, MOST_BUDGETS, MOST_SOURCES, MOST_FAULTS = 3, 6, 5, 6
+FULL_SCALE = 1.04  # times the largest figure of a row
 
 
-def _guarantee(certificate: Certificate) -> str:
+def guarantee(certificate: Certificate) -> str:
     if certificate.is_contradicted:
         return f"{wording.CONTRADICTION}."
     if certificate.bounds is None:
@@ -19,57 +27,166 @@ def _guarantee(certificate: Certificate) -> str:
     model = certificate.model
     despite = ", whatever the unknown inputs do" if model.p and not model.extras.unknown_ranges else ""
     return (
-        f"Under the assumptions below{despite}, the true state lies inside the observer's box at every step, "
-        "and the box's widths stay finite and settle to no more than the bounds in the table."
+        f"Under the assumptions that follow the plant{despite}, the true state lies inside the "
+        "observer's box at every step, and the box's widths stay finite and settle to no more than the "
+        "bounds in the table."
     )
 
 
-def _at_most(lines: list[str], longest: int) -> list[str]:
-    if len(lines) > MOST_NOTES + 1:
-        lines = [*lines[:MOST_NOTES], f"{len(lines) - MOST_NOTES} more are in the attached certificate."]
-    return [breakable(line, longest) for line in lines]
+def _why(certificate: Certificate) -> Iterator[Block]:
+    words = messages.words(certificate)
+    misses = [
+        f"Missed: {wording.missed(c, certificate.model)}." for c in certificate.requirements if not c.met
+    ]
+    reasons = blocks.at_most([words.reason], 1, 600) if certificate.bounds is None else []
+    if not certificate.passes and (reasons := reasons + blocks.at_most(misses, MOST_NOTES, 160)):
+        yield {"subheading": "Why"}
+        yield from ({"paragraph": reason} for reason in reasons)
+    if remedy := words.remedy or (
+        "Run certify design, reduce the noise, or relax the limits." if misses else ""
+    ):
+        yield {"subheading": "What to change"}
+        yield {"paragraph": blocks.at_most([remedy], 1, 500)[0]}
+
+
+def _figures(certificate: Certificate, row: WidthRow) -> dict[str, float | None]:
+    """A row's bound, floor and limit."""
+    bounds, floor, is_state = certificate.bounds, certificate.floor, row.kind == "state"
+    assert bounds is not None and row.component is not None
+    quantity = "state_width" if is_state else "input_width"
+    required = (c.requirement for c in certificate.requirements)
+    limits = [
+        rational.nearest(r.limit) for r in required if (r.quantity, r.index) == (quantity, row.component)
+    ]
+    return {
+        "bound": float(getattr(bounds, quantity)[row.component]),
+        "floor": float(floor.state_width[row.component]) if is_state and floor is not None else None,
+        "limit": min(limits, default=None),
+    }
+
+
+def _chart(certificate: Certificate, row: WidthRow) -> list[Any]:
+    """How many times the floor the bound is, and the three on one scale."""
+    if row.component is None:
+        return ["", ""]
+    figures = _figures(certificate, row)
+    bound, floor = figures["bound"] or 0.0, figures["floor"]
+    scale = FULL_SCALE * max(figure or 0.0 for figure in figures.values())
+    if not 0 < scale < math.inf:
+        return ["", ""]
+    gauge = {key: None if figure is None else figure / scale for key, figure in figures.items()}
+    return [f"{numbers.upper(bound / floor, 3)} ×" if floor else "", {"gauge": gauge}]
 
 
 def _notes_on_widths(certificate: Certificate, left_out: int) -> Iterator[str]:
+    assert certificate.bounds is not None
     if left_out:
         yield f"These are the widest; the other {left_out} are in the attached certificate."
-    if certificate.bounds is None:
-        return
     yield "A width is the upper end minus the lower end. Any excess shrinks at the rate."
     if certificate.bounds.settles_after is not None:
         yield "From the settling step on, every width is within 10% of its bound."
-    if certificate.floor is not None:
-        yield "No observer that does not lean on the domain can stay under a floor."
+    if certificate.floor is None:
+        yield "No floor is known for this plant, so narrower boxes may be possible."
     yield "Bounds are rounded up."
     if certificate.bounds.input_delay:
         yield "Unknown inputs are bounded one step late."
 
 
-def content(certificate: Certificate, digest: str) -> dict[str, Any]:
-    model, bounds, words = certificate.model, certificate.bounds, messages.words(certificate)
-    rows, left_out = wording.width_rows(certificate, MOST_ROWS) if bounds else ([], 0)
-    columns, cells = wording.width_table([row._replace(name=drawable(row.name, 36)) for row in rows])
-    facts = [["Observer", wording.observer(certificate)]]
-    if bounds is not None:
-        facts.append(["Simulation", breakable(wording.simulation(certificate), 200)])
-    misses = [f"Missed: {wording.missed(c, model)}." for c in certificate.requirements if not c.met]
-    remedy = words.remedy or ("Run certify design, reduce the noise, or relax the limits." if misses else "")
-    return {
-        "name": breakable(certificate.name, 150),
-        "short_name": drawable(certificate.name, 45),
-        "description": breakable(" ".join(certificate.description.split()), 450),
-        "passes": certificate.passes,
-        "verdict": wording.headline(certificate),
-        "guarantee": _guarantee(certificate),
-        "reasons": []
-        if certificate.passes
-        else ([] if bounds else [breakable(words.reason, 600)]) + _at_most(misses, 160),
-        "remedy": breakable(remedy.replace("`", ""), 400),
-        "columns": columns,
-        "rows": cells,
-        "notes": " ".join(_notes_on_widths(certificate, left_out)),
-        "assumptions": [breakable(line, 400) for line in words.assumptions],
-        "warnings": _at_most(words.warnings, 180),
-        "facts": [*facts, ["Tool", f"certify {VERSION}"]],
-        "digest": digest,
+def _widths(certificate: Certificate) -> Iterator[Block]:
+    rows, left_out = wording.width_rows(certificate, MOST_ROWS)
+    cells = [
+        [
+            row.kind,
+            drawable(row.name, LONGEST_NAME),
+            row.bound,
+            row.floor,
+            row.limit,
+            row.status,
+            *_chart(certificate, row),
+        ]
+        for row in rows
+    ]
+    marks = [("bound", "proved bound, each row on its own scale")]
+    if certificate.floor is not None:
+        marks.append(("floor", "floor: no observer does better without the domain"))
+    if any(row.limit and row.component is not None for row in rows):
+        marks.append(("limit", "required"))
+    yield {"subheading": "How wide are the boxes, and how near the best?"}
+    yield blocks.without_empty_columns(["", "name", "bound", "floor", "limit", "", "over floor", ""], cells)
+    yield {"marks": marks}
+    yield {"note": " ".join(_notes_on_widths(certificate, left_out))}
+
+
+def _budget(certificate: Certificate) -> Iterator[Block]:
+    """The sources with the largest shares get a shade each, and the rest share the last."""
+    if not (budget := certificate.budget):
+        return
+    rows = wording.width_rows(certificate, MOST_ROWS)[0]
+    states = [row.component for row in rows if row.kind == "state" and row.component is not None][
+        :MOST_BUDGETS
+    ]
+    named = sorted(budget, key=lambda source: -budget[source][states].max())[:MOST_SOURCES]
+    named = [source for source in named if budget[source][states].max() >= 0.005]
+    cells, has_others = [], False
+    for j in states:
+        shares = [(k, float(budget[source][j])) for k, source in enumerate(named)]
+        shares.append((MOST_SOURCES, 1 - sum(share for _, share in shares)))
+        has_others |= shares[-1][1] >= 0.005
+        name, words = wording.budget_row(certificate, j)
+        cells.append(
+            [drawable(name, 24), drawable(words, 72), {"shares": [s for s in shares if s[1] >= 0.005]}]
+        )
+    key = [(k, drawable(messages.source(source), 40)) for k, source in enumerate(named)]
+    yield {"subheading": "What limits them?"}
+    yield blocks.table(["state", "largest shares of its width", "all shares"], cells, 2)
+    yield {"sources": [*key, (MOST_SOURCES, "others")] if has_others else key}
+
+
+def _faults(certificate: Certificate) -> Iterator[Block]:
+    titles, rows, left_out = wording.fault_table(certificate, MOST_FAULTS)
+    notes = wording.fault_notes(certificate, left_out)
+    yield {"subheading": "Which faults must raise an alarm?"}
+    if rows:
+        yield blocks.table(titles, [[drawable(name, 24), *sizes] for name, *sizes in rows], 0)
+    yield {"note" if rows else "paragraph": breakable(" ".join(notes), 400)}
+    if required := [
+        line for line in wording.required_faults(certificate, MOST_NOTES) if line.startswith("Met")
+    ]:
+        yield {"paragraph": breakable(" ".join(required), 500)}
+
+
+def _identity(certificate: Certificate, digest: str, file_name: str) -> Iterator[Block]:
+    path = f"./{file_name}" if file_name.startswith("-") else file_name
+    facts = [("Observer", wording.observer(certificate), False)]
+    if certificate.bounds is not None:
+        facts.append(("Simulation", breakable(wording.simulation(certificate), 200), False))
+    facts += [
+        ("Model digest", digest, True),
+        ("To verify", f"certify verify {shlex.quote(drawable(path, 255))}", True),
+    ]
+    yield {"subheading": "Identity and verification"}
+    yield {"facts": facts}
+    yield {
+        "note": f"Written by certify {VERSION}. That command proves every claim of the attached "
+        "certificate.json again, with no solver, and checks that this page shows its verdict, widths and "
+        "digest."
     }
+
+
+def content(certificate: Certificate, digest: str, file_name: str, plots: list[Block]) -> Iterator[Block]:
+    kicker = (
+        "INTERVAL OBSERVER CERTIFICATE"
+        if certificate.passes
+        else "INTERVAL OBSERVER REPORT: THIS IS NOT A PASS"
+    )
+    yield from blocks.opening(kicker, certificate.name, certificate.description, guarantee(certificate))
+    yield from _why(certificate)
+    if certificate.bounds is not None:
+        yield from _widths(certificate)
+        yield from _budget(certificate)
+        yield from _faults(certificate)
+    if warnings := messages.words(certificate).warnings:
+        yield {"subheading": "Warnings"}
+        yield {"list": blocks.at_most(warnings, MOST_NOTES, 180)}
+    yield from plots
+    yield from _identity(certificate, digest, file_name)

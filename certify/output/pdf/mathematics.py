@@ -2,8 +2,8 @@
 
 import io
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -13,8 +13,8 @@ from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact, Floats
 from certify.formulas import expression as ex
 from certify.formulas.expression import Expr
-from certify.formulas.table import Table
 from certify.model import variables
+from certify.output.pdf.blocks import Block
 from certify.output.text import numbers
 
 LARGEST_TYPESET, MOST_PIXELS, DECADES = 8, 300, 8
@@ -28,44 +28,56 @@ NAMES = {
 }
 LETTERS = {0: "x", variables.INPUTS: "u", variables.UNKNOWN_INPUTS: "d", variables.TOLERANCES: "theta"}
 
-Block = dict[str, Any]
-
 
 def number(text: str) -> str:
     mantissa, _, exponent = text.replace("∞", "infinity").partition("e")
     return f"{mantissa} dot 10^({exponent})" if exponent else mantissa
 
 
-def _constant(value: fmpq) -> str:
-    rounded = numbers.about(rational.nearest(value), 6)
-    is_short_fraction = rational.parse(rounded) != value and value.height_bits() < 10
-    if not is_short_fraction:
+def _digits(matrix: Floats) -> int:
+    return 5 if matrix.ndim == 1 or matrix.shape[1] <= 4 else 3
+
+
+def is_short(value: fmpq, digits: int) -> bool:
+    """Whether `exactly` spells it without rounding, in about so many digits."""
+    return rational.parse(numbers.about(value, digits)) == value or value.height_bits() < 10
+
+
+def exactly(value: fmpq) -> str:
+    """A short decimal or fraction, or else six digits."""
+    rounded = numbers.about(value, 6)
+    if rational.parse(rounded) == value or value.height_bits() >= 10:
         return number(rounded)
-    sign = "-" if value < 0 else ""
-    return f"{sign}frac({abs(value.p)}, {value.q})"
+    return f"{'-' if value < 0 else ''}frac({abs(value.p)}, {value.q})"
 
 
-def formula(expr: Expr, tables: Sequence[Table] = ()) -> str:
-    """Tables are numbered by their place in `tables`."""
+class Names(NamedTuple):
+    """The notation for variables, and for tables by their names. Any other variable is a numbered letter."""
 
+    variables: Mapping[int, str] = {}
+    tables: Mapping[str, str] = {}
+
+
+def formula(expr: Expr, names: Names) -> str:
     def inner(part: Expr) -> str:
-        return formula(part, tables)
+        return formula(part, names)
 
     def operand(part: Expr, loose: tuple[str, ...]) -> str:
         text = inner(part)
         return f"({text})" if part.op in loose or text[0] == "-" else text
 
     def product(factors: list[Expr]) -> str:
-        return " thin ".join(operand(f, ("add",) if len(factors) > 1 else ()) for f in factors) or "1"
+        between = " dot " if names.variables else " thin "  # names of several letters would run together
+        return between.join(operand(f, ("add",) if len(factors) > 1 else ()) for f in factors) or "1"
 
     match expr.op:
         case "const":
-            return _constant(expr.value)
+            return exactly(expr.value)
         case "var":
             start = variables.kind(expr.value)
-            return f"{LETTERS[start]}_({expr.value - start + 1})"
+            return names.variables.get(expr.value) or f"{LETTERS[start]}_({expr.value - start + 1})"
         case "table":
-            return f'op("table")_({tables.index(expr.value) + 1}) ({inner(expr.args[0])})'
+            return f"{names.tables[expr.value.name]} ({inner(expr.args[0])})"
         case "pi":
             return "pi"
         case "add":
@@ -88,7 +100,7 @@ def formula(expr: Expr, tables: Sequence[Table] = ()) -> str:
         case "pow" if expr.value < 0:
             return f"frac(1, {inner(ex.raised(expr.args[0], -expr.value))})"
         case "pow" | "power":
-            exponent = _constant(expr.value) if expr.op == "pow" else inner(expr.args[1])
+            exponent = exactly(expr.value) if expr.op == "pow" else inner(expr.args[1])
             return f"attach({operand(expr.args[0], ('add', 'mul', 'pow', 'power', 'const'))}, tr: {exponent})"
     return f"{NAMES.get(expr.op, expr.op)}({', '.join(map(inner, expr.args))})"
 
@@ -96,26 +108,30 @@ def formula(expr: Expr, tables: Sequence[Table] = ()) -> str:
 class Matrices:
     """Small matrices are typeset, and large ones become heat maps, which are kept in `images`."""
 
-    def __init__(self) -> None:
-        self.images: dict[str, bytes] = {}
+    def __init__(self, images: dict[str, bytes]) -> None:
+        self.images = images
 
-    def block(
-        self, symbol: str, values: Floats, spell: Callable[[float, int], str], relation: str = "="
-    ) -> Block:
-        values = values[:, None] if values.ndim == 1 else values
-        if max(values.shape) > LARGEST_TYPESET:
-            return self._heat_map(symbol, np.abs(values))
-        digits = 5 if values.shape[1] <= 4 else 3
-        rows = "; ".join(", ".join(number(spell(value, digits)) for value in row) for row in values)
-        return {"math": f"{symbol} {relation} " + (rows if values.size == 1 else f"mat({rows})")}
+    def block(self, symbol: str, values: Floats) -> Block:
+        return self.of_cells(
+            symbol, values, lambda at, digits: number(numbers.about(values[at], digits)), "approx"
+        )
+
+    def of_cells(self, symbol: str, sizes: Floats, cell: Callable[[Any, int], str], relation: str) -> Block:
+        """`cell` spells the entry at an index, to so many digits. `sizes` serve for a heat map."""
+        columns = sizes.shape[1] if sizes.ndim == 2 else 1
+        if max(sizes.shape) > LARGEST_TYPESET:
+            return self._heat_map(symbol, np.abs(sizes).reshape(-1, columns))
+        cells = [cell(at, _digits(sizes)) for at in np.ndindex(sizes.shape)]
+        rows = "; ".join(", ".join(cells[first : first + columns]) for first in range(0, len(cells), columns))
+        return {"math": f"{symbol} {relation} " + (rows if sizes.size == 1 else f"mat({rows})")}
 
     def of_exact(self, symbol: str, values: Exact) -> Block:
         doubles = exact.nearest(values)
-        is_short = values.size <= LARGEST_TYPESET**2 and all(
-            rational.parse(numbers.about(rational.nearest(v), 5 if values.shape[-1] <= 4 else 3)) == v
-            for v in values.ravel().tolist()
-        )
-        return self.block(symbol, doubles, numbers.about, "=" if is_short else "approx")
+        if values.size > LARGEST_TYPESET**2 or not all(
+            is_short(v, _digits(doubles)) for v in values.ravel().tolist()
+        ):
+            return self.block(symbol, doubles)
+        return self.of_cells(symbol, doubles, lambda at, digits: exactly(values[at]), "=")
 
     def _heat_map(self, symbol: str, sizes: Floats) -> Block:
         (rows, columns), largest = sizes.shape, sizes.max()

@@ -1,27 +1,47 @@
-"""The report: its content goes to the Typst template as data, so that no text is ever read as markup."""
+"""The report on a system: page 1, the plant, the plots, and the matrices."""
 
-import json
-import tempfile
 from collections.abc import Iterator
-from importlib import resources
-from pathlib import Path
 
-import typst
-
-from certify.base.errors import InputError
 from certify.output import fonts
-from certify.output.pdf import evidence, first_page
-from certify.output.pdf.mathematics import Block, Matrices
+from certify.output.pdf import appendix, blocks, first_page, plant
+from certify.output.pdf.blocks import Block
+from certify.output.pdf.mathematics import Matrices
+from certify.output.pdf.typesetting import Report
 from certify.output.plots import runs
-from certify.output.text import wording
+from certify.output.text import numbers, wording
 from certify.proof.certificate import Certificate
 from certify.proof.format import model_format
+from certify.simulation import witness
 from certify.simulation.trace import Trace
 
 
-def _simulation(certificate: Certificate, trace: Trace, images: dict[str, bytes]) -> Iterator[Block]:
+def _errors(certificate: Certificate) -> Iterator[Block]:
+    rows = [
+        [fonts.drawable(name, 24), numbers.about(error, 3), numbers.about(half, 3), f"{error / half:.0%}"]
+        for name, error, half in wording.true_errors(certificate)
+        if half > 0
+    ]
+    if rows:
+        yield blocks.table(["state", "largest true error", "half its width bound", "share"], rows, 3)
+        yield {
+            "note": "An error is how far the true state is from its box's centre, once the width has settled."
+        }
+
+
+def _floors(report: Report, certificate: Certificate) -> Iterator[Block]:
+    if not (found := witness.forced(certificate, wording.widest(certificate)[0])):
+        return
+    yield {"heading": "A log that forces the floor"}
+    yield {
+        "text": "In each panel, two runs obey the model with noise inside its bounds, and give the same "
+        "log. No observer can tell them apart, so its box must hold both. They end a floor apart."
+    }
+    caption = "Each state, less its value on the run midway between the two."
+    yield report.figure(runs.forced(certificate.model, found, "svg"), caption)
+
+
+def _simulation(report: Report, certificate: Certificate, trace: Trace) -> Iterator[Block]:
     signals, model = runs.signals_of(certificate, trace), certificate.model
-    images["boxes.svg"], images["widths.svg"] = runs.run(signals, None, "svg"), runs.widths(signals, "svg")
     text = (
         "The simulation tests the proof, and is no part of it. Its runs use corner noise and hostile unknown "
         f"inputs: {fonts.breakable(wording.simulation(certificate))}. "
@@ -33,33 +53,31 @@ def _simulation(certificate: Certificate, trace: Trace, images: dict[str, bytes]
         text += " It ended early, as the true state left the domain or overflowed."
     yield {"heading": "Simulation"}
     yield {"text": text}
-    yield {
-        "figure": "widths.svg",
-        "caption": "Simulated widths under the bounds that the width recursion predicts.",
-    }
-    yield {"figure": "boxes.svg", "caption": "True values inside their boxes. Boxes may run off the scale."}
+    yield from _errors(certificate)
+    caption = "Simulated widths under the bounds that the width recursion predicts."
+    yield report.figure(runs.widths(model, signals, "svg"), caption)
+    yield report.figure(
+        runs.run(model, signals, None, "svg"), "True values inside their boxes. Boxes may run off the scale."
+    )
 
 
-def render(certificate: Certificate, document: str, trace: Trace | None) -> bytes:
-    """`document` is the JSON to attach."""
-    matrices = Matrices()
-    blocks = list(evidence.blocks(certificate, matrices))
-    if trace is not None and len(trace.x):
-        blocks += _simulation(certificate, trace, matrices.images)
+def render(
+    certificate: Certificate, source: object, document: str, trace: Trace | None, file_name: str
+) -> bytes:
+    """`source` is the problem's, and `document` is the JSON to attach."""
     digest = model_format.digest(model_format.encode(certificate))
-    sources = matrices.images | {
-        "content.json": json.dumps(first_page.content(certificate, digest) | {"blocks": blocks}).encode(),
-        "certificate.json": document.encode(),
-        "report.typ": resources.files(__package__).joinpath("report.typ").read_bytes(),
-    }
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            for name, data in sources.items():
-                Path(folder, name).write_bytes(data)
-            main = str(Path(folder, "report.typ"))
-            return bytes(
-                typst.compile(main, root=folder, font_paths=[str(fonts.FOLDER)], ignore_system_fonts=True)
-            )
-    except OSError as error:
-        problem = f"cannot write the report's temporary files: {error.strerror or error}"
-        raise InputError(f"{problem}; free some space, or set TMPDIR to another folder", "output") from None
+    report = Report(certificate.name, wording.headline(certificate), certificate.passes, digest)
+    report.files["certificate.json"] = document.encode()
+    glimpse = []
+    if trace is not None and len(trace.x) and certificate.bounds is not None:
+        svg = runs.boxes(certificate.model, runs.signals_of(certificate, trace)[:2], "svg")
+        glimpse.append(report.figure(svg, "One simulated run.") | {"is_optional": True})
+    report.first += first_page.content(certificate, digest, file_name, glimpse)
+    if certificate.bounds is not None:  # else page 1 has room for the plant
+        report.blocks.append(blocks.NEW_PAGE)
+    report.blocks += plant.content(report, certificate, source)
+    if trace is not None and len(trace.x):
+        report.blocks += _simulation(report, certificate, trace)
+    report.blocks += _floors(report, certificate)
+    report.blocks += appendix.content(certificate, Matrices(report.files))
+    return report.pdf()

@@ -1,19 +1,23 @@
-// Lays out content.json. Strings are shown as they are; only `math` strings, which hold no text of
-// the user's, are evaluated.
+// Lays out content.json. Strings are shown as they are. Only mathematics is evaluated, and it holds no text
+// of the user's: it calls name(k) for each of their names.
 #let data = json("content.json")
 #let ink = if data.passes { rgb("#17603a") } else { rgb("#a31510") }
+#let (proved, pale, floor, limit) = (rgb("#1f4e8c"), rgb("#9dbfe6"), rgb("#c77c00"), rgb("#b3261e"))
+#let shades = (proved, rgb("#f0b95b"), rgb("#5f9e77"), rgb("#d5e4f5"), rgb("#4a2a12"), white)
 #let muted = luma(85)
 #let rule = 0.5pt + luma(170)
+#let faces = ("Libertinus Serif", "DejaVu Sans", ..data.fonts)
 
-#set document(title: data.name + ": " + data.verdict, date: none)
-#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: "en", hyphenate: false, ligatures: false)
-#set par(spacing: 1em)
-#show heading.where(level: 2): set block(above: 1.5em, below: 0.8em)
+#set document(title: data.title, date: none)
+#set text(font: faces, size: 10.5pt, lang: "en", hyphenate: false, ligatures: false)
+#set par(spacing: 0.9em)
 #set math.mat(delim: "[", column-gap: 0.9em)
-#show raw: set text(size: 8.8pt)
+#show raw: set text(size: 8.4pt, font: ("DejaVu Sans Mono", ..faces))
 #show heading.where(level: 1): set block(above: 1.5em, below: 0.8em)
+#show heading.where(level: 2): set block(above: 1.35em, below: 0.7em)
 #show heading.where(level: 1): set text(size: 13pt)
 #show heading.where(level: 2): set text(size: 11pt)
+#show figure.caption: set text(size: 9.5pt)
 #set page(
   paper: "a4",
   margin: (x: 2cm, top: 2.1cm, bottom: 2cm),
@@ -25,9 +29,12 @@
     Model #raw(data.digest.slice(0, 16)) #h(1fr) Page #counter(page).display("1 of 1", both: true)
   ],
 )
-#pdf.attach("certificate.json", mime-type: "application/json", description: "The certificate, for certify verify")
+#if data.has_certificate {
+  pdf.attach("certificate.json", mime-type: "application/json", description: "The certificate, for certify verify")
+}
 
-#let mathematics(source) = eval(source, mode: "math")
+#let name(k) = box(text(font: faces, style: "italic", data.names.at(k)))
+#let mathematics(source) = eval(source, mode: "math", scope: (name: name))
 #let note(body) = par(text(size: 9pt, fill: muted, body))
 #let shrunk(body, factor) = if factor < 1 { scale(factor * 100%, reflow: true, body) } else { body }
 #let fitted(body) = context {
@@ -35,71 +42,44 @@
   box(shrunk(box(width: natural, body), 16.4cm / calc.max(natural, 1pt)))
 }
 #let displayed(source) = text(top-edge: "bounds", bottom-edge: "bounds", fitted($display(#mathematics(source))$))
+
+// Shapes tell the three apart without colour: a bar, a triangle and a tall line.
+#let floor-mark = polygon(fill: floor, stroke: 0.4pt + black, (0pt, 7pt), (3.5pt, 0pt), (7pt, 7pt))
+#let limit-mark = line(angle: 90deg, length: 12pt, stroke: 1.6pt + limit)
+#let bar(width) = rect(width: width, height: 7pt, fill: pale, stroke: 0.6pt + proved)
+#let gauge(shares) = box(width: 100%, height: 7pt, {
+  place(bar(shares.bound * 100%))
+  if shares.floor != none { place(dx: shares.floor * 100% - 3.5pt, floor-mark) }
+  if shares.limit != none { place(dx: shares.limit * 100%, dy: -2.5pt, limit-mark) }
+})
+#let swatch(k, width) = rect(width: width, height: 7pt, fill: shades.at(k), stroke: 0.4pt + luma(60))
+#let stacked(shares) = box(width: 100%, stack(dir: ltr, ..shares.map(((k, share)) => swatch(k, share * 100%))))
+#let keyed(items) = items.map(((mark, words)) => box(box(mark) + h(4pt) + words)).join(h(1.1em, weak: true) + sym.zws)
+
+#let cell(part) = if type(part) == str {
+  if part == "MISSED" { text(fill: limit, weight: "bold", part) } else { part }
+} else if "gauge" in part { gauge(part.gauge) } else { stacked(part.shares) }
 #let ruled(header, rows, stretch) = table(
   columns: range(header.len()).map(j => if j == stretch { 1fr } else { auto }),
   stroke: none,
-  inset: (x: 6pt, y: 3.2pt),
+  inset: (x: 5pt, y: 3.2pt),
   table.hline(stroke: 0.7pt),
-  table.header(..header.map(cell => text(weight: "bold", cell))),
+  table.header(..header.map(title => text(weight: "bold", title))),
   table.hline(stroke: rule),
-  ..rows.flatten().map(cell => if cell == "MISSED" { text(fill: ink, weight: "bold", cell) } else { cell }),
+  ..rows.join().map(cell),
   table.hline(stroke: 0.7pt),
 )
 
-#let first-page = [
-  #text(size: 10pt, fill: muted, tracking: 0.08em)[
-    #if data.passes [INTERVAL OBSERVER CERTIFICATE] else [INTERVAL OBSERVER REPORT: THIS IS NOT A PASS]
-  ]
-  #block(above: 1em, text(size: if data.name.len() > 70 { 15pt } else { 21pt }, weight: "bold", data.name))
-  #if data.description != "" { par(data.description) }
-
-  // A pass is an outline and a failure a solid block, so they differ in greyscale too.
-  #block(
-    width: 100%, inset: 12pt, above: 1.3em, radius: 2pt, stroke: 1.5pt + ink,
-    fill: if data.passes { ink.lighten(94%) } else { ink },
-    {
-      set text(fill: if data.passes { black } else { white })
-      par(text(size: 18pt, weight: "bold", fill: if data.passes { ink } else { white }, upper(data.verdict)))
-      par(text(size: 11.5pt, data.guarantee))
-    },
-  )
-  #if data.reasons.len() > 0 [
-    == Why
-    #for reason in data.reasons { par(reason) }
-  ]
-  #if data.remedy != "" [
-    == What to change
-    #data.remedy
-  ]
-  #if data.rows.len() > 0 [
-    == Steady widths
-    #ruled(data.columns, data.rows, data.columns.len() - 1)
-    #note(data.notes)
-  ]
-  == Assumptions
-  #list(..data.assumptions)
-  #if data.warnings.len() > 0 [
-    == Warnings
-    #list(..data.warnings)
-  ]
-  == Identity and verification
-  #grid(
-    columns: (auto, 1fr), column-gutter: 1.2em, row-gutter: 0.65em,
-    ..data.facts.map(((label, value)) => (text(fill: muted, label), value)).flatten(),
-    text(fill: muted)[Model digest], raw(data.digest),
-    text(fill: muted)[To verify], raw("certify verify THIS-FILE.pdf"),
-  )
-  #note[
-    That command proves every claim of the attached #raw("certificate.json") again, with no solver. It prints the
-    verdict, the widths and the digest (SHA-256), which must match this page.
-  ]
-]
-#layout(room => {
-  let body = block(width: room.width, first-page)
-  shrunk(body, (room.height - 1pt) / measure(body).height)
-})
-#pagebreak()
-
+// A pass is an outline and a failure a solid block, so they differ in greyscale too.
+#let banner(words) = block(
+  width: 100%, inset: 10pt, above: 1.2em, radius: 2pt, stroke: 1.5pt + ink,
+  fill: if data.passes { ink.lighten(94%) } else { ink },
+  {
+    set text(fill: if data.passes { black } else { white })
+    par(text(size: 17pt, weight: "bold", fill: if data.passes { ink } else { white }, upper(data.verdict)))
+    par(words)
+  },
+)
 #let item(part) = if "math" in part { displayed(part.math) } else {
   let (width, height) = part.size.map(share => share * 3.3cm)
   box(baseline: 50%, width: 4.3cm, align(center, stack(
@@ -109,11 +89,17 @@
     text(size: 8pt, fill: muted, part.caption),
   )))
 }
-#for part in data.blocks {
+
+#let shown(part) = {
+  if "kicker" in part { text(size: 10pt, fill: muted, tracking: 0.08em, part.kicker) }
+  if "title" in part { block(above: 1em, text(size: if part.title.len() > 70 { 15pt } else { 20pt }, weight: "bold", part.title)) }
+  if "banner" in part { banner(part.banner) }
   if "heading" in part { heading(level: 1, part.heading) }
   if "subheading" in part { heading(level: 2, part.subheading) }
   if "text" in part { block(sticky: true, part.text) }
+  if "paragraph" in part { par(part.paragraph) }
   if "note" in part { note(part.note) }
+  if "list" in part { list(..part.list) }
   if "posed" in part { block(sticky: true, part.posed + ":" + h(1em) + displayed(part.lmi)) }
   if "formula" in part { block(inset: (left: 0.5em), displayed(part.formula)) }
   if "row" in part and part.row.len() > 0 {
@@ -121,7 +107,26 @@
     block(width: 100%, spacing: 1.1em, sticky: part.at("has_note", default: false), align(center, row))
   }
   if "table" in part {
-    block(breakable: part.table.len() > 12, text(size: 9.5pt, ruled(part.header, part.table, part.stretch)))
+    block(breakable: part.table.len() > 12, below: 0.8em, text(size: 9.5pt, ruled(part.header, part.table, part.stretch)))
   }
-  if "figure" in part { figure(image(part.figure, width: 100%), caption: part.caption) }
+  if "marks" in part {
+    let marks = (bound: bar(14pt), floor: floor-mark, limit: box(height: 7pt, move(dy: -2.5pt, limit-mark)))
+    note(keyed(part.marks.map(((key, words)) => (marks.at(key), words))))
+  }
+  if "sources" in part { note(keyed(part.sources.map(((k, words)) => (swatch(k, 9pt), words)))) }
+  if "facts" in part {
+    let rows = part.facts.map(((label, value, is_code)) => (text(fill: muted, label), if is_code { raw(value) } else { value }))
+    text(size: 9.5pt, grid(columns: (auto, 1fr), column-gutter: 1.2em, row-gutter: 0.6em, ..rows.flatten()))
+  }
+  if "figure" in part { figure(image(part.figure, width: 100%), caption: part.caption, numbering: none) }
+  if "new_page" in part { pagebreak(weak: true) }
 }
+
+// Page 1 stands alone. If it is too long, it loses its optional parts, and then shrinks until it fits.
+#layout(room => {
+  let page-of(parts) = block(width: room.width, parts.map(shown).join())
+  let body = page-of(data.first)
+  if measure(body).height > 1.04 * room.height { body = page-of(data.first.filter(part => "is_optional" not in part)) }
+  shrunk(body, (room.height - 1pt) / measure(body).height)
+})
+#for part in data.blocks { shown(part) }

@@ -3,23 +3,26 @@
 import numpy as np
 
 from certify.monitoring.digest import Envelope, Episodes
-from certify.output.plots.style import ALARM, band, grid, saved, styled, title
+from certify.output.plots.style import ALARM, band, grid, saved, step_length, styled, title
 from certify.proof.certificate import Certificate
 
 
 def draw(certificate: Certificate, envelope: Envelope, episodes: Episodes, kind: str) -> bytes:
     """The trusted boxes along a log, its alarms, and their episodes."""
     model, (steps, lower, upper, has_alarm) = certificate.model, envelope.outline()
-    alarms = steps[has_alarm]
+    dt = step_length(model)
+    alarms = steps[has_alarm] * dt
     titles = [title(name, "state") for name in model.states]
     titles += [title(name, "unknown input") for name in model.unknown_inputs]
     with styled():
-        figure, axes = grid(len(envelope.columns), 1)
+        figure, axes = grid(len(envelope.columns), 1, model)
         for j, (ax, column) in enumerate(zip(axes[:, 0], envelope.columns, strict=True)):
-            band(ax, steps, lower[:, j], upper[:, j], None)
+            band(ax, steps * dt, lower[:, j], upper[:, j], None)
             ax.set_title(titles[column])
             if len(alarms):
-                spans = [(episode.first - 0.5, episode.last - episode.first + 1) for episode in episodes.kept]
+                spans = [
+                    ((each.first - 0.5) * dt, (each.last - each.first + 1) * dt) for each in episodes.kept
+                ]
                 shade = {"color": ALARM, "alpha": 0.15, "linewidth": 0.5, "label": "episode of alarms"}
                 ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **shade)
                 marks = {"marker": "v", "markersize": 4, "linestyle": "", "color": ALARM, "clip_on": False}

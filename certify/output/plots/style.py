@@ -9,22 +9,27 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
+from certify.arithmetic import rational
 from certify.arithmetic.exact import Floats
 from certify.base.errors import InputError
+from certify.model.system import Model
+from certify.output import fonts
 from certify.output.fonts import drawable
 
 MOST_POINTS = 2000
 WIDTH = 6.7  # inches, the report's text width
-BAND, EDGE, ALARM = "0.82", "0.45", "#b3261e"
-PROVED, FLOOR = "#1f4e8c", "#c77c00"
+# They differ in lightness, and each use also has its own line or marker, so grey printing loses nothing.
+BAND, EDGE, PROVED, FLOOR, ALARM = "#c9dcf2", "#5b8cc4", "#1f4e8c", "#c77c00", "#b3261e"
 FORMATS = {"png": {"Software": None}, "svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
 STYLE: Any = {
     "font.family": "DejaVu Sans",
-    "font.size": 7.5,
-    "axes.titlesize": 8,
+    "font.size": 8.5,
+    "axes.titlesize": 9,
     "axes.titlelocation": "left",
     "axes.titlepad": 4,
     "axes.spines.top": False,
@@ -64,21 +69,38 @@ def styled() -> Iterator[None]:
         yield
 
 
-def grid(rows: int, columns: int) -> tuple[Figure, Any]:
-    """Fixed margins, in inches: a layout engine would draw everything twice."""
-    panel = 1.5 if rows == 1 else 0.88
-    height = rows * panel + (rows - 1) * 0.5 + 0.95
+def step_length(model: Model) -> float:
+    """In the plant's unit of time, or 1 if it has none."""
+    return 1.0 if model.discretization is None else rational.nearest(model.discretization.dt)
+
+
+def grid(rows: int, columns: int, model: Model) -> tuple[Figure, Any]:
+    """Panels along time. The margins are fixed, in inches: a layout engine would draw everything twice."""
+    panel = 1.25 if rows == 1 else 0.88
+    height = rows * panel + (rows - 1) * 0.5 + 1.05
     figure = Figure(figsize=(WIDTH, height))
-    margins = {"left": 0.095, "right": 0.98, "top": 1 - 0.55 / height, "bottom": 0.4 / height}
+    margins = {"left": 0.105, "right": 0.975, "top": 1 - 0.6 / height, "bottom": 0.45 / height}
     axes = figure.subplots(
-        rows, columns, squeeze=False, gridspec_kw=margins | {"hspace": 0.5 / panel, "wspace": 0.25}
+        rows, columns, squeeze=False, gridspec_kw=margins | {"hspace": 0.5 / panel, "wspace": 0.28}
     )
     for ax in axes.flat:
-        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=model.discretization is None))
         ax.yaxis.set_major_locator(MaxNLocator(4))
     for ax in axes[-1]:
-        ax.set_xlabel("step")
+        ax.set_xlabel(time_label(model))
     return figure, axes
+
+
+def time_label(model: Model) -> str:
+    return "step" if model.discretization is None else f"time (a step is {step_length(model):.4g})"
+
+
+def _use_installed_fonts(figure: Figure) -> None:
+    for text in figure.findobj(Text):
+        if found := fonts.needed(text.get_text()):
+            for font in found:
+                font_manager.fontManager.addfont(font.path)
+            text.set_fontfamily([STYLE["font.family"], *(font.family for font in found)])
 
 
 def saved(figure: Figure, kind: str) -> bytes:
@@ -87,7 +109,10 @@ def saved(figure: Figure, kind: str) -> bytes:
         for ax in figure.axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="upper center", ncols=5, columnspacing=1.2)
+    figure.legend(
+        entries.values(), entries, loc="upper center", ncols=5, columnspacing=1.2, handletextpad=0.5
+    )
+    _use_installed_fonts(figure)
     stream = io.BytesIO()
     figure.savefig(stream, format=kind, dpi=160, metadata=FORMATS[kind])
     return stream.getvalue()
@@ -96,7 +121,10 @@ def saved(figure: Figure, kind: str) -> bytes:
 def band(ax: Any, steps: Floats, lower: Floats, upper: Floats, truth: Floats | None) -> None:
     """The first, wide boxes and boxes that explode run off the scale, so that the rest can be seen."""
     late = slice(len(steps) // 10, None)
-    values = np.concatenate([lower[late], upper[late], [] if truth is None else truth])
+    is_narrow = upper - lower <= 3 * np.nanmedian((upper - lower)[late])
+    values = np.concatenate(
+        [lower[late], upper[late], lower[is_narrow], upper[is_narrow], [] if truth is None else truth]
+    )
     values = values[np.abs(values) < 1e100]
     lowest, highest = (values.min(), values.max()) if len(values) else (-1, 1)
     if truth is not None and len(truth):
@@ -107,7 +135,7 @@ def band(ax: Any, steps: Floats, lower: Floats, upper: Floats, truth: Floats | N
     ax.set_ylim(lowest - pad, highest + pad)
     lower, upper = (np.clip(end, lowest - 2 * pad, highest + 2 * pad) for end in (lower, upper))
     ax.fill_between(
-        steps, lower, upper, facecolor=BAND, edgecolor=EDGE, linewidth=0.4, label="the observer's box"
+        steps, lower, upper, facecolor=BAND, edgecolor=EDGE, linewidth=0.5, label="the observer's box"
     )
     if truth is not None:
         ax.plot(steps, truth, color="black", label="true value")

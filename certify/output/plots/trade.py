@@ -10,13 +10,13 @@ from certify.model.system import Model
 from certify.monitoring.fitting.fit import Fitted
 from certify.monitoring.fitting.noise import Noise
 from certify.output.fonts import drawable
-from certify.output.plots.style import BAND, EDGE, WIDTH, saved, styled
+from certify.output.plots.style import BAND, PROVED, WIDTH, saved, styled
 
 
 def _noise_label(kind: str, names: tuple[str, ...], radii: Floats) -> tuple[str, float]:
     """An axis shows the widest entry. The others keep their proportion to it."""
     widest_entry = int(radii.argmax())
-    others = ", the others in proportion" if len(names) > 1 else ""
+    others = "\n(the others in proportion)" if len(names) > 1 else ""
     return f"{kind} noise: radius for {drawable(names[widest_entry], 26)}{others}", radii[widest_entry]
 
 
@@ -29,7 +29,7 @@ def draw(model: Model, fitted: Fitted, base: Noise, pairs: list[tuple[float, flo
     )
     with styled():
         figure = Figure(figsize=(WIDTH, 4))
-        ax = figure.subplots(gridspec_kw={"left": 0.12, "right": 0.97, "top": 0.86, "bottom": 0.12})
+        ax = figure.subplots(gridspec_kw={"left": 0.15, "right": 0.97, "top": 0.86, "bottom": 0.16})
         ax.set(xlabel=w_label, ylabel=v_label, xscale="log", yscale="log", xmargin=0.05)
         ax.set_title("Data can prove bounds too small, and never large enough")
         for label, noise, marker in (
@@ -42,7 +42,7 @@ def draw(model: Model, fitted: Fitted, base: Noise, pairs: list[tuple[float, flo
                 ax.plot(*point, marker, color="black", label=label, zorder=3)
         if pairs:
             xs, ys = (np.array(pairs) * [w, v]).T
-            ax.plot(xs, ys, ".-", color=EDGE, label="least noise, on the stretch that forces the fit")
+            ax.plot(xs, ys, ".-", color=PROVED, label="least noise, on the hardest stretch")
             left, bottom = ax.get_xlim()[0], ax.get_ylim()[0]
             ax.fill_between([left, *xs], [ys[0], *ys], bottom, color=BAND, label="too small")
             ax.set(xlim=(left, None), ylim=(bottom, None))

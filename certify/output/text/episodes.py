@@ -42,7 +42,7 @@ def _suspect(model: Model, suspect: Suspect, step: int) -> str:
     return f"{start}: logged less true would be {ends} {when}."
 
 
-def _episode(model: Model, episode: Episode) -> list[str]:
+def episode(model: Model, episode: Episode) -> list[str]:
     miss, suspects = episode.finding
     lines = [f"Step {episode.first} (line {episode.line}): {_missed(model, miss)}."]
     lines += [f"  {_suspect(model, suspect, episode.first)}" for suspect in (suspects or ())[:MOST_LISTED]]
@@ -64,7 +64,7 @@ def summary(model: Model, episodes: Episodes) -> list[str]:
     first = episodes.kept[0]
     lines = [f"{counts}, the first at step {first.first} (line {first.line}): the data contradict the model."]
     lines.append(f"{counted(episodes.count, 'episode')}; {counted(episodes.untrusted, 'row')} not trusted.")
-    lines += [f"  {line}" for episode in episodes.kept[:MOST_LISTED] for line in _episode(model, episode)]
+    lines += [f"  {line}" for each in episodes.kept[:MOST_LISTED] for line in episode(model, each)]
     if episodes.count > MOST_LISTED:
         lines.append(f"  The `alarm` and `cause` columns show the other {episodes.count - MOST_LISTED:,}.")
     return lines

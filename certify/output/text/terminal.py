@@ -60,7 +60,7 @@ def render(certificate: Certificate, verbose: bool = False) -> list[str]:
         *(why if needs_why else []),
         *section("Widths", _widths(certificate)),
         *section("To change", [words.remedy] if words.remedy else []),
-        *section("Budget", aligned(wording.budget_rows(certificate, BUDGET_ROWS))),
+        *section("Budget", _budget(certificate)),
         *section("Detects", _faults(certificate)),
         *section("Observer", [wording.observer(certificate)]),
         *([] if needs_why else why),
@@ -156,6 +156,11 @@ def _widths(certificate: Certificate) -> list[str]:
     if certificate.bounds.input_delay:
         lines.append("Unknown inputs are bounded one step late.")
     return lines
+
+
+def _budget(certificate: Certificate) -> list[str]:
+    states = range(min(certificate.model.n, BUDGET_ROWS) if certificate.budget else 0)
+    return aligned([wording.budget_row(certificate, j) for j in states])
 
 
 def _faults(certificate: Certificate) -> list[str]:

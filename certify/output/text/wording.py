@@ -21,7 +21,7 @@ from certify.proof.certificate import Certificate, Comparison
 from certify.proof.detection import WITHIN
 from certify.proof.format.writing import component_name
 
-PLOTTED_STATES, PLOTTED_INPUTS = 4, 2
+PLOTTED_STATES, PLOTTED_INPUTS, MOST_ERRORS = 4, 2, 3
 TESTS = {"i": "ℒ < 1", "ii": "‖M‖ < 1", "iii": "ρ(M) < 1"}
 TIMES = {"rate": "the rate", "settles_after": "the settling step"}
 CONTRADICTION = "The simulation contradicts the proof, so do not rely on it. This is a fault in certify"
@@ -34,7 +34,7 @@ class WidthRow(NamedTuple):
     limit: str
     status: str
     floor: str = ""
-    index: int | None = None  # of the state or the unknown input
+    component: int | None = None  # the index of the state or the unknown input
 
 
 def one_line(text: str) -> str:
@@ -110,11 +110,10 @@ def constants(certificate: Certificate) -> dict[str, numbers.Number]:
     if stored is None:
         return {}
     if (found := sharp.of(certificate)) is not None:
-        return found.norms | {"rho": found.spectral_radius}
-    values = {"L_fd": stored.L_fd, "L_gd": stored.L_gd, "K": norm_K and norm_K.bound, "L": stored.L}
-    return {name: value for name, value in values.items() if value is not None} | {
-        "rho": stored.spectral_radius
-    }
+        return {**found.norms, "rho": found.spectral_radius}
+    K = None if norm_K is None else norm_K.bound
+    values = {"L_fd": stored.L_fd, "L_gd": stored.L_gd, "K": K, "L": stored.L, "rho": stored.spectral_radius}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def width_rows(certificate: Certificate, most: int, as_stored: bool = False) -> tuple[list[WidthRow], int]:
@@ -145,8 +144,8 @@ def width_rows(certificate: Certificate, most: int, as_stored: bool = False) -> 
         widths = getattr(bounds, quantity)[: len(names)]
         standing = [limits[quantity, j].met if (quantity, j) in limits else 2 for j in range(len(names))]
         for j in np.lexsort((-widths, standing))[:count] if len(names) > count else range(len(names)):
-            width = widths[j] if exact is None or exact.state_width is None else getattr(exact, quantity)[j]
-            rows.append(row(kind, names[j], width, limits.get((quantity, j)))._replace(index=int(j)))
+            width = widths[j] if as_stored else sharp.widths(certificate).get((quantity, j), widths[j])
+            rows.append(row(kind, names[j], width, limits.get((quantity, j)))._replace(component=int(j)))
             if kind == "state" and certificate.floor is not None:
                 rows[-1] = rows[-1]._replace(floor=numbers.lower(certificate.floor.state_width[j]))
     left_out = model.n + model.p - len(rows)
@@ -201,14 +200,11 @@ def required_faults(certificate: Certificate, most: int) -> list[str]:
     return [f"{'Met' if c.met else 'MISSED'}: {_required_fault(c, certificate.model)}." for c in first]
 
 
-def budget_rows(certificate: Certificate, most: int) -> list[tuple[str, ...]]:
-    """The largest shares in the widths of the first states."""
-    budget = certificate.budget or {}
-    rows: list[tuple[str, ...]] = []
-    for j, name in enumerate(certificate.model.states[:most] if budget else ()):
-        shares = advice.largest_shares(budget, j, 2)
-        rows.append((name, ", ".join(f"{share:.0%} {messages.source(source)}" for source, share in shares)))
-    return rows
+def budget_row(certificate: Certificate, state: int) -> tuple[str, str]:
+    """The state, and the largest shares in its width."""
+    shares = advice.largest_shares(certificate.budget or {}, state, 2)
+    words = ", ".join(f"{share:.0%} {messages.source(source)}" for source, share in shares)
+    return certificate.model.states[state], words
 
 
 def widest(certificate: Certificate) -> tuple[list[int], list[int]]:
@@ -248,16 +244,17 @@ def simulation(certificate: Certificate) -> str:
     text += counted(result.violations, "violation")
     if result.first_violation:
         return f"{text}: {result.first_violation}"
-    share = error_share(certificate)
-    return (
-        text if share is None else f"{text}; the largest true error is {share:.0%} of what the widths allow"
-    )
+    errors = [
+        f"{name} {numbers.about(error, 3)}" for name, error, _ in true_errors(certificate)[:MOST_ERRORS]
+    ]
+    return f"{text}; largest true error: {', '.join(errors)}" if errors else text
 
 
-def error_share(certificate: Certificate) -> float | None:
-    """How far a simulated state was from its box's centre, as a share of half its width bound."""
-    result, bounds = certificate.simulation, certificate.bounds
+def true_errors(certificate: Certificate) -> list[tuple[str, float, float]]:
+    """For the widest states: the name, how far it was from its box's centre, and half its width bound."""
+    result, bounds, names = certificate.simulation, certificate.bounds, certificate.model.states
     if result is None or result.largest_error is None or bounds is None:
-        return None
-    pairs = zip(result.largest_error, bounds.state_width.tolist(), strict=False)
-    return max((2 * error / width for error, width in pairs if error is not None and width > 0), default=None)
+        return []
+    errors = dict(enumerate(result.largest_error))
+    found = ((j, errors.get(j)) for j in widest(certificate)[0])
+    return [(names[j], error, float(bounds.state_width[j] / 2)) for j, error in found if error is not None]

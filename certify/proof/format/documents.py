@@ -2,14 +2,17 @@
 
 import io
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from certify.base import limits, text
 from certify.base.errors import InputError
 from certify.proof.format.json_values import Json
 
+PDF = b"%PDF"
 # pypdf's own caps on an attachment are far below the size of a large certificate.
 PDF_SIZE_CAPS = (
     "maximum_declared_stream_length",
@@ -39,17 +42,39 @@ def loads(content: str) -> dict[str, Any]:
         raise InputError(f"{problem}; write it again with --certificate", "certificate", line=line) from None
 
 
+class Saved(NamedTuple):
+    """`pages` are the texts of a PDF's pages."""
+
+    document: dict[str, Any]
+    pages: list[str] | None = None
+
+
 def read_document(path: Path) -> dict[str, Any]:
     """The JSON in a certificate file, or attached to a PDF report."""
     with text.in_file(path):
         return loads(_content(text.read_bytes(path, limits.CERTIFICATE_BYTES)))
 
 
+def read(path: Path) -> Saved:
+    """The file is read once, so the pages and the attachment are of the same one."""
+    with text.in_file(path):
+        data = text.read_bytes(path, limits.CERTIFICATE_BYTES)
+        content, pages = _content(data), _page_texts(data) if data.startswith(PDF) else None
+        del data  # it may be large
+        return Saved(loads(content), pages)
+
+
 def _content(data: bytes) -> str:
-    return text.decode(_attachment(data) if data.startswith(b"%PDF") else data)
+    return text.decode(_attachment(data) if data.startswith(PDF) else data)
 
 
-def _attachment(pdf: bytes) -> bytes:
+def _page_texts(pdf: bytes) -> list[str]:
+    with _opened(pdf) as reader:
+        return [page.extract_text() for page in reader.pages]
+
+
+@contextmanager
+def _opened(pdf: bytes) -> Iterator[Any]:
     import logging
 
     import pypdf
@@ -58,8 +83,7 @@ def _attachment(pdf: bytes) -> bytes:
     caps: dict[str, Any] = dict.fromkeys(PDF_SIZE_CAPS, limits.CERTIFICATE_BYTES)
     with pypdf.apply_configuration(**caps):
         try:
-            attachments = pypdf.PdfReader(io.BytesIO(pdf), strict=True).attachments
-            found = [data for name in attachments if name.endswith(".json") for data in attachments[name]]
+            yield pypdf.PdfReader(io.BytesIO(pdf), strict=True)
         except pypdf.errors.LimitReachedError:
             problem = (
                 f"the PDF is damaged, or unpacks to over the limit of {limits.CERTIFICATE_BYTES:,} bytes"
@@ -69,7 +93,15 @@ def _attachment(pdf: bytes) -> bytes:
             raise InputError(
                 "the PDF is damaged or cut short; write it again with --report", "certificate"
             ) from None
+
+
+def _attachment(pdf: bytes) -> bytes:
+    with _opened(pdf) as reader:
+        attachments = reader.attachments
+        found: list[bytes] = [
+            data for name in attachments if name.endswith(".json") for data in attachments[name]
+        ]
     if len(found) != 1:
         problem = f"the PDF has {len(found)} JSON attachments, not one"
-        raise InputError(f"{problem}; write it again with --report", "certificate")
+        raise InputError(f"{problem}; write it with `certify FILE --report`", "certificate")
     return found[0]
