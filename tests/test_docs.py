@@ -25,18 +25,22 @@ def workspace(tmp_path, monkeypatch):
         monkeypatch.setenv(f"GIT_{role}_EMAIL", "test@example.com")
     subprocess.run(["git", "init", "-q"], check=True)
     shutil.copytree(SYSTEMS, "systems")
+    shutil.copytree(ROOT / "docs", "docs")
     return tmp_path
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
 def test_the_commands_run(page, workspace):
-    for text in blocks(page, "yaml"):
-        if "process_noise" in text:
-            (workspace / "cart.yaml").write_text(text, encoding="utf-8")
-            assert run("cart.yaml", "--no-simulation").exit_code < 2
     main_job = re.findall(r"python3 run.py (certify .*)", "".join(blocks(page, "console")))
+    commands = main_job + "".join(blocks(page, "sh")).splitlines()
+    name = "guess.yaml" if page.name == "tutorial.md" else "cart.yaml"
+    for text in blocks(page, "yaml"):
+        if "process_noise" in text and page.name != "README.md":
+            (workspace / name).write_text(text, encoding="utf-8")
+            if not any(name in line for line in commands):
+                assert run(name, "--no-simulation").exit_code < 2
     output = ""
-    for line in main_job + "".join(blocks(page, "sh")).splitlines():
+    for line in commands:
         program, *words = shlex.split(line, comments=True)
         if program != "certify":
             subprocess.run(line, shell=True, check=True)
@@ -45,11 +49,11 @@ def test_the_commands_run(page, workspace):
         assert done.exit_code == (1 if "# exit 1" in line else 0), f"{line}\n{done.output}"
         output += done.output
     for line in "".join(blocks(page, "text")).splitlines():
-        assert line.strip("…") in output or (page.name == "README.md" and is_nearly_in(line, output)), line
+        assert line.strip("…") in output or is_nearly_in(line, output), line
 
 
 def is_nearly_in(line, output):
-    """The README's widths and floors come from a search, which another machine's solver may end elsewhere."""
+    """Widths and floors come from a search, which another machine's solver may end elsewhere."""
     words, figures = SEARCHED.sub("", line).split(), [float(figure) for figure in SEARCHED.findall(line)]
     return any(
         SEARCHED.sub("", printed).split() == words
@@ -63,6 +67,10 @@ def test_only_a_searched_figure_may_differ_and_only_a_little():
     assert is_nearly_in(line, line.replace("0.054977", "0.0551 "))
     for old, new in ("0.054977", "0.058"), ("0.038261", "0.03"), ("0.06", "0.0601"), ("met", "missed"):
         assert not is_nearly_in(line, line.replace(old, new))
+
+
+def test_the_readme_shows_the_file_that_it_runs():
+    assert blocks(ROOT / "README.md", "yaml")[0] in (SYSTEMS / "spring.yaml").read_text(encoding="utf-8")
 
 
 def test_the_python_page(workspace):
