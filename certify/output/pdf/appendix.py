@@ -192,7 +192,7 @@ def _observer(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
     yield from (blocks.math(*formulas) for formulas in described.recursion)
     yield from _constants(certificate, constants, matrices)
     if certificate.bounds is not None:
-        yield {"note": "The steady widths s on page 1 satisfy M s + z ≤ s exactly."}
+        yield {"note": "The certificate's steady widths s satisfy M s + z ≤ s exactly."}
     if certificate.evidence.divergence is not None:
         yield {
             "text": "The widths also obey a recursion from below. "

@@ -65,17 +65,26 @@ def _figures(certificate: Certificate, row: WidthRow) -> dict[str, float | None]
     }
 
 
-def _chart(certificate: Certificate, row: WidthRow) -> list[Any]:
+def _shared_scale(certificate: Certificate, rows: list[WidthRow]) -> float | None:
+    """The widest finite bound, if there is no floor or limit to set each bar against."""
+    signals = [row for row in rows if row.component is not None]
+    if any(row.floor or row.limit for row in signals):
+        return None
+    bounds = [_figures(certificate, row)["bound"] or 0.0 for row in signals]
+    return max((bound for bound in bounds if bound < math.inf), default=0.0)
+
+
+def _chart(certificate: Certificate, row: WidthRow, shared_scale: float | None) -> list[Any]:
     """How many times the floor the bound is, and the three on one scale."""
     if row.component is None:
         return ["", ""]
     figures = _figures(certificate, row)
     bound, floor = figures["bound"] or 0.0, figures["floor"]
-    scale = FULL_SCALE * max(figure or 0.0 for figure in figures.values())
+    scale = FULL_SCALE * max(figure or 0.0 for figure in (*figures.values(), shared_scale))
     if not 0 < scale < math.inf:
         return ["", ""]
     gauge = {key: None if figure is None else figure / scale for key, figure in figures.items()}
-    return [f"{numbers.upper(bound / floor, 3)} ×" if floor else "", {"gauge": gauge}]
+    return [f"{numbers.upper(bound / floor, 4)} ×" if floor else "", {"gauge": gauge}]
 
 
 def _notes_on_widths(certificate: Certificate, left_out: int) -> Iterator[str]:
@@ -94,6 +103,7 @@ def _notes_on_widths(certificate: Certificate, left_out: int) -> Iterator[str]:
 
 def _widths(certificate: Certificate) -> Iterator[Block]:
     rows, left_out = wording.width_rows(certificate, MOST_ROWS)
+    shared_scale = _shared_scale(certificate, rows)
     cells = [
         [
             row.kind,
@@ -102,11 +112,11 @@ def _widths(certificate: Certificate) -> Iterator[Block]:
             row.floor,
             row.limit,
             row.status,
-            *_chart(certificate, row),
+            *_chart(certificate, row, shared_scale),
         ]
         for row in rows
     ]
-    marks = [("bound", "proved bound, each row on its own scale")]
+    marks = [("bound", "proved bound, each row on its own scale" if shared_scale is None else "proved bound")]
     if certificate.floor is not None:
         marks.append(("floor", "floor: no observer does better without the domain"))
     if any(row.limit and row.component is not None for row in rows):

@@ -107,7 +107,7 @@
     block(width: 100%, spacing: 1.1em, sticky: part.at("has_note", default: false), align(center, row))
   }
   if "table" in part {
-    block(breakable: part.table.len() > 12, below: 0.8em, text(size: 9.5pt, ruled(part.header, part.table, part.stretch)))
+    block(breakable: part.table.len() > 12, above: 1.1em, below: 0.8em, text(size: 9.5pt, ruled(part.header, part.table, part.stretch)))
   }
   if "marks" in part {
     let marks = (bound: bar(14pt), floor: floor-mark, limit: box(height: 7pt, move(dy: -2.5pt, limit-mark)))

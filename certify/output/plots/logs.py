@@ -6,6 +6,15 @@ from certify.monitoring.digest import Envelope, Episodes
 from certify.output.plots.style import ALARM, band, grid, saved, step_length, styled, title
 from certify.proof.certificate import Certificate
 
+EPISODE = {
+    "facecolor": (ALARM, 0.06),
+    "edgecolor": ALARM,
+    "linestyle": ":",  # tells it from a box in grey
+    "linewidth": 0.7,
+    "zorder": 0,
+    "label": "episode of alarms",
+}
+
 
 def draw(certificate: Certificate, envelope: Envelope, episodes: Episodes, kind: str) -> bytes:
     """The trusted boxes along a log, its alarms, and their episodes."""
@@ -23,8 +32,7 @@ def draw(certificate: Certificate, envelope: Envelope, episodes: Episodes, kind:
                 spans = [
                     ((each.first - 0.5) * dt, (each.last - each.first + 1) * dt) for each in episodes.kept
                 ]
-                shade = {"color": ALARM, "alpha": 0.15, "linewidth": 0.5, "label": "episode of alarms"}
-                ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **shade)
+                ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **EPISODE)
                 marks = {"marker": "v", "markersize": 4, "linestyle": "", "color": ALARM, "clip_on": False}
                 ax.plot(
                     alarms,

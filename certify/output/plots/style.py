@@ -1,6 +1,7 @@
 """What all plots share: formats, colours, margins, and the band of a box."""
 
 import io
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +22,7 @@ from certify.model.system import Model
 from certify.output import fonts
 from certify.output.fonts import drawable
 
-MOST_POINTS = 2000
+MOST_POINTS, LEGEND_COLUMNS = 2000, 4
 WIDTH = 6.7  # inches, the report's text width
 # They differ in lightness, and each use also has its own line or marker, so grey printing loses nothing.
 BAND, EDGE, PROVED, FLOOR, ALARM = "#c9dcf2", "#5b8cc4", "#1f4e8c", "#c77c00", "#b3261e"
@@ -109,9 +110,9 @@ def saved(figure: Figure, kind: str) -> bytes:
         for ax in figure.axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(
-        entries.values(), entries, loc="upper center", ncols=5, columnspacing=1.2, handletextpad=0.5
-    )
+    spacing = {"columnspacing": 1.2, "handletextpad": 0.5, "labelspacing": 0.25, "borderaxespad": 0.2}
+    columns = LEGEND_COLUMNS if len(entries) <= LEGEND_COLUMNS else math.ceil(len(entries) / 2)
+    figure.legend(entries.values(), entries, loc="upper center", ncols=columns, **spacing)
     _use_installed_fonts(figure)
     stream = io.BytesIO()
     figure.savefig(stream, format=kind, dpi=160, metadata=FORMATS[kind])
