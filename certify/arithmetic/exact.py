@@ -158,3 +158,8 @@ def is_semidefinite(matrix: Exact, strictly: bool = False) -> bool:
         return False
     coefficients: list[fmpq] = (-to_flint(matrix)).charpoly().coeffs()
     return all(c >= 0 for c in coefficients) and not (strictly and coefficients[0] == 0)
+
+
+def norm_at_most(X: Exact, bound: fmpq) -> bool:
+    """‖X‖ ≤ ν exactly when ν ≥ 0 and ν² I − XᵀX ⪰ 0."""
+    return bound >= 0 and is_semidefinite(identity(X.shape[1]) * bound**2 - product(X.T, X))

@@ -151,13 +151,8 @@ def _norm_at_most(middle: Exact, radius: Exact, limit: fmpq) -> bool:
     def square_bound(size: Exact) -> fmpq:  # ‖X‖² ≤ ‖X‖₁ ‖X‖∞
         return fmpq(size.sum(axis=0).max() * size.sum(axis=1).max())
 
-    def at_most(X: Exact, bound: fmpq) -> bool:
-        return bound >= 0 and exact.is_semidefinite(
-            exact.identity(X.shape[1]) * bound**2 - exact.product(X.T, X)
-        )
-
     size = exact.absolute(middle) + radius
     if middle.shape[1] > LARGEST_EXACT:
         return square_bound(size) <= limit**2
     spread = evaluate(ex.call("sqrt", ex.const(square_bound(radius))), {}).hi
-    return at_most(size, limit) or at_most(middle, limit - spread)
+    return exact.norm_at_most(size, limit) or exact.norm_at_most(middle, limit - spread)

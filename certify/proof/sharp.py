@@ -1,6 +1,7 @@
 """Constants and widths in exact arithmetic, so that an exact 1 need not be shown as 1.0001.
 
-The stored bounds are doubles with room for rounding. Each figure here bounds the same quantity.
+The stored bounds are doubles with room for rounding. Each figure here bounds the same quantity, and is
+never above the stored bound, so it meets every limit that the stored one meets.
 """
 
 from collections.abc import Callable
@@ -15,15 +16,17 @@ from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact
 from certify.model.field import Field
 from certify.model.jacobian import Enclosure
-from certify.observers.interface import Recursion
+from certify.observers.claims import given
 from certify.observers.sisio.on_jacobians import JacobianRecursion
 from certify.observers.taps.recursion import TapsRecursion
 from certify.observers.window.recursion import WindowRecursion
 from certify.proof import settling
-from certify.proof.certificate import Certificate
+from certify.proof.certificate import Bounds, Certificate
 
 MOST_SIGNALS, DIGITS = 16, 5
 RELATIVE_ROOM, ABSOLUTE_ROOM = 1e-4, 1e-12  # between an exact width and the stored bound that it stands for
+
+Component = tuple[str, int]  # a key of `bounds`, and an index into it
 
 
 class Sharp(NamedTuple):
@@ -47,15 +50,14 @@ def _gain(h: Field, slopes: Enclosure) -> Exact:
 
 
 def _shortened(bound: float, holds: Callable[[fmpq], bool]) -> fmpq:
-    """The nearest short decimal if that is proved to be a bound too, and else the bound."""
+    """The nearest short decimal if that is lower and is proved to be a bound too, and else the bound."""
+    stored = rational.of_double(bound)
     short = fmpq(*Context(prec=DIGITS).create_decimal_from_float(bound).as_integer_ratio())
-    return short if holds(short) else rational.of_double(bound)
+    return short if short < stored and holds(short) else stored
 
 
 def _norm(X: Exact, bound: float) -> fmpq:
-    """‖X‖ ≤ ν exactly when ν² I − XᵀX ⪰ 0."""
-    gram = exact.product(X.T, X)
-    return _shortened(bound, lambda nu: exact.is_semidefinite(exact.identity(len(gram)) * nu**2 - gram))
+    return _shortened(bound, lambda short: exact.norm_at_most(X, short))
 
 
 def _radius(M: Exact, bound: float) -> fmpq:
@@ -84,65 +86,74 @@ def of(certificate: Certificate) -> Sharp | None:
         return None
     if not isinstance(running.recursion, JacobianRecursion):
         return None
-    slopes = running.recursion.jacobians
-    stored = {"L_fd": constants.L_fd, "L_gd": constants.L_gd, "K": certificate.evidence.norms["K"].bound}
+    L_fd, L_gd = given(constants.L_fd, "constants.L_fd"), given(constants.L_gd, "constants.L_gd")
+    norm_K, slopes = certificate.evidence.norms["K"].bound, running.recursion.jacobians
     # A finite L_fd and L_gd show that every slope is finite.
-    if not np.isfinite(np.array([*stored.values(), constants.spectral_radius], dtype=float)).all():
+    if not np.isfinite([L_fd, L_gd, norm_K, constants.spectral_radius]).all():
         return None
     D_f, D_g, K = _gain(model.f, slopes["f"]), _gain(model.g, slopes["g"]), running.recursion.exact_K
     M = D_f + exact.product(K, D_g)
     z = model.process_noise.width + exact.product(K, model.measurement_noise.width)
-    matrices = {"L_fd": D_f, "L_gd": D_g, "K": K}
-    norms = {name: _norm(matrices[name], float(bound or 0)) for name, bound in stored.items()}
+    norms = {"L_fd": _norm(D_f, L_fd), "L_gd": _norm(D_g, L_gd), "K": _norm(K, norm_K)}
     norms["L"] = norms["L_fd"] + norms["L_gd"] * norms["K"]
     s, d = _steady_widths(certificate, M, z), None
     if s is not None:
-        d = exact.product(
-            exact.absolute(running.inputs.J), exact.product(D_g, s) + model.measurement_noise.width
-        )
+        residual = exact.product(D_g, s) + model.measurement_noise.width
+        d = exact.product(exact.absolute(running.inputs.J), residual)
     return Sharp(K, M, z, norms, _radius(M, constants.spectral_radius), s, d)
 
 
-def _only_sensor(certificate: Certificate, recursion: Recursion, state: int) -> int | None:
-    """The output from which a designed observer reads this state at once, using nothing else."""
-    if isinstance(recursion, TapsRecursion):
-        now, *earlier = recursion.stages[0].size[:, state]  # a size is zero only where the tap is
-        sensors, uses_more = np.flatnonzero(now[recursion.form.n :]), bool(np.any(earlier))
-    elif isinstance(recursion, WindowRecursion):
-        gains = recursion.gains
-        sensors = np.flatnonzero(gains.N[state].astype(bool))
-        # Its first box is the initial one, so that step must not count as settled.
-        from_the_start = certificate.bounds is not None and certificate.bounds.settles_after == 0
-        uses_more = from_the_start or any(gains.mixing(certificate.model)[state])
-    else:
+def _read_by_taps(recursion: TapsRecursion, state: int) -> fmpq | None:
+    """The width of a state that the first taps read at once from one sensor, whose noise is in a box."""
+    form = recursion.form
+    now, *earlier = recursion.stages[0].size[:, state]  # a size is zero only where the tap is
+    sensors = np.flatnonzero(now[form.n :])
+    if len(sensors) != 1 or np.any(earlier):
         return None
-    return None if uses_more or len(sensors) != 1 else int(sensors[0])
+    # W₁ = I − Y₀ C is zero in this row, so the one tap is 1/C[state].
+    C, S = form.linear[form.n + sensors[0]], form.S[form.n + sensors[0]]
+    if any(S[form.terms]) or any(S[form.unbounded]):
+        return None
+    noise = sum(abs(S[c]) * form.channels[c].span.width for c in form.constant)
+    return fmpq(noise / abs(C[state]))
 
 
-def _exact_widths(certificate: Certificate) -> dict[tuple[str, int], fmpq]:
-    model, running = certificate.model, certificate.running
-    if (found := of(certificate)) is not None and found.state_width is not None:
-        keys = ("state_width", "input_width")
-        return {(key, j): width for key in keys for j, width in enumerate(getattr(found, key))}
+def _read_by_gains(recursion: WindowRecursion, state: int) -> fmpq | None:
+    """|N| Δv, for a state whose rows of T and L are zero. That is its width from step 1 on."""
+    model, gains = recursion.model, recursion.gains
+    if any(gains.mixing(model)[state]):
+        return None
+    return fmpq(exact.product(exact.absolute(gains.N), model.measurement_noise.width)[state])
+
+
+def _exact_widths(certificate: Certificate, bounds: Bounds) -> dict[Component, fmpq | None]:
+    model, running, found = certificate.model, certificate.running, of(certificate)
+    if found is not None and found.state_width is not None and found.input_width is not None:
+        of_states = {("state_width", j): width for j, width in enumerate(found.state_width)}
+        return of_states | {("input_width", j): width for j, width in enumerate(found.input_width)}
     if running is None or max(model.n, model.l) > MOST_SIGNALS:
         return {}
-    known = {}
-    for j in range(model.n):
-        if (k := _only_sensor(certificate, running.recursion, j)) is not None:
-            form = certificate.observer.form(model)
-            C, S = form.linear[form.n + k], form.S[form.n + k]
-            if not any(S[form.terms]) and not any(S[form.unbounded]):
-                noise = sum(abs(S[c]) * form.channels[c].span.width for c in form.constant)
-                known["state_width", j] = noise / abs(C[j])
-    return known
+    if isinstance(running.recursion, TapsRecursion):
+        return {("state_width", j): _read_by_taps(running.recursion, j) for j in range(model.n)}
+    # A window's first box is the initial one, so step 0 must not count as settled.
+    if isinstance(running.recursion, WindowRecursion) and bounds.settles_after != 0:
+        return {("state_width", j): _read_by_gains(running.recursion, j) for j in range(model.n)}
+    return {}
+
+
+def _only_rounds(stored: float, width: fmpq) -> bool:
+    """A stored bound may be the lower one, where second taps improve on the first."""
+    is_close = stored <= rational.nearest(width) * (1 + RELATIVE_ROOM) + ABSOLUTE_ROOM
+    return bool(is_close and rational.up(width) <= stored)
 
 
 @lru_cache(maxsize=2)
-def widths(certificate: Certificate) -> dict[tuple[str, int], fmpq]:
-    """By the key of `bounds` and the component: the exact widths that the stored bounds only round."""
+def widths(certificate: Certificate) -> dict[Component, fmpq]:
+    """The exact widths that the stored bounds only round."""
+    if (bounds := certificate.bounds) is None:
+        return {}
     return {
         (key, j): width
-        for (key, j), width in _exact_widths(certificate).items()
-        if getattr(certificate.bounds, key)[j]
-        <= rational.nearest(width) * (1 + RELATIVE_ROOM) + ABSOLUTE_ROOM
+        for (key, j), width in _exact_widths(certificate, bounds).items()
+        if width is not None and _only_rounds(getattr(bounds, key)[j], width)
     }
