@@ -7,7 +7,7 @@ factors it. A spelling equals the formula wherever its own denominators are not 
 from functools import lru_cache
 from typing import Any
 
-from flint import fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly_ctx
 
 from certify.arithmetic.rational import HALF
 from certify.base.errors import InputError
@@ -102,7 +102,7 @@ class _Algebra:
             case "pow" if expr.value.q == 1:
                 return self.raised(self.ratio(expr.args[0]), int(expr.value.p))
             case "pow":
-                root = ex.raised(self.normal(expr.args[0]), 1 / ex.const(expr.value.q).value)
+                root = ex.raised(self.normal(expr.args[0]), fmpq(1, expr.value.q))
                 return self.raised(self.atom(root), int(expr.value.p))
             case "exp":
                 argument, sign = self.oriented(expr.args[0], self.flip)

@@ -86,9 +86,8 @@ class Pieces:
         for part in expr.nodes:
             new[part] = ex.rebuilt(part, [new[argument] for argument in part.args])
             if is_root(part) and (side := evaluate(new[part].args[0], self.region)).lo <= 0 < side.hi:
-                new[part] = self._root(
-                    part, new[part].args[0], side.hi if is_finite(side.hi) else rational.ONE
-                )
+                largest = side.hi if is_finite(side.hi) else rational.ONE
+                new[part] = self._root(part, new[part].args[0], largest)
         return new[expr]
 
     def _root(self, part: Expr, e: Expr, largest: fmpq) -> Expr:
@@ -113,9 +112,10 @@ def with_odd_powers(expr: Expr) -> Expr:
     new: dict[Expr, Expr] = {}
     for part in expr.nodes:
         args = [new[argument] for argument in part.args]
-        new[part] = (
-            ex.rebuilt(part, _joined_signs(args) if part.op == "mul" else args) if part.has_jump else part
-        )
+        if part.has_jump:
+            new[part] = ex.rebuilt(part, _joined_signs(args) if part.op == "mul" else args)
+        else:
+            new[part] = part
     return new[expr]
 
 

@@ -10,10 +10,12 @@ from certify.model.system import Model
 def assumptions(model: Model) -> list[Note]:
     extras = model.extras
     arbitrary = [name for i, name in enumerate(model.unknown_inputs) if i not in extras.unknown_ranges]
-    if len(arbitrary) == model.p:
-        found = [Note("boxes-and-arbitrary-inputs") if arbitrary else Note("boxes")]
+    if not arbitrary:
+        found = [Note("boxes")]
+    elif len(arbitrary) == model.p:
+        found = [Note("boxes-and-arbitrary-inputs")]
     else:
-        found = [Note("boxes-and-some-arbitrary-inputs", names=arbitrary) if arbitrary else Note("boxes")]
+        found = [Note("boxes-and-some-arbitrary-inputs", names=arbitrary)]
     if model.bounded_states:
         found.append(Note("domain", sides={model.states[j]: model.domain[j] for j in model.bounded_states}))
     found += _of_extras(model)

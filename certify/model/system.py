@@ -106,11 +106,11 @@ class Model:
         term in which an input without a range scales something uncertain."""
         if self.discretization is None or self.discretization.method != "zoh":
             return False
+        if not self.extras.is_continuous:
+            return True
         bounded = [i for i, side in self.extras.unknown_ranges.items() if side.is_bounded]
         arbitrary = [i for i in range(self.p) if i not in bounded]
         in_terms = {j for formula in self.f.remainder.values() for j in formula.variables}
-        if not self.extras.is_continuous:
-            return True
         if any(self.G[:, i].astype(bool).any() or UNKNOWN_INPUTS + i in in_terms for i in arbitrary):
             return True
         terms = [term for formula in self.f.remainder.values() for _, term in ex.terms(formula)]

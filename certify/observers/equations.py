@@ -13,7 +13,7 @@ import numpy as np
 
 from certify.arithmetic import exact, rational, storage, upward
 from certify.arithmetic.exact import Exact, Flags, Floats
-from certify.arithmetic.interval import Interval, end_of, round_down, round_up
+from certify.arithmetic.interval import Interval, round_up
 from certify.arithmetic.storage import Matrix
 from certify.model import variables
 from certify.model.channels import Form
@@ -106,7 +106,7 @@ class Equations:
 
 def _clamped_width(side: Interval) -> float:
     """The runner rounds a range's ends outward to doubles."""
-    return round_up(Interval(end_of(round_down(side.lo)), end_of(round_up(side.hi))).width)
+    return round_up(side.rounded_outward().width)
 
 
 def identified(J: Exact, S: Exact) -> Flags:

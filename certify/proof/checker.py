@@ -190,10 +190,8 @@ def check_extras(certificate: Certificate) -> None:
     """Claims 11 to 13, on which the verdict does not depend."""
     bounds, running = certificate.bounds, certificate.running
     if bounds is not None and bounds.settles_after is not None:
-        recursion, constants = (
-            given(running, "constants").recursion,
-            given(certificate.constants, "constants"),
-        )
+        recursion = given(running, "constants").recursion
+        constants = given(certificate.constants, "constants")
         latest = bounds.settles_after - bounds.input_delay
         settles = settling.first_step(recursion, constants, bounds.state_width, latest) is not None
         require(settles, "bounds.settles_after", "a width may exceed 1.1 times its steady bound after it")

@@ -9,7 +9,7 @@ Two true runs that differ by it give the same log, so both ends of x̃ at its la
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb, arb_mat, ctx
@@ -35,10 +35,15 @@ class Floor:
     motions: tuple[Floats | None, ...]
 
 
+def _on_motion(form: Form) -> Exact:
+    """[A; C] beside S without w and v: it takes a row of a motion to [x̃⁺; ỹ] less their noise."""
+    return np.hstack([form.linear, form.S[:, form.n + form.l :]])
+
+
 @lru_cache(maxsize=1)
 def _rounded(form: Form) -> tuple[Floats, Floats]:
     """What multiplies a row of a motion: nearest, and at least its size."""
-    matrix = np.hstack([form.linear, form.S[:, form.n + form.l :]]).T
+    matrix = _on_motion(form).T
     return exact.nearest(matrix), exact.up(exact.absolute(matrix))
 
 
@@ -60,7 +65,7 @@ def _hiding(form: Form) -> Hiding:
     n, own = form.n, form.n + form.l
     is_free = np.array([channel.span.width > 0 for channel in form.channels])
     rows = [row for row in range(n, own) if not is_free[row]]
-    sensors = np.hstack([form.linear, form.S[:, own:]])[rows].T
+    sensors = _on_motion(form)[rows].T
     free, unchanged = np.flatnonzero(np.append(is_free[:n], is_free[own:])), exact.identity(len(sensors))
     hidden = unchanged.copy()
     if sensors[free].astype(bool).any():
@@ -111,7 +116,7 @@ def _without_noise(form: Form, motion: Floats, is_quiet: Flags, hiding: Hiding) 
     """
     quiet = np.flatnonzero(is_quiet).tolist()
     derived = quiet + hiding.entries
-    equations = np.hstack([form.linear, form.S[:, form.n + form.l :]])[quiet]
+    equations = _on_motion(form)[quiet]
     growths = (np.abs(exact.nearest(matrix[:, derived])) for matrix in (equations, hiding.weights))
     bits_a_step = sum(np.log2(1 + min(growth.sum(axis=1).max(initial=0), 2.0**16)) for growth in growths)
     centre, radius = np.zeros((2, len(motion), len(derived)))
@@ -121,15 +126,19 @@ def _without_noise(form: Form, motion: Floats, is_quiet: Flags, hiding: Hiding) 
             step = step * arb(1, 2.0**-52)
         before = motion[0].tolist()
         for k, now in enumerate(motion[1:].tolist(), 1):
-            for matrix, entries, source in (step, quiet, before), (hide, hiding.entries, now):
-                for j, ball in zip(
-                    entries, (matrix * arb_mat(len(source), 1, source)).entries(), strict=True
-                ):
-                    now[j] = ball
+            _write(now, quiet, step, before)
+            _write(now, hiding.entries, hide, now)
             before, balls = now, [now[j] for j in derived]
             centre[k] = [float(ball.mid()) for ball in balls]
             radius[k] = [_distance(ball, x) for ball, x in zip(balls, centre[k], strict=True)]
     return centre, radius
+
+
+def _write(row: list[Any], entries: list[int], matrix: arb_mat, source: list[Any]) -> None:
+    """Put matrix·source in these entries of the row."""
+    balls = (matrix * arb_mat(len(source), 1, source)).entries()
+    for j, ball in zip(entries, balls, strict=True):
+        row[j] = ball
 
 
 def _distance(ball: arb, point: float) -> float:

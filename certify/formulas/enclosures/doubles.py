@@ -101,9 +101,8 @@ def _raise(x: Ends, exponent: Any) -> Ends:
 def _table(table: Table, x: Ends) -> Ends:
     """Rounding moves each point of the table by a share of its x and y, and so the value by `error`."""
     knots, heights, slopes = table.doubles
-    error = (
-        np.abs(heights).max() + np.abs(slopes).max() * np.abs(knots).max()
-    ) * LIBRARY_ERROR + upward.FLOOR
+    size = np.abs(heights).max() + np.abs(slopes).max() * np.abs(knots).max()
+    error = size * LIBRARY_ERROR + upward.FLOOR
     first, second = np.interp(x[0], knots, heights), np.interp(x[1], knots, heights)
     is_inside = (np.asarray(x[0])[..., None] <= knots) & (knots <= np.asarray(x[1])[..., None])
     lo = np.minimum(np.minimum(first, second), np.where(is_inside, heights, np.inf).min(axis=-1))
@@ -121,6 +120,13 @@ def _table_slope(table: Table, x: Ends) -> Ends:
     )
 
 
+def _select(condition: Ends, positive: Ends, negative: Ends) -> Ends:
+    sides = [condition[0] > 0, condition[1] < 0]
+    lo = np.select(sides, [positive[0], negative[0]], np.minimum(positive[0], negative[0]))
+    hi = np.select(sides, [positive[1], negative[1]], np.maximum(positive[1], negative[1]))
+    return lo, hi
+
+
 def _apply(part: Expr, args: list[Ends]) -> Ends:
     match part.op:
         case "add" | "mul":
@@ -134,12 +140,7 @@ def _apply(part: Expr, args: list[Ends]) -> Ends:
         case "table_slope":
             return _table_slope(part.value, args[0])
         case "select":
-            condition, positive, negative = args
-            either = np.minimum(positive[0], negative[0]), np.maximum(positive[1], negative[1])
-            sides = [condition[0] > 0, condition[1] < 0]
-            return np.select(sides, [positive[0], negative[0]], either[0]), np.select(
-                sides, [positive[1], negative[1]], either[1]
-            )
+            return _select(*args)
         case "abs":
             return _absolute(args[0])
         case "min" | "max":

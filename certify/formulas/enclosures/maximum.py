@@ -33,7 +33,7 @@ class Maximum:
         self.region = {j: region[j] for j in sorted(expr.variables)}
         self.attained: End = -INF
         self.point: Region = {}
-        self.work = self.splits = 0
+        self.work = 0
         self._order = itertools.count()
         self._cells: list[tuple[End, int, Expr, Region, Splits, int | None]] = []
         one_period = {j: _one_period(expr, j, side) for j, side in self.region.items()}
@@ -53,7 +53,6 @@ class Maximum:
     def refine(self) -> None:
         negated_bound, _, expr, cell, splits, j = heapq.heappop(self._cells)
         assert j is not None
-        self.splits += 1
         at = cut(cell[j])
         for half in Interval(cell[j].lo, at), Interval(at, cell[j].hi):
             self._add(expr, cell | {j: half}, splits | {j: splits[j] + 1}, -negated_bound)

@@ -76,9 +76,8 @@ def _row_formula(lifted: Lifted, row: int, noisy: list[int]) -> ex.Expr:
 def _travel(model: Model, lifted: Lifted, channels: list[Channel], h: fmpq) -> Floats:
     """At least how far each state moves within a step: h·speed. The added states are held."""
     travel = np.zeros(lifted.layout.size)
-    for j in sorted(
-        {j for c in channels if c.column[: model.n].astype(bool).any() for j in c.uses if j < model.n}
-    ):
+    in_dynamics = [channel for channel in channels if channel.column[: model.n].astype(bool).any()]
+    for j in sorted({j for channel in in_dynamics for j in channel.uses if j < model.n}):
         formula = _row_formula(lifted, j, list(model.extras.input_noise))
         travel[j] = round_up(abs(terms.enclose(formula, lifted.region, SPEED_BUDGET)).hi * h)
     return travel
@@ -162,7 +161,6 @@ def _with_added_rows(model: Model, layout: Layout, equations: Equations) -> Equa
 
 def _noise(model: Model, lifted: Lifted) -> list[Channel]:
     """w and v. The change of an unknown input with a slew limit is the noise of its state."""
-
     size = lifted.layout.size
     sources = [Source("process noise", lifted.names[j]) for j in range(size)]
     spans = model.process_noise.sides + [Interval.point(rational.ZERO)] * (size - model.n)
@@ -174,7 +172,7 @@ def _noise(model: Model, lifted: Lifted) -> list[Channel]:
 
 
 def form_of(model: Model, knee: int = KNEE) -> Form:
-    return _form(model, knee)
+    return _form(model, knee)  # with the knee always given, equal calls share one entry of the cache
 
 
 @lru_cache(maxsize=16)

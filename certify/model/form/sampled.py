@@ -72,10 +72,8 @@ def shape(A: Exact, S: Exact, mean: Exact, h: fmpq) -> Shape:
         forward, samples = _balls(A * length).exp(), [_balls(S)]  # K from s = h back to s = 0
         for _ in range(count):
             samples.append(forward * samples[-1])
-        K, t = (
-            np.array(list(map(_entries, samples))),
-            np.array([1 - fmpq(2 * i, count) for i in range(count + 1)]),
-        )
+        K = np.array(list(map(_entries, samples)))
+        t = np.array([1 - fmpq(2 * i, count) for i in range(count + 1)])
         fitted = (K * t[:, None, None]).sum(axis=0) * (h / (t * t).sum())
         tilt = _where(is_reached, _nearest, fitted)
         within_rounding = arb(1, 2.0**-52)

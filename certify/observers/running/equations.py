@@ -32,9 +32,8 @@ class EquationBoxes:
 
     def __call__(self, state: Boxes, terms: Boxes, y: Boxes, u: Boxes) -> tuple[Boxes, Boxes]:
         fixed = np.repeat(self.fixed.ends, y.ends.shape[1], axis=1)
-        both = Boxes(self.map(state.ends, terms.ends, y.ends, u.ends, fixed)).unbounded_in_components(
-            self.unbounded
-        )
+        ends = self.map(state.ends, terms.ends, y.ends, u.ends, fixed)
+        both = Boxes(ends).unbounded_in_components(self.unbounded)
         return both.components(slice(None, self.n)), both.components(slice(self.n, None))
 
     def on_samples(self, state: Boxes, terms: Boxes, y: Floats, u: Floats) -> tuple[Boxes, Boxes]:

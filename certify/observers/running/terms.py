@@ -76,9 +76,8 @@ class TermBoxes:
         self.curved = [Formula(term.curved, form.region) for term in terms]
         middle, R = (np.reshape([getattr(t, part) for t in terms], (-1, form.n)) for part in ("middle", "R"))
         self.nominal = UpperMap([np.eye(2 * len(terms)), on_point(-middle), np.vstack([R, R])])
-        self.rests = (
-            Rests(form, terms) if any(term.span.width != 0 or term.rest.variables for term in terms) else None
-        )
+        has_rests = any(term.span.width != 0 or term.rest.variables for term in terms)
+        self.rests = Rests(form, terms) if has_rests else None
         self.domain, self.inputs = Domain(form.domain), Domain(form.ranges(variables.INPUTS))
 
         self.travel = form.travel

@@ -17,7 +17,7 @@ from certify.observers.taps.identity import Rounded
 from certify.observers.taps.recursion import least_noise
 from certify.observers.taps.runner import TapsRunner
 
-CLEARLY = 1e-6
+CLEARLY = 1e-6  # of the widths' mean logarithm; rounding must not decide which inputs are read
 
 
 def must_read(form: Form) -> list[int]:
@@ -44,9 +44,8 @@ class FormRecursion(SisioRecursion):
     @property
     def stages(self) -> list[Rounded]:
         n, l = self.Y_1.shape
-        return [
-            identity.rounded(np.array([exact.zeros(n, n + l), np.hstack([exact.identity(n), -self.Y_1])]))
-        ]
+        V_0, V_1 = exact.zeros(n, n + l), np.hstack([exact.identity(n), -self.Y_1])
+        return [identity.rounded(np.array([V_0, V_1]))]
 
     def start(self, J: Exact, runs: int) -> Runner:
         return TapsRunner(self.form, self.stages, InputWidths(self.equations, J), runs)
@@ -64,10 +63,11 @@ def _steady_size(recursion: FormRecursion) -> float:
 
 def recursion(form: Form) -> FormRecursion | None:
     """Inputs with a range are read too if H allows it, and if that gives narrower widths."""
+    needed, every = must_read(form), np.flatnonzero(form.unknown_inputs).tolist()
     found = []
-    for read in dict.fromkeys([tuple(must_read(form)), tuple(np.flatnonzero(form.unknown_inputs).tolist())]):
-        if (J := exact.left_inverse(form.S[form.n :, list(read)])) is not None:
-            found.append(FormRecursion(form, list(read), J))
+    for read in [needed] if needed == every else [needed, every]:
+        if (J := exact.left_inverse(form.S[form.n :, read])) is not None:
+            found.append(FormRecursion(form, read, J))
     if len(found) == 2 and _steady_size(found[1]) < _steady_size(found[0]) - CLEARLY:
         return found[1]
     return found[0] if found else None

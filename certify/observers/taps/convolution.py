@@ -25,10 +25,8 @@ class History:
     def __init__(self, form: Form, steps: int, start: Ball) -> None:
         samples, runs = form.l + form.known.shape[1], start.centre.shape[1]
         self.steps, self.count = steps, 0
-        self.recent, self.found = (
-            Recent(steps, samples + len(start.centre) + 1, runs, samples),
-            slice(samples, -1),
-        )
+        self.recent = Recent(steps, samples + len(start.centre) + 1, runs, samples)
+        self.found = slice(samples, -1)
         # The largest sizes in this block of m steps, and in it and the one before, for the rounding.
         self.this_block, self.largest = np.zeros((2, *self.recent.centres.shape[1:]))
         self.largest[self.found] = start.size

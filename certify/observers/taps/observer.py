@@ -8,7 +8,7 @@ import numpy as np
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Floats
 from certify.base import limits
-from certify.base.errors import ProofError
+from certify.base.errors import ProofError, counted
 from certify.base.notes import Note
 from certify.formulas.pieces import KNEE
 from certify.model.channels import Form
@@ -50,11 +50,8 @@ class TapsObserver(Observer):
         if any(np.abs(array).max(initial=0) > limits.SAMPLE for array in arrays.values()):
             raise block.misfit(f"an entry is over the limit of {limits.SAMPLE:g}")
         for taps in stages:
-            if (
-                taps.Y.shape != (m + 1, n, l)
-                or len(taps.W) != m - 1
-                or (m > 1 and taps.W.shape[1:] != (n, n))
-            ):
+            W_fits = len(taps.W) == m - 1 and (m == 1 or taps.W.shape[1:] == (n, n))
+            if taps.Y.shape != (m + 1, n, l) or not W_fits:
                 raise block.misfit(f"they are for another plant, as this one has {n} states and {l} outputs")
         knee = block.count("knee", DEEPEST_KNEE) if block.has("knee") else KNEE
         return cls(tuple(Taps(taps.Y, taps.W.reshape(m - 1, n, n)) for taps in stages), knee)
@@ -71,13 +68,12 @@ class TapsObserver(Observer):
         return {"kind": self.kind, **knee, "arrays": arrays}
 
     def description(self, on_form: bool = False) -> Description:
-        m = self.stages[0].steps
         second = (
             " Second taps correct the box from nonlinear sensors, which adds |Λ₀| R times the first taps' "
             "M and z to theirs."
         )
         return Description(
-            title=f"taps observer of {m:,} {'step' if m == 1 else 'steps'}",
+            title=f"taps observer of {counted(self.stages[0].steps, 'step')}",
             design="It writes the state as a sum over past samples, boxes and channels q of the plant's "
             "form. The attached certificate has the taps W and Y." + (second if len(self.stages) > 1 else ""),
             equalities=(

@@ -102,10 +102,9 @@ class TapsRecursion(Recursion):
             Rounded(V.value, OTHER_ROUNDING * upward.add(V.error, self._own_error(V))) for V in self.stages
         ]
         sizes = _combined(self.form, rough)
-        M, z = _total(_gains(self.form, sizes)), _total(_noises(self.form, sizes))
-        return upward.inflated(M, self.longest_sum), upward.inflated(z, self.longest_sum) + least_noise(
-            self.form
-        )
+        M = upward.inflated(_total(_gains(self.form, sizes)), self.longest_sum)
+        z = upward.inflated(_total(_noises(self.form, sizes)), self.longest_sum)
+        return M, z + least_noise(self.form)
 
     def _own_error(self, V: Rounded) -> Floats:
         return upward.allowance(np.abs(V.value), self.form.n + self.form.l + 2)

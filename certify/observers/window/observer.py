@@ -7,7 +7,7 @@ import numpy as np
 
 from certify.arithmetic import exact, rational
 from certify.base import limits
-from certify.base.errors import listed
+from certify.base.errors import counted, listed
 from certify.base.notes import Note
 from certify.model import jacobian
 from certify.model.field import Field
@@ -40,15 +40,11 @@ class Window(Observer):
         if not (block.has("L") or block.has("N")) or not block.has("steps"):
             raise block.lacks("L, N and steps")
         gains = _read_gains(block, model)
-        return cls(
-            gains,
-            block.count(
-                "steps",
-                limits.longest_taps(model.size)
-                if model.is_general
-                else limits.longest_window(model.n, model.is_affine),
-            ),
-        )
+        if model.is_general:
+            most_steps = limits.longest_taps(model.size)
+        else:
+            most_steps = limits.longest_window(model.n, model.is_affine)
+        return cls(gains, block.count("steps", most_steps))
 
     def block(self) -> dict[str, Any]:
         L, N = (exact.map_nonzero(rational.spell, X, "0").tolist() for X in (self.gains.L, self.gains.N))
@@ -61,7 +57,7 @@ class Window(Observer):
             f"m = {self.steps}",
         )
         described = Description(
-            title=f"window observer of {self.steps:,} {'step' if self.steps == 1 else 'steps'}",
+            title=f"window observer of {counted(self.steps, 'step')}",
             widths="They were checked in rational arithmetic. With E ± R around the Jacobian of φ, "
             "and z the noise that enters a window, the widths obey",
             recursion=(recursion,),

@@ -14,6 +14,7 @@ from certify.base.errors import InputError
 from certify.base.notes import Note
 from certify.formulas import expression as ex
 from certify.formulas import parser
+from certify.formulas.enclosures.evaluation import Region
 from certify.model.extras import Extras
 from certify.model.field import Field
 from certify.model.system import Box, Discretization, Model
@@ -94,18 +95,19 @@ def decode_box(data: Json, *shape: int) -> Box:
     return box
 
 
+def _domain(data: Json, n: int) -> Region:
+    sides = map(extras_format.side, data["lower"].items(n), data["upper"].items(n))
+    return dict(enumerate(sides))
+
+
 def _field(matrix: Json, formulas: Json, rows: int, sizes: list[int], extras: Extras) -> Field:
     n, names = sizes[0], extras_format.variables([*sizes, len(extras.tolerances)])
     names_to_variables = {name: ex.var(j) for j, name in names.items()}
     linear, texts = matrix.matrix(Json.rationals, rows, n), [item.text() for item in formulas.items(rows)]
+    deepest = 3 * limits.FORMULA_DEPTH
     try:
-        return Field.of(
-            linear,
-            [
-                parser.parse(text, names_to_variables, 3 * limits.FORMULA_DEPTH, extras.tables)
-                for text in texts
-            ],
-        )
+        parsed = [parser.parse(text, names_to_variables, deepest, extras.tables) for text in texts]
+        return Field.of(linear, parsed)
     except InputError as error:
         raise formulas.error(f"a list of formulas ({error.message})") from None
 
@@ -191,11 +193,7 @@ def decode(data: Json) -> Model:
         D=data["D"].rationals(l, m),
         G=data["G"].rationals(n, p),
         H=data["H"].rationals(l, p),
-        domain=dict(
-            enumerate(
-                map(extras_format.side, data["domain"]["lower"].items(n), data["domain"]["upper"].items(n))
-            )
-        ),
+        domain=_domain(data["domain"], n),
         initial=decode_box(data["initial"], n),
         process_noise=decode_box(data["process_noise"], n),
         measurement_noise=decode_box(data["measurement_noise"], l),

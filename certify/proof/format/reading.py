@@ -30,12 +30,10 @@ def decode(document: dict[str, Any]) -> Certificate:
         )
     model = model_format.decode(data["system"])
     if data["format"].value > 1:  # a key that is passed over could change what the plant is
-        for key in data["system"].value.keys() - {
-            *model_format.encode_plant(model),
-            *extras_format.KEYS,
-            "observer",
-        }:
-            raise InputError(f"this release does not know system.{excerpt(key)}; upgrade certify", "format")
+        known = {*model_format.encode_plant(model), *extras_format.KEYS, "observer"}
+        if unknown := sorted(data["system"].value.keys() - known):
+            problem = f"this release does not know system.{excerpt(unknown[0])}"
+            raise InputError(f"{problem}; upgrade certify", "format")
     n, l = model.size, model.l
     observer = model_format.decode_observer(data["system"]["observer"], model)
     detectable = data.get("detectable").optional(Json.items) or []

@@ -8,8 +8,8 @@ from certify.arithmetic.exact import Floats
 from certify.model.jacobian import Enclosure
 from certify.model.system import Box, Model
 from certify.observers.alarms import faults
-from certify.observers.claims import Evidence
-from certify.proof.certificate import Certificate, Comparison, Condition, Judgement
+from certify.observers.claims import Constants
+from certify.proof.certificate import AsPrinted, Bounds, Certificate, Comparison, Condition, Judgement
 from certify.proof.format import alarms_format, model_format
 from certify.proof.format.json_values import doubles, rationals
 from certify.proof.problem import Requirement
@@ -37,9 +37,8 @@ class Words(NamedTuple):
 
 
 def encode(certificate: Certificate, words: Words) -> dict[str, Any]:
-    model, slopes, constants = certificate.model, certificate.jacobian, certificate.constants
-    printed, bounds, system = certificate.as_printed, certificate.bounds, model_format.encode(certificate)
-    floor = certificate.floor
+    model, slopes, floor = certificate.model, certificate.jacobian, certificate.floor
+    system = model_format.encode(certificate)
     return {
         "format": format_of(certificate),
         "version": VERSION,
@@ -52,22 +51,14 @@ def encode(certificate: Certificate, words: Words) -> dict[str, Any]:
         "digest": model_format.digest(system),
         "system": system,
         "jacobian": slopes and {key: _enclosure(slopes.get(key)) for key in ("f", "g", "phi")},
-        "constants": {
-            key: doubles(getattr(constants, "stored_M" if key == "M" else key, None))
-            for key in ("L_fd", "L_gd", "K", "L", "M", "z", "spectral_radius")
-        },
+        "constants": _constants(certificate.constants),
         "conditions": {name: _condition(condition) for name, condition in certificate.conditions.items()},
-        "as_printed": printed
-        and {key: doubles(getattr(printed, key)) for key in ("L_fd", "L_gd", "L")}
-        | {name: asdict(outcome) for name, outcome in printed.conditions.items()},
-        "bounds": {key: doubles(getattr(bounds, key, None)) for key in ("state_width", "input_width", "rate")}
-        | {"input_delay": bounds and bounds.input_delay, "settles_after": bounds and bounds.settles_after},
+        "as_printed": _as_printed(certificate.as_printed),
+        "bounds": _bounds(certificate.bounds),
         "floor": floor and {"state_width": doubles(floor.state_width)},
         "budget": words.budget,
         "detectable": [alarms_format.encode_claim(claim, model) for claim in certificate.detectable],
-        "evidence": _evidence(certificate.evidence)
-        | {"motions": floor and list(map(doubles, floor.motions))}
-        | {"alarms": [alarms_format.encode_alarm(alarm, model) for alarm in certificate.alarms]},
+        "evidence": _evidence(certificate),
         "declared": [_judgement(judgement) for judgement in certificate.declared],
         "simulation": certificate.simulation and asdict(certificate.simulation),
         "assumptions": words.assumptions,
@@ -79,6 +70,39 @@ def encode(certificate: Certificate, words: Words) -> dict[str, Any]:
 
 def _enclosure(enclosure: Enclosure | None) -> Any:
     return enclosure and {"lower": doubles(enclosure.stored_lower), "upper": doubles(enclosure.stored_upper)}
+
+
+def _constants(constants: Constants | None) -> dict[str, Any]:
+    if constants is None:
+        return dict.fromkeys(("L_fd", "L_gd", "K", "L", "M", "z", "spectral_radius"))
+    return {
+        "L_fd": doubles(constants.L_fd),
+        "L_gd": doubles(constants.L_gd),
+        "K": doubles(constants.K),
+        "L": doubles(constants.L),
+        "M": doubles(constants.stored_M),
+        "z": doubles(constants.z),
+        "spectral_radius": doubles(constants.spectral_radius),
+    }
+
+
+def _as_printed(printed: AsPrinted | None) -> dict[str, Any] | None:
+    if printed is None:
+        return None
+    outcomes = {name: asdict(outcome) for name, outcome in printed.conditions.items()}
+    return {"L_fd": doubles(printed.L_fd), "L_gd": doubles(printed.L_gd), "L": doubles(printed.L), **outcomes}
+
+
+def _bounds(bounds: Bounds | None) -> dict[str, Any]:
+    if bounds is None:
+        return dict.fromkeys(("state_width", "input_width", "rate", "input_delay", "settles_after"))
+    return {
+        "state_width": doubles(bounds.state_width),
+        "input_width": doubles(bounds.input_width),
+        "rate": doubles(bounds.rate),
+        "input_delay": bounds.input_delay,
+        "settles_after": bounds.settles_after,
+    }
 
 
 def _matrix(matrix: Floats | None) -> Any:
@@ -96,7 +120,8 @@ def _condition(condition: Condition) -> dict[str, Any]:
     }
 
 
-def _evidence(evidence: Evidence) -> dict[str, Any]:
+def _evidence(certificate: Certificate) -> dict[str, Any]:
+    evidence, floor = certificate.evidence, certificate.floor
     spectrum = evidence.spectrum
     return {
         "norms": {
@@ -107,6 +132,8 @@ def _evidence(evidence: Evidence) -> dict[str, Any]:
         "E": doubles(evidence.E),
         "J": rationals(evidence.J),
         "divergence": rationals(evidence.divergence),
+        "motions": floor and list(map(doubles, floor.motions)),
+        "alarms": [alarms_format.encode_alarm(alarm, certificate.model) for alarm in certificate.alarms],
     }
 
 
