@@ -8,7 +8,6 @@ from certify.gate.outcome import BAD_INPUT, OUR_FAULT, PASSED
 from certify.output import files, tables
 from certify.output.text import sweep as words
 from certify.output.text.terminal import inert
-from certify.output.text.wording import one_line
 from certify.studies import rows
 from certify.studies.journal import Journal, digest
 from certify.studies.rows import Row
@@ -16,7 +15,7 @@ from certify.workers import choice
 
 
 def _remark(line: str) -> None:
-    shell.show([inert(one_line(line))], err=True)
+    shell.show([inert(line)], err=True)
 
 
 def _finish(

@@ -35,11 +35,10 @@ def log_options(command: Callable[..., int]) -> Callable[..., int]:
 
 def _finish(ending: "Ending", table_on_stdout: bool) -> int:
     from certify.output.text.terminal import inert
-    from certify.output.text.wording import one_line
 
-    shell.show((inert(one_line(f"note: {note}")) for note in ending.notes), err=True)
-    shell.show((inert(one_line(f"warning: {warning}")) for warning in ending.warnings), err=True)
-    shell.show((inert(one_line(line)) for line in ending.summary), err=table_on_stdout)
+    shell.show((inert(f"note: {note}") for note in ending.notes), err=True)
+    shell.show((inert(f"warning: {warning}") for warning in ending.warnings), err=True)
+    shell.show(map(inert, ending.summary), err=table_on_stdout)
     return PASSED if ending.passed else FAILED
 
 

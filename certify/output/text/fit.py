@@ -8,6 +8,8 @@ from certify.monitoring.fitting.fit import Fitted
 from certify.monitoring.fitting.noise import Noise
 from certify.monitoring.fitting.windows import OVERLAP, STEPS
 from certify.output.text import numbers
+from certify.output.text.terminal import aligned
+from certify.output.text.wording import one_line
 
 MOST_RANGES = 12
 CAVEAT = "Data can prove bounds too small, and never large enough: another run may need more."
@@ -32,12 +34,11 @@ def _rows(fitted: Fitted) -> str:
 
 
 def _table(model: Model, columns: dict[str, Noise]) -> list[str]:
-    rows = [["Radii", "", *columns]]
+    rows: list[tuple[str, ...]] = [("Radii", "", *columns)]
     for j, name in enumerate((*model.states, *model.outputs)):
         radii = [numbers.about(rational.nearest(noise.radius[j]), 4) for noise in columns.values()]
-        rows.append(["process noise" if j < model.n else "measurement noise", name, *radii])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        rows.append(("process noise" if j < model.n else "measurement noise", one_line(name), *radii))
+    return aligned(rows)
 
 
 def summary(model: Model, fitted: Fitted, written: Noise | None) -> list[str]:

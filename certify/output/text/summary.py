@@ -7,7 +7,6 @@ import click
 from certify.base.errors import counted
 from certify.gate.outcome import BAD_INPUT, FAILED, OUR_FAULT, PASSED, Finding, Outcome, Summary
 from certify.output.text.terminal import aligned, inert, section, verdict_line
-from certify.output.text.wording import one_line
 
 MOST_FINDINGS = 10
 
@@ -15,7 +14,7 @@ MOST_FINDINGS = 10
 def located(file: str | None, finding: Finding) -> str:
     """`FILE:LINE: error: what is wrong and how to mend it [code]`."""
     place = "".join(f"{part}:" for part in (file, finding.line) if part is not None)
-    return inert(one_line(f"{place} {finding.level}: {finding.message} [{finding.code}]".lstrip()))
+    return inert(f"{place} {finding.level}: {finding.message} [{finding.code}]".lstrip())
 
 
 def findings(outcome: Outcome, codes: tuple[str, ...] | None = None) -> list[str]:
@@ -46,8 +45,8 @@ def in_brief(outcome: Outcome) -> list[str]:
     word, colour = {PASSED: ("ok", "green"), FAILED: ("FAIL", "red")}.get(outcome.code, ("ERROR", "red"))
     widest = f"; widest {outcome.widest}" if outcome.widest else ""
     label = click.style(word.ljust(6), fg=colour, bold=True)
-    line = label + inert(one_line(f"{outcome.file}: {outcome.status}{widest}"))
-    return [line, *(f"      {inert(one_line(text))}" for text in _baseline(outcome))]
+    line = label + inert(f"{outcome.file}: {outcome.status}{widest}")
+    return [line, *(f"      {inert(text)}" for text in _baseline(outcome))]
 
 
 def totals(summary: Summary) -> str:
@@ -59,4 +58,4 @@ def totals(summary: Summary) -> str:
 
 
 def removed(summary: Summary) -> list[str]:
-    return [inert(one_line(f"Removed since the baseline: {name}")) for name in summary.removed]
+    return [inert(f"Removed since the baseline: {name}") for name in summary.removed]

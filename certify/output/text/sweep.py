@@ -75,5 +75,5 @@ def summary(table: Table) -> list[str]:
     else:
         notes += [f"No row changes with {key}." for key in table.axes if table.is_idle(key)]
         notes.append(BETWEEN)
-    lines = [*aligned([tuple(map(one_line, row)) for row in cells]), "", *map(one_line, notes)]
+    lines = [*aligned([tuple(map(one_line, row)) for row in cells]), "", *notes]
     return [inert(line) for line in lines]

@@ -31,8 +31,8 @@ def section(label: str, lines: list[str]) -> list[str]:
 
 
 def inert(line: str) -> str:
-    """GitHub obeys a line that starts with ::, even when indented, and ##[ anywhere."""
-    line = line.replace("##[", "## [")
+    """One line that does nothing. GitHub obeys :: at the start, even when indented, and ##[ anywhere."""
+    line = one_line(line).replace("##[", "## [")
     return line.replace("::", "\\::", 1) if line.lstrip().startswith("::") else line
 
 
@@ -45,9 +45,7 @@ def aligned(rows: list[tuple[str, ...]]) -> list[str]:
 
 
 def verdict_line(status: str, name: str, is_good: bool) -> str:
-    return (
-        f"{click.style(status.upper(), fg='green' if is_good else 'red', bold=True)}: {inert(one_line(name))}"
-    )
+    return f"{click.style(status.upper(), fg='green' if is_good else 'red', bold=True)}: {inert(name)}"
 
 
 def render(certificate: Certificate, verbose: bool = False) -> list[str]:
