@@ -8,6 +8,7 @@ from pathlib import Path
 from certify.api.studies import requests
 from certify.cli import jobs
 from certify.cli.jobs import Job
+from certify.cli.loading import check_outputs
 from certify.gate import baselines
 from certify.gate.outcome import Outcome, Summary
 from certify.output import files
@@ -40,7 +41,7 @@ class Batch:
             for path, name in found.systems.items()
         ]
         outputs = [path for job in self.jobs for path in (job.certificate, job.report)]
-        jobs.check_outputs([*outputs, junit], list(found.systems))
+        check_outputs([*outputs, junit], list(found.systems))
 
     def _output(self, given: Path | None, name: Path, suffix: str) -> Path | None:
         if given is None or not (self.is_many or (os.path.isdir(given) and not given.suffix)):

@@ -1,7 +1,7 @@
 """One system file, from its path to its outcome and its output files."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,11 @@ from certify.api.studies import requests
 from certify.api.studies.requests import Answer, Request
 from certify.base import limits, text
 from certify.base.errors import InputError
+from certify.cli.loading import bundled, check_outputs, load
 from certify.gate import comparison
 from certify.gate.baselines import Baseline, Unusable
 from certify.gate.comparison import Difference
 from certify.gate.outcome import Finding, Outcome
-from certify.loading.systems import system_file
-from certify.loading.systems.bundle import Bundle
 from certify.output import files
 from certify.output.ci import findings
 from certify.output.document import dumps
@@ -53,36 +52,6 @@ class Job:
         return self.wants_document or not self.is_brief
 
 
-def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
-    used = {os.path.realpath(path) for path in inputs}
-    for path in filter(None, outputs):
-        files.check_writable(path, used)
-        used.add(os.path.realpath(path))
-
-
-def _reader(path: Path, outputs: Sequence[Path | None], data: bytes | None) -> system_file.Reader:
-    def read(file: Path, limit: int) -> bytes:
-        if file != path:
-            check_outputs(list(outputs), [file])
-        elif data is not None:
-            return data
-        return text.read_bytes(file, limit)
-
-    return read
-
-
-def load(path: Path, *outputs: Path | None, data: bytes | None = None, for_design: bool = False) -> Problem:
-    """The problem, once it is clear that no output would replace one of its matrix files.
-
-    `data` is the system file, if it has been read already.
-    """
-    return system_file.load(path, _reader(path, outputs, data), for_design)
-
-
-def _is_same(first: Path | None, second: Path | str | None) -> bool:
-    return first is not None and second is not None and os.path.realpath(first) == os.path.realpath(second)
-
-
 def _guarded(job: Job, work: Callable[[], Outcome]) -> Outcome:
     """Whatever goes wrong with one file, the others are still tried."""
     try:
@@ -96,12 +65,6 @@ def _guarded(job: Job, work: Callable[[], Outcome]) -> Outcome:
         if os.environ.get("CERTIFY_DEBUG") and not isinstance(error, InputError):
             raise
         return findings.of_error(str(job.path), error)
-
-
-def bundled(path: Path, *outputs: Path | None) -> tuple[Bundle, Callable[[str], bytes]]:
-    """The system file, and the way to the files that it names."""
-    bundle = Bundle(path.stem, text.read_bytes(path, limits.SYSTEM_FILE_BYTES))
-    return bundle, system_file.matrix_reader(path, _reader(path, outputs, None))
 
 
 def request(job: Job) -> Request | None:
@@ -126,44 +89,56 @@ def check(job: Job, answer: Answer | Exception | None = None) -> Outcome:
             certificate = requests.checked(answer, problem)
         if job.baseline is None:
             return delivered(job, problem, certificate)
-        try:
-            earlier = job.baseline.earlier(job.path, problem, certificate)
-        except Unusable as cause:
-            outcome = delivered(job, problem, certificate, baseline=None)
-            warning = Finding(
-                "warning", "baseline", f"nothing was compared, as the old file does not load: {cause}"
-            )
-            return replace(outcome, findings=(*outcome.findings, warning))
-        if earlier is None:
-            return replace(
-                delivered(job, problem, certificate, baseline=None), notes=("New: it has no baseline.",)
-            )
-        difference = comparison.compare(earlier[1], certificate, job.tolerance)
-        if difference.regressed and problem.wants_best and model_format.same_signals(earlier[1], problem):
-            # Another machine's search may end a little elsewhere. The baseline's observer competes too.
-            again = pipeline.certified(
-                replace(problem, observer=earlier[1].observer, wants_best=False),
-                Settings(job.solver),
-                job.simulate,
-            )
-            if again.passes and not (same := comparison.compare(earlier[1], again, job.tolerance)).regressed:
-                certificate, difference = again, same
-        # Writing a regression over its own baseline would let a second try pass.
-        kept = earlier[0] if difference.regressed else None
-        saved, report = (None if _is_same(path, kept) else path for path in (job.certificate, job.report))
-        safe = replace(job, certificate=saved, report=report)
-        outcome = delivered(safe, problem, certificate, difference, baseline=_encoded(difference))
-        return replace(outcome, baseline_used=earlier[0])
+        return _against_baseline(job, job.baseline, problem, certificate)
 
     return _guarded(job, work)
+
+
+def _against_baseline(job: Job, baseline: Baseline, problem: Problem, certificate: Certificate) -> Outcome:
+    try:
+        earlier = baseline.earlier(job.path, problem, certificate)
+    except Unusable as cause:
+        outcome = delivered(job, problem, certificate, baseline=None)
+        message = f"nothing was compared, as the old file does not load: {cause}"
+        return replace(outcome, findings=(*outcome.findings, Finding("warning", "baseline", message)))
+    if earlier is None:
+        outcome = delivered(job, problem, certificate, baseline=None)
+        return replace(outcome, notes=("New: it has no baseline.",))
+    certificate, difference = _compared(job, problem, certificate, earlier.certificate)
+    if difference.regressed:
+        job = _sparing(job, earlier.source)
+    outcome = delivered(job, problem, certificate, difference, baseline=_encoded(difference))
+    return replace(outcome, baseline_used=earlier.source)
+
+
+def _compared(
+    job: Job, problem: Problem, new: Certificate, old: Certificate
+) -> tuple[Certificate, Difference]:
+    """Another machine's search may end a little elsewhere, so the old observer competes with a design."""
+    difference = comparison.compare(old, new, job.tolerance)
+    if difference.regressed and problem.wants_best and model_format.same_signals(old, problem):
+        with_old_observer = replace(problem, observer=old.observer, wants_best=False)
+        rival = pipeline.certified(with_old_observer, Settings(job.solver), job.simulate)
+        rival_difference = comparison.compare(old, rival, job.tolerance)
+        if rival.passes and not rival_difference.regressed:
+            return rival, rival_difference
+    return new, difference
+
+
+def _sparing(job: Job, baseline_file: str) -> Job:
+    """Writing a regression over its own baseline would let a second try pass."""
+    return replace(
+        job,
+        certificate=None if files.is_same(job.certificate, baseline_file) else job.certificate,
+        report=None if files.is_same(job.report, baseline_file) else job.report,
+    )
 
 
 def design(job: Job, output: Path | None, only: str | None, report: Callable[[str], None]) -> Outcome:
     def work() -> Outcome:
         settings = Settings(clock=Clock(job.time_limit))
-        check_outputs(
-            [None if _is_same(output, job.path) else output, job.certificate, job.report], [job.path]
-        )
+        other_output = None if files.is_same(output, job.path) else output  # it may replace the system
+        check_outputs([other_output, job.certificate, job.report], [job.path])
         source = text.read_bytes(job.path, limits.SYSTEM_FILE_BYTES)
         problem = load(job.path, output, job.certificate, job.report, data=source, for_design=True)
         destination = None if output is None else saving.Destination(source, job.path, output)

@@ -123,12 +123,12 @@ def main(
         return PASSED
     job = Job(
         paths[0],
-        style == "json",
-        certificate,
-        report,
-        solver,
-        time_limit,
-        not no_simulation,
+        wants_json=style == "json",
+        certificate=certificate,
+        report=report,
+        solver=solver,
+        time_limit=time_limit,
+        simulate=not no_simulation,
         tolerance=tolerance,
         verbose=verbose,
     )

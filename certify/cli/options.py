@@ -42,6 +42,21 @@ def results(function: Function) -> Function:
     return style(certificate_files(function))
 
 
+def log_reading(function: Function) -> Function:
+    column = click.option(
+        "--column", multiple=True, metavar="NAME=HEADER", help="The column of an input or output."
+    )
+    time = click.option(
+        "--time", metavar="HEADER|none", help="The column of time, or none to take each row as a step."
+    )
+    resample = click.option("--resample", is_flag=True, help="Read a log that is faster than the plant's dt.")
+    return column(time(resample(function)))
+
+
+text_or_json = click.option(
+    "--format", "style", type=click.Choice(["text", "json"]), default="text", help="What to print."
+)
+time_for_each_design = time_limit(None, "For each design.  [default: 45]")
 jobs = click.option(
     "-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes.  [default: by cores]"
 )

@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple
 from certify.api import pipeline
 from certify.base import text
 from certify.base.errors import counted
-from certify.cli.jobs import check_outputs, load
+from certify.cli.loading import check_outputs, load
 from certify.loading.logs import reading
 from certify.monitoring import digest, replay
 from certify.monitoring.monitor import Monitor
@@ -49,8 +49,7 @@ def _table(path: Path | None) -> Iterator[BinaryIO]:
             yield stream
 
 
-def _check_paths(output: Path | None, plot: Path | None, *inputs: Path) -> None:
-    check_outputs([output, plot], list(inputs))
+def _check_plot(plot: Path | None) -> None:
     if plot is not None:
         from certify.output.plots import style
 
@@ -65,7 +64,8 @@ def _uncertified(certificate: Certificate) -> list[str]:
 
 
 def simulate(path: Path, output: Path | None, plot: Path | None) -> Ending:
-    _check_paths(output, plot, path)
+    check_outputs([output, plot], [path])
+    _check_plot(plot)
     problem = load(path, output, plot)
     with text.in_file(path):
         certificate = pipeline.proved(problem)
@@ -96,8 +96,8 @@ def observe(
     report: Path | None,
     advance: Callable[[float], None],
 ) -> Ending:
-    _check_paths(output, plot, path, log_path)
     check_outputs([output, plot, report], [path, log_path])
+    _check_plot(plot)
     problem = load(path, output, plot, report)
     options = reading.Options.of(problem.log, flags.time, flags.columns, flags.resample)
     faults = [injection.parse(spelling, problem.model) for spelling in flags.inject]

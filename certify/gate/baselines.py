@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from certify.base import limits, text
 from certify.base.errors import InputError, ProofError
@@ -24,24 +25,31 @@ class Unusable(Exception):
     """The old system file was read and is itself broken, so there is nothing to compare with."""
 
 
+class Earlier(NamedTuple):
+    """`source` is the old system file, or the stored certificate."""
+
+    source: str
+    certificate: Certificate
+
+
 @dataclass(frozen=True)
 class FromGit:
     snapshot: Snapshot
 
-    def earlier(self, path: Path, problem: Problem, current: Certificate) -> tuple[str, Certificate] | None:
+    def earlier(self, path: Path, problem: Problem, current: Certificate) -> Earlier | None:
         if (old_path := self.snapshot.earlier_path(path) or self._namesake(problem.name)) is None:
             return None
         old = self._load(old_path)
         is_unchanged = old.wants_best == problem.wants_best and not model_format.differences(old, problem)
         if is_unchanged and current.passes:
-            return str(old_path), checker.against(current, old.requirements)
-        if old.wants_best:
+            certificate = checker.against(current, old.requirements)
+        elif old.wants_best:
             from certify.solving.design import search
 
-            return str(old_path), search.design(
-                old, Settings("direct", Clock(search.SECONDS)), lambda note: None
-            )
-        return str(old_path), prover.prove(old, Settings("direct"))
+            certificate = search.design(old, Settings("direct", Clock(search.SECONDS)), lambda note: None)
+        else:
+            certificate = prover.prove(old, Settings("direct"))
+        return Earlier(str(old_path), certificate)
 
     def _load(self, path: Path) -> Problem:
         failures = []  # kept aside, since the loader rewords the errors that pass through it
@@ -133,7 +141,7 @@ class FromCertificates:
             )
         return FromCertificates(by_path, by_name)
 
-    def earlier(self, path: Path, problem: Problem, current: Certificate) -> tuple[str, Certificate] | None:
+    def earlier(self, path: Path, problem: Problem, current: Certificate) -> Earlier | None:
         if (source := self.by_path.get(path) or self.by_name.get(problem.name)) is None:
             return None
         try:
@@ -143,7 +151,7 @@ class FromCertificates:
             raise InputError(
                 f"the baseline is not valid ({error}); write it again", "baseline", str(source)
             ) from None
-        return str(source), certificate
+        return Earlier(str(source), certificate)
 
     def removed(self, folders: Sequence[Path], systems: Sequence[Path], used: set[str | None]) -> list[str]:
         unused = [

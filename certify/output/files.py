@@ -26,6 +26,10 @@ def lack_of_space(error: Exception, path: Path | None = None) -> InputError | No
     return InputError(message, "output", str(path) if path else error.filename)
 
 
+def is_same(first: Path | None, second: Path | str | None) -> bool:
+    return first is not None and second is not None and os.path.realpath(first) == os.path.realpath(second)
+
+
 def _is_stream(path: Path) -> bool:
     return path.exists() and not path.is_file() and not path.is_dir()
 

@@ -18,13 +18,13 @@ def export(file: Path, output: Path, certificate: Path | None, report: Path | No
     """Write the certified observer as C99."""
     from certify.api import exporting, pipeline
     from certify.base import text
-    from certify.cli import jobs, printing
+    from certify.cli import jobs, loading, printing
     from certify.output.text import terminal
     from certify.solving.settings import Settings
 
     paths = exporting.check_paths(output)
-    jobs.check_outputs([*paths, certificate, report], [file])
-    problem = jobs.load(file, *paths, certificate, report)
+    loading.check_outputs([*paths, certificate, report], [file])
+    problem = loading.load(file, *paths, certificate, report)
     with text.in_file(file), shell.progress("Exporting", None):
         found = pipeline.certified(problem, Settings("direct"))
         outcome = jobs.delivered(jobs.Job(file, certificate=certificate, report=report), problem, found)

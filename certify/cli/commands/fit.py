@@ -6,7 +6,6 @@ from pathlib import Path
 import click
 
 from certify.cli import options, shell
-from certify.cli.commands.runs import log_options
 from certify.gate.outcome import FAILED, PASSED
 
 
@@ -25,8 +24,8 @@ from certify.gate.outcome import FAILED, PASSED
 @click.option(
     "--plot", type=options.PATH, metavar="IMAGE", help="Draw the trade of process and measurement noise."
 )
-@click.option("--format", "style", type=click.Choice(["text", "json"]), default="text", help="What to print.")
-@log_options
+@options.text_or_json
+@options.log_reading
 def fit(
     file: Path,
     logs: tuple[Path, ...],
@@ -44,7 +43,7 @@ def fit(
     """
     from certify.api import pipeline
     from certify.base import limits, text
-    from certify.cli import jobs
+    from certify.cli import loading
     from certify.loading.logs.reading import Options
     from certify.monitoring.fitting.fit import Fitter
     from certify.output import files
@@ -52,15 +51,15 @@ def fit(
     from certify.output.text import fit as words
     from certify.output.text.terminal import inert
 
-    jobs.check_outputs([output, plot], list(logs))
+    loading.check_outputs([output, plot], list(logs))
     if plot is not None:
         from certify.output.plots import trade
         from certify.output.plots.style import image_format
 
-        jobs.check_outputs([plot], [file])
+        loading.check_outputs([plot], [file])
         image_format(plot)
     data = text.read_bytes(file, limits.SYSTEM_FILE_BYTES)
-    problem, written = jobs.load(file, output, plot, data=data), None
+    problem, written = loading.load(file, output, plot, data=data), None
     destination = None if output is None else saving.Destination(data, file, output)
     flags, model, asked = Options.of(problem.log, time, column, resample), problem.model, margin
     with shell.progress("Fitting", 1) as advance:

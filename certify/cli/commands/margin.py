@@ -20,8 +20,8 @@ from certify.gate.outcome import FAILED, PASSED
     "Several share one factor.",
 )
 @click.option("--design", is_flag=True, help="Design the observer anew at each factor.")
-@options.time_limit(None, "For each design.  [default: 45]")
-@click.option("--format", "style", type=click.Choice(["text", "json"]), default="text", help="What to print.")
+@options.time_for_each_design
+@options.text_or_json
 @options.certificate_files
 @options.jobs
 def margin(
@@ -41,7 +41,8 @@ def margin(
     from certify.api.studies.margins import Probes
     from certify.base import text
     from certify.cli import printing
-    from certify.cli.jobs import Job, bundled, check_outputs, delivered
+    from certify.cli.jobs import Job, delivered
+    from certify.cli.loading import bundled, check_outputs
     from certify.output.text import margin as words
 
     check_outputs([certificate, report], [file])

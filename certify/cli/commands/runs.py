@@ -1,7 +1,6 @@
 """`certify simulate` and `certify observe`."""
 
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,20 +16,6 @@ table_option = click.option(
     "-o", "--output", type=options.PATH, metavar="CSV", help="Write here, not to stdout."
 )
 plot_option = click.option("--plot", type=options.PATH, metavar="IMAGE", help="Draw a .png, .svg or .pdf.")
-
-
-def log_options(command: Callable[..., int]) -> Callable[..., int]:
-    for option in (
-        click.option("--resample", is_flag=True, help="Read a log that is faster than the plant's dt."),
-        click.option(
-            "--time", metavar="HEADER|none", help="The column of time, or none to take each row as a step."
-        ),
-        click.option(
-            "--column", multiple=True, metavar="NAME=HEADER", help="The column of an input or output."
-        ),
-    ):
-        command = option(command)
-    return command
 
 
 def _finish(ending: "Ending", table_on_stdout: bool) -> int:
@@ -71,7 +56,7 @@ def simulate(file: Path, output: Path | None, plot: Path | None) -> int:
     metavar="FAULT",
     help="Lay a trial fault over the log: NAME=bias:2@300, NAME=drift:0.1@300 or NAME=stuck@300.",
 )
-@log_options
+@options.log_reading
 def observe(
     file: Path,
     log: Path,

@@ -17,7 +17,7 @@ from certify.cli import options, shell
 )
 @click.option("--sensors", type=int, metavar="N", help="Rank each choice of N outputs, with its own design.")
 @click.option("--design", is_flag=True, help="Design the observer anew at each point.")
-@options.time_limit(None, "For each design.  [default: 45]")
+@options.time_for_each_design
 @click.option("-o", "--output", type=options.PATH, metavar="CSV", help="Write every row and figure.")
 @click.option("--plot", type=options.PATH, metavar="IMAGE", help="Draw one key, or a map over two.")
 @options.jobs
@@ -40,7 +40,7 @@ def sweep(
     from certify.api.studies.sweeper import Sweeper
     from certify.base import text
     from certify.cli import sweeps
-    from certify.cli.jobs import bundled, check_outputs
+    from certify.cli.loading import bundled, check_outputs
     from certify.studies import grid
 
     if bool(vary) == (sensors is not None):

@@ -20,8 +20,11 @@ from certify.proof.problem import Problem
 
 def _in_its_format(data: bytes, source: Path, target: Path) -> bytes:
     """Only a change from YAML to JSON rewrites the bytes."""
-    is_in_place = os.path.realpath(source) == os.path.realpath(target)
-    if target.suffix.lower() != ".json" or is_in_place or as_json.is_json(text.decode(data)):
+    if (
+        target.suffix.lower() != ".json"
+        or files.is_same(source, target)
+        or as_json.is_json(text.decode(data))
+    ):
         return data
     return as_json.render(yaml_tree.read(text.decode(data))).encode()
 
@@ -106,7 +109,7 @@ class Destination:
 
     def __init__(self, data: bytes, source: Path, target: Path) -> None:
         self.data, self.source, self.target = data, source, target
-        self.is_in_place = os.path.realpath(source) == os.path.realpath(target)
+        self.is_in_place = files.is_same(source, target)
         self.before = data if self.is_in_place else _stored(target)
 
     def write(self, problem: Problem, design: Certificate) -> list[Path]:
