@@ -1,0 +1,116 @@
+"""The ways in which a result covers or demands less than its baseline."""
+
+from collections.abc import Iterator
+
+from flint import fmpq
+
+from certify.arithmetic import exact, rational
+from certify.arithmetic.interval import WHOLE, Interval
+from certify.base.errors import listed
+from certify.gate import matching
+from certify.model.extras import Extras
+from certify.model.system import Model
+from certify.model.variables import UNKNOWN_INPUTS
+from certify.proof.certificate import Certificate
+from certify.proof.format.writing import component_name
+from certify.proof.problem import Requirement
+
+
+def weaker(before: Certificate, after: Certificate) -> tuple[str, ...]:
+    old, new = before.model, after.model
+    return (
+        *_smaller_boxes(old, new),
+        *_narrower_extras(old, new),
+        *_dropped_signals(old, new),
+        *_relaxed_requirements(before, after),
+    )
+
+
+def _smaller_boxes(before: Model, after: Model) -> Iterator[str]:
+    for key, group in ("process_noise", "states"), ("measurement_noise", "outputs"), ("initial", "states"):
+        old, new, names = getattr(before, key).width, getattr(after, key).width, getattr(after, group)
+        if smaller := [names[j] for i, j in matching.pairs(getattr(before, group), names) if new[j] < old[i]]:
+            yield f"{key} is smaller for {listed(smaller)}"
+    pairs = matching.pairs(before.states, after.states)
+    narrowed = [after.states[j] for i, j in pairs if before.domain[i] & after.domain[j] != before.domain[i]]
+    if narrowed:
+        yield f"the domain is smaller for {listed(narrowed)}"
+
+
+def _dropped_signals(before: Model, after: Model) -> Iterator[str]:
+    for group, what in ("states", "state"), ("unknown_inputs", "unknown input"):
+        kept = {i for i, _ in matching.pairs(getattr(before, group), getattr(after, group))}
+        if gone := [name for i, name in enumerate(getattr(before, group)) if i not in kept]:
+            yield f"the {what} {listed(gone)} is gone"
+    moved, moves = _moving_inputs(before), _moving_inputs(after)
+    pairs = matching.pairs(before.unknown_inputs, after.unknown_inputs)
+    if idle := [after.unknown_inputs[j] for i, j in pairs if i in moved and j not in moves]:
+        yield f"the unknown input {listed(idle)} no longer moves the state"
+
+
+def _moving_inputs(model: Model) -> set[int]:
+    in_terms = {j - UNKNOWN_INPUTS for formula in model.f.remainder.values() for j in formula.variables}
+    return in_terms | set(exact.used_rows(model.G.T))
+
+
+def _narrower_extras(before: Model, after: Model) -> Iterator[str]:
+    """A signal without a range or a slew limit may be anything, and one without noise has none."""
+    old, new, none = before.extras, after.extras, Interval.point(rational.ZERO)
+
+    def limits_of(extras: Extras) -> dict[int, Interval]:
+        return {i: Interval(-limit, limit) for i, limit in extras.slew.items()}
+
+    for what, group, was, now, otherwise in (
+        ("the range", "inputs", old.input_ranges, new.input_ranges, WHOLE),
+        ("the range", "unknown_inputs", old.unknown_ranges, new.unknown_ranges, WHOLE),
+        ("the slew limit", "unknown_inputs", limits_of(old), limits_of(new), WHOLE),
+        ("input_noise", "inputs", old.input_noise, new.input_noise, none),
+        ("the relative noise", "outputs", old.relative_noise, new.relative_noise, none),
+    ):
+        names = getattr(after, group)
+        pairs = [
+            (was.get(i, otherwise), now.get(j, otherwise), j)
+            for i, j in matching.pairs(getattr(before, group), names)
+        ]
+        if smaller := [names[j] for side, later, j in pairs if side & later != side]:
+            yield f"{what} is smaller for {listed(smaller)}"
+    narrowed = [
+        name for name, side in old.tolerances.items() if new.tolerances.get(name, none).width < side.width
+    ]
+    if narrowed:
+        yield f"the tolerance is smaller or gone for {listed(narrowed)}"
+    if old.is_continuous and after.discretization is not None and after.discretization.method == "euler":
+        yield "it is about Euler's step, no longer the differential equation"
+
+
+def _limits(certificate: Certificate) -> dict[tuple[str, str | None], fmpq]:
+    """By the quantity and the component's name. Faults are compared apart."""
+    required = (c.requirement for c in certificate.requirements if c.requirement.quantity != "detect")
+    return {(r.quantity, component_name(r, certificate.model)): r.limit for r in required}
+
+
+def _faults(certificate: Certificate) -> list[tuple[str, Requirement]]:
+    required = (c.requirement for c in certificate.requirements if c.requirement.quantity == "detect")
+    return [(f"a {r.fault} on {component_name(r, certificate.model)}", r) for r in required]
+
+
+def _relaxed_requirements(before: Certificate, after: Certificate) -> Iterator[str]:
+    new = _limits(after)
+    names = [
+        name or quantity
+        for (quantity, name), limit in _limits(before).items()
+        if (quantity, name) not in new or new[quantity, name] > limit
+    ]
+    names += dict.fromkeys(_relaxed_faults(before, after))
+    if names:
+        yield f"the requirement on {listed(names)} is raised or gone"
+
+
+def _relaxed_faults(before: Certificate, after: Certificate) -> Iterator[str]:
+    """A fault stays required if one that is no larger must alarm no later."""
+    new = _faults(after)
+    for fault, was in _faults(before):
+        if not any(
+            name == fault and now.limit <= was.limit and now.within <= was.within for name, now in new
+        ):
+            yield fault
