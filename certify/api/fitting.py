@@ -66,7 +66,8 @@ def fit(
     flags = [f"{name}={header}" for name, header in (columns or {}).items()]
     options = Options.of(problem.log, time, flags, resample)
     fitter = Fitter(problem, [Path(log) for log in logs], options, pipeline.SOLVERS)
-    fitted, fitted_system = fitter.fit(), None
+    fitted = fitter.fit()
+    fitted_system = None
     if fitted.explains:
         noise, margin = fitter.with_margin(fitted, float(margin))
         fitted_system = _with_model(system, noise.within(problem.model))

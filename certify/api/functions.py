@@ -73,6 +73,18 @@ def design(system: System, *, time_limit: float | None = 45.0, observer: str | N
     return result_of(certificate, system._with_observer(certificate))
 
 
+def _saved(certificate: Result | PathLike | Mapping[str, Any]) -> documents.Saved:
+    if isinstance(certificate, Result):
+        content = certificate.to_json()
+    elif isinstance(certificate, Mapping):
+        content = json.dumps(dict(certificate), default=repr)
+    elif isinstance(certificate, str) and certificate.lstrip().startswith("{"):
+        content = certificate
+    else:
+        return documents.read(Path(certificate))
+    return documents.Saved(documents.loads(content))
+
+
 def verify(certificate: Result | PathLike | Mapping[str, Any], system: System | None = None) -> Result:
     """Check a certificate with no solver: a result, a JSON or PDF file, or the JSON itself.
 
@@ -82,16 +94,7 @@ def verify(certificate: Result | PathLike | Mapping[str, Any], system: System | 
     >>> verify(certify(system).to_json(), system).passes
     True
     """
-    if isinstance(certificate, Result | Mapping):
-        certificate = (
-            certificate.to_json()
-            if isinstance(certificate, Result)
-            else json.dumps(dict(certificate), default=repr)
-        )
-    is_json = isinstance(certificate, str) and certificate.lstrip().startswith("{")
-    saved = (
-        documents.Saved(documents.loads(str(certificate))) if is_json else documents.read(Path(certificate))
-    )
+    saved = _saved(certificate)
     problem = None if system is None else problem_of(system)
     return result_of(verification.verified(saved.document, problem, saved.pages), system)
 

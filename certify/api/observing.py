@@ -58,12 +58,17 @@ def observe(
         parts = list(replay.replay(TightMonitor(tools) if tight else Monitor(tools), chunks))
     rows = replay.Rows._make(map(np.concatenate, zip(*parts, strict=True)))
     alarms = {int(rows.steps[row]): rows.finding(row) for row in np.flatnonzero(rows.alarm).tolist()}
-    (x_lower, d_lower), (x_upper, d_upper) = (np.hsplit(ends, [model.n]) for ends in (rows.lower, rows.upper))
-    culprits = {step: culprits_of(model, finding, step) for step, finding in alarms.items()}
-    boxes, remarks = (
-        (x_lower, x_upper, d_lower, d_upper),
-        (tuple(opened.notes), (*opened.warnings, *injection.warnings(faults))),
+    found = Observation(
+        step=rows.steps,
+        state_lower=rows.lower[:, : model.n],
+        state_upper=rows.upper[:, : model.n],
+        input_lower=rows.lower[:, model.n :],
+        input_upper=rows.upper[:, model.n :],
+        alarm=rows.alarm,
+        trusted=rows.trusted,
+        culprits={step: culprits_of(model, finding, step) for step, finding in alarms.items()},
+        notes=tuple(opened.notes),
+        warnings=(*opened.warnings, *injection.warnings(faults)),
     )
-    found = Observation(rows.steps, *boxes, rows.alarm, rows.trusted, culprits, *remarks)
     freeze(found)
     return found

@@ -1,4 +1,4 @@
-"""Prove, check, simulate."""
+"""The steps that the API and the commands share: prove or design, add the floor, simulate, report."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -90,7 +90,7 @@ def certified(
     certificate = _proof(problem, settings)
     if state_faults or any(r.quantity == "detect" for r in problem.requirements):
         certificate = claims.stated(certificate, problem.alarms)
-    return completed(certificate, problem, settings, simulate)
+    return _completed(certificate, problem, settings, simulate)
 
 
 def designed(
@@ -107,7 +107,7 @@ def designed(
         report("the alarms")
         certificate = claims.designed(certificate, settings.clock)
     report("the simulation")
-    return completed(certificate, problem, settings, simulate=certificate.verdict == "certified")
+    return _completed(certificate, problem, settings, simulate=certificate.verdict == "certified")
 
 
 def _with_floor(certificate: Certificate) -> Certificate:
@@ -127,7 +127,7 @@ def _with_floor(certificate: Certificate) -> Certificate:
     return replace(certificate, floor=floor)
 
 
-def completed(certificate: Certificate, problem: Problem, settings: Settings, simulate: bool) -> Certificate:
+def _completed(certificate: Certificate, problem: Problem, settings: Settings, simulate: bool) -> Certificate:
     certificate = replace(_with_floor(certificate), budget=budget.shares(certificate))
     warnings = list(certificate.warnings)
     if warning := euler.instability(problem.model):

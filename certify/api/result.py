@@ -140,11 +140,12 @@ class Result:
         """Write the certificate: as a PDF report if the name ends in .pdf, else as JSON."""
         from certify.api import pipeline
 
-        content: str | bytes = self.to_json()
-        if Path(path).suffix.lower() == ".pdf":
+        target, certificate = Path(path), self.to_json()
+        if target.suffix.lower() == ".pdf":
             problem = self.system._problem if self.system else None
-            content = pipeline.report(self._certificate, problem, self.to_json(), Path(path))
-        files.write(Path(path), content)
+            files.write(target, pipeline.report(self._certificate, problem, certificate, target))
+        else:
+            files.write(target, certificate)
 
     def __bool__(self) -> bool:
         return self.passes
@@ -172,9 +173,7 @@ def result_of(certificate: Certificate, system: System | None) -> Result:
         bounds=certificate.bounds,
         simulation=certificate.simulation,
         assumptions=tuple(words.assumptions),
-        missed_requirements=tuple(
-            wording.missed(c, certificate.model) for c in certificate.requirements if not c.met
-        ),
+        missed_requirements=tuple(wording.misses(certificate)),
         warnings=tuple(words.warnings),
         system=system,
         _certificate=certificate,

@@ -28,12 +28,11 @@ def _for_its_alarms(certificate: Certificate, problem: Problem) -> Certificate:
 
 
 def verified(
-    document: dict[str, Any], problem: Problem | None = None, texts: Sequence[str] | None = None
+    document: dict[str, Any], problem: Problem | None = None, page_texts: Sequence[str] | None = None
 ) -> Certificate:
     """The certificate, once every claim in it is proved, and it speaks of the problem's model.
 
-    The problem's requirements, if one is given, take the place of the stored ones. `texts` are those of a
-    report's pages.
+    The problem's requirements, if one is given, take the place of the stored ones.
     """
     certificate = reading.decode(document)
     changed = [] if problem is None else model_format.differences(certificate, problem)
@@ -43,10 +42,8 @@ def verified(
         what = "the same plant with another observer" if changed == ["observer"] else "another model"
         raise ProofError("system", f"the certificate speaks of {what} (they differ in {listed(changed)})")
     checked = checker.check(certificate)
-    if texts is not None:
-        pages.check(texts, checked, document["digest"])
-    return (
-        checked
-        if problem is None
-        else checker.against(_for_its_alarms(checked, problem), problem.requirements)
-    )
+    if page_texts is not None:
+        pages.check(page_texts, checked, document["digest"])
+    if problem is None:
+        return checked
+    return checker.against(_for_its_alarms(checked, problem), problem.requirements)

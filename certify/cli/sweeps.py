@@ -38,7 +38,8 @@ def run(
     sweeper: Sweeper, output: Path | None, plot: Path | None, jobs: int | None, scheduler: str | None
 ) -> int:
     # A name for each grid, since one that ends removes its journal.
-    journal, total = Journal(output, digest(sweeper.name, sweeper.axes)), len(sweeper.requests)
+    journal = Journal(output, digest(sweeper.name, sweeper.axes))
+    total = len(sweeper.requests)
     keys = map(sweeper.key, range(total)) if journal.rows else ()
     finished = {index: journal.rows[key] for index, key in enumerate(keys) if key in journal.rows}
     if finished:
@@ -66,4 +67,6 @@ def run(
     if rows.ERROR not in verdicts:  # else a second run tries only those
         journal.remove()
     shell.show(words.summary(table))
-    return OUR_FAULT if rows.ERROR in verdicts else BAD_INPUT if verdicts == {rows.BAD_INPUT} else PASSED
+    if rows.ERROR in verdicts:
+        return OUR_FAULT
+    return BAD_INPUT if verdicts == {rows.BAD_INPUT} else PASSED

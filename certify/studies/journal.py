@@ -40,7 +40,8 @@ class Journal:
     def _read(self, data: bytes) -> None:
         if data and not data.startswith(b'\n{"point": '):
             self.is_foreign, self.failure = True, "it holds something else"
-        for line in () if self.is_foreign else data.splitlines():
+            return
+        for line in data.splitlines():
             with suppress(ValueError, TypeError, KeyError):  # a kill may have cut a line short
                 entry = json.loads(line)
                 self.rows[entry["point"]] = Row(**entry["row"])

@@ -98,7 +98,8 @@ def search(
     passes: Callable[[list[Decimal]], list[bool]], at_once: int
 ) -> tuple[Decimal | None, Decimal | None]:
     """A factor that passes, and the next one, which fails. Either is None if the range holds none."""
-    last, (has_room,) = Decimal(1), passes([Decimal(1)])
+    last = Decimal(1)
+    has_room = passes([last])[0]
     ladder, turn = list(map(Decimal, UPWARD if has_room else DOWNWARD)), None
     while ladder and turn is None:
         tried, ladder = ladder[:at_once], ladder[at_once:]

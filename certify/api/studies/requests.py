@@ -12,12 +12,8 @@ from certify.proof.problem import Problem
 from certify.solving.settings import Clock, Settings
 from certify.studies.variants import Variant
 
-RECORDS = (
-    "reasons",
-    "warnings",
-    "budget",
-    "alternatives",
-)  # they claim nothing, and JSON has only their words
+# They claim nothing, and JSON has only their words.
+RECORDS = ("reasons", "warnings", "budget", "alternatives")
 
 
 @dataclass(frozen=True)
@@ -38,7 +34,7 @@ class Answer(NamedTuple):
     records: dict[str, Any]
 
 
-def portable(error: Exception) -> Exception:
+def _portable(error: Exception) -> Exception:
     """Another library's exception may not pickle."""
     return error if isinstance(error, InputError) else RuntimeError(f"{type(error).__name__}: {error}")
 
@@ -50,7 +46,7 @@ def answer(request: Request | None) -> Answer | Exception | None:
         certificate = request.certificate(request.variant.problem())
         return Answer(dumps(certificate), {key: getattr(certificate, key) for key in RECORDS})
     except Exception as error:
-        return portable(error)
+        return _portable(error)
 
 
 def checked(given: Answer | Exception, problem: Problem) -> Certificate:

@@ -59,9 +59,10 @@ def fit(
         loading.check_outputs([plot], [file])
         image_format(plot)
     data = text.read_bytes(file, limits.SYSTEM_FILE_BYTES)
-    problem, written = loading.load(file, output, plot, data=data), None
+    problem = loading.load(file, output, plot, data=data)
     destination = None if output is None else saving.Destination(data, file, output)
-    flags, model, asked = Options.of(problem.log, time, column, resample), problem.model, margin
+    flags, model = Options.of(problem.log, time, column, resample), problem.model
+    written, asked = None, margin
     with shell.progress("Fitting", 1) as advance:
         with text.in_file(file):
             fitter = Fitter(problem, logs, flags, pipeline.SOLVERS, advance)

@@ -55,9 +55,9 @@ class Lookups:
 
     def __init__(self, found: Sequence[Table]) -> None:
         plain = spelling.identifiers(table.name for table in found)
-        self.names = {table: f"{name}_knots" for table, name in zip(found, plain, strict=True)}
         self.names = {
-            table: f"of_{name}" if name[0].isdigit() else name for table, name in self.names.items()
+            table: f"of_{name}_knots" if name[0].isdigit() else f"{name}_knots"
+            for table, name in zip(found, plain, strict=True)
         }
 
     def declared(self, tables: Tables) -> list[str]:

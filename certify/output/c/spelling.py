@@ -45,7 +45,9 @@ def _plain(character: str) -> str:
     name = unicodedata.name(character, "")
     if name.startswith("GREEK") and " LETTER " in name:
         return name.partition(" LETTER ")[2].split()[0].lower()
-    return character if character.isascii() and character.isalnum() else "" if "COMBINING" in name else "_"
+    if character.isascii() and character.isalnum():
+        return character
+    return "" if "COMBINING" in name else "_"
 
 
 def identifier(name: str) -> str:

@@ -46,15 +46,15 @@ def _line(problem: Problem, *keys: str) -> int | None:
     return next((problem.lines[key] for key in keys if key in problem.lines), None)
 
 
+def _blamed_keys(certificate: Certificate) -> tuple[str, ...]:
+    """Where a failure is placed, if the file has one of them. Else it is placed on the dynamics."""
+    if certificate.observer.is_designed:
+        return ("observer",)
+    return ("H", "G") if certificate.constants is None else ()
+
+
 def _findings(problem: Problem, certificate: Certificate, difference: Difference | None) -> Iterator[Finding]:
-    blamed = (
-        ("observer",)
-        if certificate.observer.is_designed
-        else ("H", "G")
-        if certificate.constants is None
-        else ()
-    )
-    line = _line(problem, *blamed, "f", "A")
+    line = _line(problem, *_blamed_keys(certificate), "f", "A")
     if certificate.is_contradicted:
         yield Finding(
             "error", "internal", f"{wording.CONTRADICTION}: {wording.simulation(certificate)}", line
@@ -109,22 +109,20 @@ def _row(change: Change) -> tuple[str, str, str, str]:
     return change.name, numbers.width(change.before), numbers.width(change.after), percent
 
 
+def _standing(certificate: Certificate, regressed: bool) -> tuple[int, str]:
+    """The exit code, and the status in words."""
+    if certificate.is_contradicted:
+        return OUR_FAULT, wording.headline(certificate)
+    if certificate.passes and regressed:
+        return FAILED, "certified, but wider than the baseline"
+    return PASSED if certificate.passes else FAILED, wording.headline(certificate)
+
+
 def of_result(
     file: str, problem: Problem, certificate: Certificate, difference: Difference | None
 ) -> Outcome:
     regressed = difference is not None and difference.regressed
-    code = (
-        OUR_FAULT
-        if certificate.is_contradicted
-        else PASSED
-        if certificate.passes and not regressed
-        else FAILED
-    )
-    status = (
-        "certified, but wider than the baseline"
-        if certificate.passes and regressed
-        else wording.headline(certificate)
-    )
+    code, status = _standing(certificate, regressed)
     widest, changes, notes = "", [], []
     if certificate.bounds is not None:
         j = int(certificate.bounds.state_width[: certificate.model.n].argmax())

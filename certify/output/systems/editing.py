@@ -104,9 +104,15 @@ def observer_block(observer: Observer, file: str, alarms: str | None = None) -> 
 
 
 def _yaml_lines(block: str | dict[str, Any]) -> Iterator[str]:
-    yield f"observer: {block}" if isinstance(block, str) else "observer:"
-    for key, value in () if isinstance(block, str) else block.items():
-        if key in PATH_KEYS and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_.-]*", value):
-            value = json.dumps(value)
-        yield f"  {key}:" if isinstance(value, list) else f"  {key}: {value}"
-        yield from (f"    - [{', '.join(row)}]" for row in value) if isinstance(value, list) else ()
+    if isinstance(block, str):
+        yield f"observer: {block}"
+        return
+    yield "observer:"
+    for key, value in block.items():
+        if isinstance(value, list):
+            yield f"  {key}:"
+            yield from (f"    - [{', '.join(row)}]" for row in value)
+        elif key in PATH_KEYS and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_.-]*", value):
+            yield f"  {key}: {json.dumps(value)}"
+        else:
+            yield f"  {key}: {value}"

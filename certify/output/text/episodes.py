@@ -8,6 +8,7 @@ from certify.monitoring.culprits import Suspect
 from certify.monitoring.digest import Episode, Episodes
 from certify.monitoring.misses import Miss
 from certify.monitoring.monitor import Finding
+from certify.observers.alarms import faults
 from certify.output.text import numbers
 
 MOST_LISTED = 10
@@ -19,7 +20,7 @@ LOST = (
 
 
 def signal_name(model: Model, signal: int) -> str:
-    return (*model.outputs, *model.inputs)[signal]
+    return faults.names(model)[signal]
 
 
 def cause(model: Model, finding: Finding) -> str:

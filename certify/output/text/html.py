@@ -30,9 +30,5 @@ def render(certificate: Certificate) -> str:
         if left_out:
             parts.append(_tag("p", f"{left_out} more are in .bounds."))
     words = messages.words(certificate)
-    notes = [
-        *words.assumptions,
-        f"Simulation: {wording.simulation(certificate)}.",
-        *words.warnings,
-    ]
+    notes = [*words.assumptions, f"Simulation: {wording.simulation(certificate)}.", *words.warnings]
     return f"<div>{''.join(parts)}<ul>{''.join(_tag('li', note) for note in notes)}</ul></div>"

@@ -41,9 +41,10 @@ def about(value: Number, digits: int = DIGITS) -> str:
 def upper_below(value: Number, limit: float = 1.0) -> str:
     """`upper`, with enough digits to show that the value is within the limit, if it is."""
     is_within = (rational.nearest(value) if isinstance(value, fmpq) else value) < limit
-    return upper(
-        value, next((d for d in range(DIGITS, 18) if not is_within or float(upper(value, d)) < limit), 17)
-    )
+    if not is_within:
+        return upper(value)
+    texts = (upper(value, digits) for digits in range(DIGITS, 18))
+    return next((text for text in texts if float(text) < limit), upper(value, 17))
 
 
 def width(value: Number) -> str:

@@ -173,10 +173,9 @@ def _faults(certificate: Certificate) -> list[str]:
 def verification(certificate: Certificate, digest: str) -> list[str]:
     """What `certify verify` says of a valid certificate. It shows only what was proved."""
     outcome = "VALID" if certificate.passes else "VALID RECORD OF A FAILURE"
-    misses = [wording.missed(c, certificate.model) for c in certificate.requirements if not c.met]
     return [
         verdict_line(outcome, certificate.name, certificate.passes),
-        *section("Verdict", [wording.headline(certificate), *misses[:MOST_ROWS]]),
+        *section("Verdict", [wording.headline(certificate), *wording.misses(certificate)[:MOST_ROWS]]),
         *section("Digest", [digest]),
         *section("Observer", [wording.observer(certificate)]),
         *section("Widths", _widths(certificate)),

@@ -99,11 +99,15 @@ def missed(comparison: Comparison, model: Model) -> str:
     return f"the bound on {what} is {bound_against(comparison)}, over its limit of {limit}"
 
 
+def misses(certificate: Certificate) -> list[str]:
+    return [missed(c, certificate.model) for c in certificate.requirements if not c.met]
+
+
 def shortfall(certificate: Certificate) -> str:
     """Why it does not pass, in brief. It is empty if it does."""
     if certificate.verdict != "certified":
         return messages.reason(certificate.reasons)
-    return "; ".join(missed(c, certificate.model) for c in certificate.requirements if not c.met)
+    return "; ".join(misses(certificate))
 
 
 def constants(certificate: Certificate) -> dict[str, numbers.Number]:
@@ -118,25 +122,33 @@ def constants(certificate: Certificate) -> dict[str, numbers.Number]:
     return {name: value for name, value in values.items() if value is not None}
 
 
+def _width_row(kind: str, name: str, bound: numbers.Number, comparison: Comparison | None) -> WidthRow:
+    if comparison is None:
+        text = numbers.upper_below(bound) if kind == "rate" else numbers.width(bound)
+        return WidthRow(kind, name, text, "", "")
+    limit, text = comparison.requirement.limit, bound_against(comparison)
+    if comparison.met and isinstance(bound, fmpq):
+        text = numbers.upper_below(bound, rational.nearest(limit))
+    return WidthRow(kind, name, text, end_text(limit), "met" if comparison.met else "MISSED")
+
+
+def _foremost(widths: Floats, comparisons: list[Comparison | None], count: int) -> list[int]:
+    """All in their own order, if they fit. Else by missed limit, met limit and no limit, the widest first."""
+    if len(widths) <= count:
+        return list(range(len(widths)))
+    standing = np.array([2 if comparison is None else comparison.met for comparison in comparisons])
+    return [int(j) for j in np.lexsort((-widths, standing))[:count]]
+
+
 def width_rows(certificate: Certificate, most: int, as_stored: bool = False) -> tuple[list[WidthRow], int]:
-    """At most `most` rows, those that miss a limit and then the widest first; and how many are left out.
+    """At most `most` rows of widths, and then the rate and the settling step; and how many are left out.
 
     An exact width takes the place of the stored bound, unless `as_stored`, or that misses its limit.
     """
-    model, bounds, exact = certificate.model, certificate.bounds, None if as_stored else sharp.of(certificate)
+    model, bounds, floor = certificate.model, certificate.bounds, certificate.floor
     assert bounds is not None
     limits = {(c.requirement.quantity, c.requirement.index): c for c in certificate.requirements}
-
-    def row(kind: str, name: str, bound: numbers.Number, comparison: Comparison | None) -> WidthRow:
-        if comparison is None:
-            return WidthRow(
-                kind, name, numbers.upper_below(bound) if kind == "rate" else numbers.width(bound), "", ""
-            )
-        limit, text = comparison.requirement.limit, bound_against(comparison)
-        if comparison.met and isinstance(bound, fmpq):
-            text = numbers.upper_below(bound, rational.nearest(limit))
-        return WidthRow(kind, name, text, end_text(limit), "met" if comparison.met else "MISSED")
-
+    exact_widths = {} if as_stored else sharp.widths(certificate)
     rows = []
     shown_inputs = min(model.p, max(most // 3, most - model.n))
     for kind, quantity, names, count in (
@@ -144,18 +156,18 @@ def width_rows(certificate: Certificate, most: int, as_stored: bool = False) -> 
         ("unknown input", "input_width", model.unknown_inputs, shown_inputs),
     ):
         widths = getattr(bounds, quantity)[: len(names)]
-        standing = [limits[quantity, j].met if (quantity, j) in limits else 2 for j in range(len(names))]
-        for j in np.lexsort((-widths, standing))[:count] if len(names) > count else range(len(names)):
-            width = widths[j] if as_stored else sharp.widths(certificate).get((quantity, j), widths[j])
-            rows.append(row(kind, names[j], width, limits.get((quantity, j)))._replace(component=int(j)))
-            if kind == "state" and certificate.floor is not None:
-                rows[-1] = rows[-1]._replace(floor=numbers.lower(certificate.floor.state_width[j]))
+        comparisons = [limits.get((quantity, j)) for j in range(len(names))]
+        for j in _foremost(widths, comparisons, count):
+            row = _width_row(kind, names[j], exact_widths.get((quantity, j), widths[j]), comparisons[j])
+            least = numbers.lower(floor.state_width[j]) if kind == "state" and floor is not None else ""
+            rows.append(row._replace(floor=least, component=j))
     left_out = model.n + model.p - len(rows)
+    exact = None if as_stored else sharp.of(certificate)
     rate = bounds.rate if exact is None else exact.spectral_radius
-    rows.append(row("rate", "per step", rate, limits.get(("rate", None))))
+    rows.append(_width_row("rate", "per step", rate, limits.get(("rate", None))))
     if bounds.settles_after is not None or ("settles_after", None) in limits:
         settling = math.inf if bounds.settles_after is None else float(bounds.settles_after)
-        rows.append(row("settles", "at step", settling, limits.get(("settles_after", None))))
+        rows.append(_width_row("settles", "at step", settling, limits.get(("settles_after", None))))
     return rows, left_out
 
 
