@@ -8,7 +8,6 @@ from certify.gate.outcome import BAD_INPUT, OUR_FAULT, PASSED
 from certify.output import files, tables
 from certify.output.text import sweep as words
 from certify.output.text.terminal import inert
-from certify.output.text.wording import one_line
 from certify.studies import rows
 from certify.studies.journal import Journal, digest
 from certify.studies.rows import Row
@@ -16,7 +15,7 @@ from certify.workers import choice
 
 
 def _remark(line: str) -> None:
-    shell.show([inert(one_line(line))], err=True)
+    shell.show([inert(line)], err=True)
 
 
 def _finish(
@@ -39,7 +38,8 @@ def run(
     sweeper: Sweeper, output: Path | None, plot: Path | None, jobs: int | None, scheduler: str | None
 ) -> int:
     # A name for each grid, since one that ends removes its journal.
-    journal, total = Journal(output, digest(sweeper.name, sweeper.axes)), len(sweeper.requests)
+    journal = Journal(output, digest(sweeper.name, sweeper.axes))
+    total = len(sweeper.requests)
     keys = map(sweeper.key, range(total)) if journal.rows else ()
     finished = {index: journal.rows[key] for index, key in enumerate(keys) if key in journal.rows}
     if finished:
@@ -67,4 +67,6 @@ def run(
     if rows.ERROR not in verdicts:  # else a second run tries only those
         journal.remove()
     shell.show(words.summary(table))
-    return OUR_FAULT if rows.ERROR in verdicts else BAD_INPUT if verdicts == {rows.BAD_INPUT} else PASSED
+    if rows.ERROR in verdicts:
+        return OUR_FAULT
+    return BAD_INPUT if verdicts == {rows.BAD_INPUT} else PASSED
