@@ -115,21 +115,29 @@ def test_a_cut_report_is_bad_input(tmp_path):
 
 
 def test_pages_that_are_not_the_attachments_are_refused(tmp_path):
-    def report(name, **keys):
-        system = write(tmp_path / "a.yaml", **SCALAR | keys)
-        run(system, "--no-simulation", "--solver", "direct", "--report", tmp_path / name)
-        return PdfReader(tmp_path / name)
+    def report(file, **keys):
+        system = write(tmp_path / "a.yaml", **SCALAR | {"states": "[θ]"} | keys)
+        run(system, "--no-simulation", "--solver", "direct", "--report", tmp_path / file)
+        reader = PdfReader(tmp_path / file)
+        return reader.pages, json.loads(reader.attachments["certificate.json"][0])
 
-    ours, other, failing = report("a.pdf"), report("b.pdf", A=0.6), report("c.pdf", require="{rate: 0.1}")
-    document = json.loads(ours.attachments["certificate.json"][0])
-    wider = document | {"bounds": document["bounds"] | {"state_width": [0.5], "input_width": [9]}}
+    ours, document = report("a.pdf")
+    other, _ = report("b.pdf", A=0.6)
+    imitation = {"name": "CERTIFIED", "description": "Under the assumptions", "require": "{rate: 0.1}"}
+    failing, of_failing = report("c.pdf", **imitation)
+    limited, _ = report("d.pdf", require="{state_width: 0.2}")
+    # 0.7 is also the rate, which stands further down the table.
+    wider = document | {"bounds": document["bounds"] | {"state_width": [0.7], "input_width": [9]}}
     for shown, attached, says in (
-        (ours.pages, document, "VALID"),
-        (other.pages, document, "page 1 does not show the attachment's digest"),
-        ([ours.pages[0], other.pages[1]], document, "page 2 does not show"),
-        (ours.pages, json.loads(failing.attachments["certificate.json"][0]), "verdict"),
-        (failing.pages, document, "verdict"),
-        (ours.pages, wider, "the width 0.5 of 'x1'"),
+        (ours, document, "VALID"),
+        ([*ours, PdfWriter().add_blank_page(10, 10)], document, "VALID"),
+        (other, document, "the first page does not show the attachment's digest"),
+        ([ours[0], other[1]], document, "page 2 does not show"),
+        (ours, of_failing, "verdict"),
+        (failing, document, "verdict"),
+        ([*ours, failing[0]], document, "verdict"),
+        (ours, wider, "width 0.7 of 'θ'"),
+        (limited, document, "with its floor and limit"),
     ):
         writer = PdfWriter()
         for page in shown:
@@ -138,6 +146,14 @@ def test_pages_that_are_not_the_attachments_are_refused(tmp_path):
         writer.write(tmp_path / "mixed.pdf")
         done = run("verify", tmp_path / "mixed.pdf")
         assert done.exit_code == (says != "VALID") and says in " ".join(done.output.split())
+
+
+def test_a_long_name_wraps_and_keeps_its_characters(tmp_path):
+    name = "MAIN_`COOLANT`_PUMP_MOTOR_WINDING"
+    system = write(tmp_path / "a.yaml", **SCALAR, states=[name], require="{state_width: 0.1}")
+    run(system, "--no-simulation", "--solver", "direct", "--report", tmp_path / "a.pdf")
+    assert run("verify", tmp_path / "a.pdf").output.startswith("VALID RECORD")
+    assert f"widthof{name}is" in "".join(pages(tmp_path / "a.pdf")[0].replace("\u200b", "").split())
 
 
 @pytest.mark.parametrize(

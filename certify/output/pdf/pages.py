@@ -12,8 +12,16 @@ from certify.output.text.wording import WidthRow
 from certify.proof.certificate import Certificate
 
 MOST_ROWS, LONGEST_NAME = 10, 36  # of the table of widths; reports that are filed depend on them
-FOOTER_DIGITS = 16
-AFTER_THE_VERDICT = "Under the assumptions|This report gives no guarantee|The simulation contradicts"
+BANNER = re.compile(
+    r"^(CERTIFIED|CERTIFIED, BUT A REQUIREMENT IS MISSED|NOT CERTIFIED|DIVERGES"
+    r"|CONTRADICTED BY THE SIMULATION)"
+    r"\s+(?:Under the assumptions|This report gives no guarantee|The simulation contradicts)",
+    re.MULTILINE,
+)
+FOOTER = re.compile(r"Model([0-9a-f]{16})Page")
+TABLE_TITLES = r"^ *name\s+(?:proved\s+)?bound[a-z ]*\n"
+TIMES_THE_FLOOR = r"(?:\s*[0-9.e+]+\s*×)?"
+TIMES = {"rate": "rate", "settles": "settling step"}
 REMEDY = (
     "write the report again. To check the attachment alone, save it from a PDF reader and verify that file"
 )
@@ -23,35 +31,54 @@ def _refused(problem: str) -> ProofError:
     return ProofError("pages", f"{problem}; {REMEDY}")
 
 
-def _row_pattern(stored: WidthRow, exact: WidthRow) -> str:
+def _name_pattern(name: str) -> str:
     """A name that is cut, or that needs other fonts, may come back from the page in any form."""
-    is_plain = stored.name.isascii() and stored.name.isprintable() and len(stored.name) <= LONGEST_NAME
-    name = r"\s*".join(map(re.escape, "".join(stored.name.split()))) if is_plain else r"(?:.|\n){0,300}?"
-    kind, bounds = stored.kind.replace(" ", r"\s+"), "|".join(re.escape(row.bound) for row in (stored, exact))
-    return rf"^{kind}\s*{name}\s+(?:{bounds})(?=\s)"
+    if name.isascii() and name.isprintable() and len(name) <= LONGEST_NAME:
+        return r"\s*".join(map(re.escape, "".join(name.split())))
+    return r"(?:(?!\n(?:state|unknown input|rate)\b)(?:.|\n)){0,300}?"  # but it stays in its row
 
 
-def _check_widths(certificate: Certificate, page: str) -> None:
-    stored, exact = (wording.width_rows(certificate, MOST_ROWS, as_stored)[0] for as_stored in (True, False))
-    position = 0
-    for pair in zip(stored, exact, strict=True):
-        if pair[0].component is None:  # the rate and the settling step
-            continue
-        if (found := re.compile(_row_pattern(*pair), re.MULTILINE).search(page, position)) is None:
-            raise _refused(f"page 1 does not show the width {pair[1].bound} of {excerpt(pair[1].name)}")
-        position = found.end()
+def _row_pattern(stored: WidthRow, exact: WidthRow) -> str:
+    bound = f"(?:{re.escape(stored.bound)}|{re.escape(exact.bound)})"
+    others = [re.escape(cell) for cell in (stored.floor, stored.limit, stored.status) if cell]
+    start = r"\s*".join(["", *stored.kind.split(), _name_pattern(stored.name), ""])
+    return start + r"\s+".join([bound, *others]) + TIMES_THE_FLOOR + r" *\n"
+
+
+def _check_widths(certificate: Certificate, text: str) -> None:
+    """The table must have these rows, whole and in order."""
+    stored = wording.width_rows(certificate, MOST_ROWS, as_stored=True)[0]
+    exact = wording.width_rows(certificate, MOST_ROWS)[0]
+    found = re.search(TABLE_TITLES, text, re.MULTILINE)
+    for stored_row, row in zip(stored, exact, strict=True):
+        if found is not None:
+            found = re.compile(_row_pattern(stored_row, row)).match(text, found.end())
+        if found is None:
+            what = (
+                f"width {row.bound} of {excerpt(row.name)}" if row.component is not None else TIMES[row.kind]
+            )
+            raise _refused(f"the first page does not show the attachment's {what}, with its floor and limit")
+
+
+def _check_front(page: str, certificate: Certificate, digest: str) -> None:
+    """The title and description are the user's, and may imitate anything. All that counts follows them."""
+    banners, verdict = list(BANNER.finditer(page)), wording.headline(certificate).upper()
+    text = page[banners[-1].end() :] if banners else page
+    if digest not in "".join(text.split()):
+        raise _refused("the first page does not show the attachment's digest, so it is of another model")
+    if not banners or banners[-1][1] != verdict:
+        raise _refused(f"the first page does not show the attachment's verdict, which is {verdict}")
+    if certificate.bounds is not None:
+        _check_widths(certificate, text)
 
 
 def check(pages: Sequence[str], certificate: Certificate, digest: str) -> None:
-    """`pages` are their texts. The certificate is checked, and has its own requirements."""
-    if not pages or digest not in "".join(pages[0].split()):
-        raise _refused("page 1 does not show the attachment's digest, so it is of another model")
-    for number, page in enumerate(pages, 1):
-        if f"Model{digest[:FOOTER_DIGITS]}" not in "".join(page.split()):
+    """`pages` are their texts. The certificate is checked, and has its own requirements.
+
+    A later page without our footer, such as one for signatures, is left alone.
+    """
+    for number, page in enumerate(pages or [""], 1):
+        if number == 1 or BANNER.search(page):
+            _check_front(page.replace("\u200b", ""), certificate, digest)
+        if not all(digest.startswith(shown) for shown in FOOTER.findall("".join(page.split()))):
             raise _refused(f"page {number} does not show the attachment's digest, so it is of another model")
-    verdict = wording.headline(certificate).upper()
-    words = r"\s+".join(map(re.escape, verdict.split()))
-    if not re.search(rf"^{words}\s+(?:{AFTER_THE_VERDICT})", pages[0], re.MULTILINE):
-        raise _refused(f"page 1 does not show the attachment's verdict, which is {verdict}")
-    if certificate.bounds is not None:
-        _check_widths(certificate, pages[0])

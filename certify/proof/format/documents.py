@@ -103,5 +103,6 @@ def _attachment(pdf: bytes) -> bytes:
         ]
     if len(found) != 1:
         problem = f"the PDF has {len(found)} JSON attachments, not one"
-        raise InputError(f"{problem}; write it with `certify FILE --report`", "certificate")
+        remedy = "only `certify FILE --report` writes a certificate; a report on a log holds none"
+        raise InputError(f"{problem}: {remedy}", "certificate")
     return found[0]
