@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from certify.base.errors import counted
-from certify.output.fonts import breakable
+from certify.output.fonts import breakable, drawable
 
 Block = dict[str, Any]
 NEW_PAGE: Block = {"new_page": True}
@@ -24,6 +24,11 @@ def without_empty_columns(header: Sequence[str], rows: Sequence[Sequence[Any]]) 
     return table([header[j] for j in used], [[row[j] for j in used] for row in rows], len(used) - 1)
 
 
+def wrapped(text: str, longest: int, centimetres: float = 4.2) -> Block:
+    """A cell that wraps, where a long name would crowd the other columns."""
+    return {"wrapped": drawable(text, longest), "centimetres": centimetres}
+
+
 def more(count: int, noun: str) -> Block:
     return {"note": f"{counted(count, f'more {noun}')}: see the certificate."}
 
@@ -31,7 +36,7 @@ def more(count: int, noun: str) -> Block:
 def at_most(lines: Sequence[str], count: int, longest: int) -> list[str]:
     if len(lines) > count + 1:
         lines = [*lines[:count], f"{len(lines) - count} more are left out here."]
-    return [breakable(line.replace("`", ""), longest) for line in lines]
+    return [breakable(line, longest) for line in lines]
 
 
 def opening(kicker: str, name: str, description: str, banner: str) -> list[Block]:

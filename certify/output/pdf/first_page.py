@@ -16,6 +16,7 @@ from certify.proof.certificate import Certificate
 from certify.version import VERSION
 
 MOST_NOTES, MOST_BUDGETS, MOST_SOURCES, MOST_FAULTS = 3, 6, 5, 6
+LEAST_SHARE = 0.005  # a smaller one would print as 0%
 FULL_SCALE = 1.04  # times the largest figure of a row
 
 
@@ -35,9 +36,7 @@ def guarantee(certificate: Certificate) -> str:
 
 def _why(certificate: Certificate) -> Iterator[Block]:
     words = messages.words(certificate)
-    misses = [
-        f"Missed: {wording.missed(c, certificate.model)}." for c in certificate.requirements if not c.met
-    ]
+    misses = [f"Missed: {miss}." for miss in wording.misses(certificate)]
     reasons = blocks.at_most([words.reason], 1, 600) if certificate.bounds is None else []
     if not certificate.passes and (reasons := reasons + blocks.at_most(misses, MOST_NOTES, 160)):
         yield {"subheading": "Why"}
@@ -107,7 +106,7 @@ def _widths(certificate: Certificate) -> Iterator[Block]:
     cells = [
         [
             row.kind,
-            drawable(row.name, LONGEST_NAME),
+            blocks.wrapped(row.name, LONGEST_NAME),
             row.bound,
             row.floor,
             row.limit,
@@ -136,17 +135,21 @@ def _budget(certificate: Certificate) -> Iterator[Block]:
         :MOST_BUDGETS
     ]
     named = sorted(budget, key=lambda source: -budget[source][states].max())[:MOST_SOURCES]
-    named = [source for source in named if budget[source][states].max() >= 0.005]
+    named = [source for source in named if budget[source][states].max() >= LEAST_SHARE]
     cells, has_others = [], False
     for j in states:
         shares = [(k, float(budget[source][j])) for k, source in enumerate(named)]
         shares.append((MOST_SOURCES, 1 - sum(share for _, share in shares)))
-        has_others |= shares[-1][1] >= 0.005
+        has_others |= shares[-1][1] >= LEAST_SHARE
         name, words = wording.budget_row(certificate, j)
         cells.append(
-            [drawable(name, 24), drawable(words, 72), {"shares": [s for s in shares if s[1] >= 0.005]}]
+            [
+                blocks.wrapped(name, LONGEST_NAME),
+                blocks.wrapped(words, 72, 7.5),
+                {"shares": [s for s in shares if s[1] >= LEAST_SHARE]},
+            ]
         )
-    key = [(k, drawable(messages.source(source), 40)) for k, source in enumerate(named)]
+    key = [(k, drawable(messages.source(source), 56)) for k, source in enumerate(named)]
     yield {"subheading": "What limits them?"}
     yield blocks.table(["state", "largest shares of its width", "all shares"], cells, 2)
     yield {"sources": [*key, (MOST_SOURCES, "others")] if has_others else key}
@@ -157,7 +160,7 @@ def _faults(certificate: Certificate) -> Iterator[Block]:
     notes = wording.fault_notes(certificate, left_out)
     yield {"subheading": "Which faults must raise an alarm?"}
     if rows:
-        yield blocks.table(titles, [[drawable(name, 24), *sizes] for name, *sizes in rows], 0)
+        yield blocks.table(titles, [[blocks.wrapped(name, LONGEST_NAME), *sizes] for name, *sizes in rows], 0)
     yield {"note" if rows else "paragraph": breakable(" ".join(notes), 400)}
     if required := [
         line for line in wording.required_faults(certificate, MOST_NOTES) if line.startswith("Met")

@@ -110,9 +110,7 @@ def _episodes(model: Model, found: Episodes) -> Iterator[Block]:
         yield {"heading": "The culprits"}
         yield {"note": DIAGNOSIS}
     for number, episode in enumerate(found.kept[:MOST_EXPLAINED], 1):
-        first, *details = (
-            breakable(line.strip().replace("`", ""), 300) for line in words.episode(model, episode)
-        )
+        first, *details = (breakable(line.strip(), 300) for line in words.episode(model, episode))
         yield {"text": f"{number}. {first}"}
         yield {"list": details}
 

@@ -56,8 +56,14 @@
 #let stacked(shares) = box(width: 100%, stack(dir: ltr, ..shares.map(((k, share)) => swatch(k, share * 100%))))
 #let keyed(items) = items.map(((mark, words)) => box(box(mark) + h(4pt) + words)).join(h(1.1em, weak: true) + sym.zws)
 
+// Places to break go in only where they are needed, since they hinder a search for the name.
+#let wrapped(words, width) = context if measure(words).width <= width { words } else {
+  box(width: width, words.replace(regex("\\S{12}"), found => found.text + sym.zws))
+}
 #let cell(part) = if type(part) == str {
   if part == "MISSED" { text(fill: limit, weight: "bold", part) } else { part }
+} else if "wrapped" in part {
+  wrapped(part.wrapped, part.centimetres * 1cm)
 } else if "gauge" in part { gauge(part.gauge) } else { stacked(part.shares) }
 #let ruled(header, rows, stretch) = table(
   columns: range(header.len()).map(j => if j == stretch { 1fr } else { auto }),
