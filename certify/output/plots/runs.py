@@ -42,30 +42,18 @@ class Signal:
 
 
 def signals_of(certificate: Certificate, trace: Trace) -> list[Signal]:
-    model, bounds, (states, inputs) = certificate.model, certificate.bounds, widest(certificate)
-    of_states = trace.state_lower, trace.state_upper, trace.x, trace.state_bound
-    of_inputs = trace.input_lower, trace.input_upper, trace.d, trace.input_bound
-    return [
-        Signal(
-            title(names[j], kind),
-            lower[:, j],
-            upper[:, j],
-            truth[:, j],
-            bound[:, j],
-            np.inf if steady is None else steady[j],
-        )
-        for kind, names, chosen, (lower, upper, truth, bound), steady in (
-            ("state", model.states, states, of_states, bounds.state_width if bounds else None),
-            (
-                "unknown input",
-                model.unknown_inputs,
-                inputs,
-                of_inputs,
-                bounds.input_width if bounds else None,
-            ),
-        )
-        for j in chosen
-    ]
+    model, bounds = certificate.model, certificate.bounds
+    states, inputs = widest(certificate)
+    signals = []
+    for j in states:
+        series = trace.state_lower[:, j], trace.state_upper[:, j], trace.x[:, j], trace.state_bound[:, j]
+        steady = np.inf if bounds is None else bounds.state_width[j]
+        signals.append(Signal(title(model.states[j], "state"), *series, steady))
+    for j in inputs:
+        series = trace.input_lower[:, j], trace.input_upper[:, j], trace.d[:, j], trace.input_bound[:, j]
+        steady = np.inf if bounds is None else bounds.input_width[j]
+        signals.append(Signal(title(model.unknown_inputs[j], "unknown input"), *series, steady))
+    return signals
 
 
 def _thinned(signal: Signal, dt: float) -> tuple[Floats, Floats, Floats, Floats]:

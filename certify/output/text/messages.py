@@ -6,7 +6,7 @@ from typing import Any
 from flint import fmpq
 
 from certify.arithmetic.interval import Interval
-from certify.base.errors import listed
+from certify.base.errors import counted, listed
 from certify.base.notes import Note
 from certify.model.assumptions import assumptions as assumptions_of
 from certify.model.channels import Source
@@ -180,7 +180,7 @@ ASSUMPTIONS: dict[str, str] = {
     "delays": "These signals are late, in steps: {steps}.",
     "rounded": "Irrational matrix entries are replaced by the nearest doubles.",
     "real-arithmetic": "The widths assume real arithmetic; a running observer adds its own rounding.",
-    "faults": "Each fault comes alone, after the widths settle and {healthy} more steps with no fault or "
+    "faults": "Each fault comes alone, after the widths settle and {healthy} with no fault or "
     "alarm. No sample is missing, and true states and inputs stay in range.",
 }
 
@@ -236,7 +236,7 @@ def _assumed(certificate: Certificate) -> list[Note]:
     notes = assumptions_of(certificate.model)
     if certificate.detectable:
         healthy = max(max(alarm.taps.steps - alarm.span, 0) for alarm in certificate.alarms)
-        notes.append(Note("faults", healthy=healthy))
+        notes.append(Note("faults", healthy=counted(healthy, "more step")))
     return notes
 
 

@@ -1,6 +1,7 @@
 """A result as text that fits one screen."""
 
 import textwrap
+import unicodedata
 
 import click
 
@@ -36,12 +37,19 @@ def inert(line: str) -> str:
     return line.replace("::", "\\::", 1) if line.lstrip().startswith("::") else line
 
 
+def _columns(text: str) -> int:
+    """A terminal gives two to each Chinese, Japanese or Korean character."""
+    return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in text)
+
+
 def aligned(rows: list[tuple[str, ...]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True) if width).rstrip()
-        for row in rows
-    ]
+    widths = [max(map(_columns, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        cells = zip(row, widths, strict=True)
+        padded = [cell + " " * (width - _columns(cell)) for cell, width in cells if width]
+        lines.append("  ".join(padded).rstrip())
+    return lines
 
 
 def verdict_line(status: str, name: str, is_good: bool) -> str:
@@ -129,7 +137,7 @@ def _as_printed(certificate: Certificate, verbose: bool) -> list[str]:
     if verbose:
         return aligned([(name, f"{status}: {reason}") for name, (status, reason) in outcomes.items()])
     brief = ", ".join(f"{name} {status}" for name, (status, _) in outcomes.items())
-    return [f"{brief} in the paper's own form; --verbose says why."]
+    return [f"{brief} in the paper's own form; `certify FILE --verbose` says why."]
 
 
 def _widths(certificate: Certificate) -> list[str]:
