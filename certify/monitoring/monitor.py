@@ -42,6 +42,13 @@ class Finding(NamedTuple):
             return [suspect.signal for suspect in self.suspects]
         return [] if self.miss is None else [self.miss.signal]
 
+    def told_later(self, steps: int) -> "Finding":
+        """A suspect's lags count back from the row on which the alarm is told."""
+        if self.suspects is None:
+            return self
+        moved = (s._replace(lags=range(s.lags.start + steps, s.lags.stop + steps)) for s in self.suspects)
+        return Finding(self.miss, tuple(moved))
+
 
 class Seen(NamedTuple):
     """Columns are steps, or runs. `findings` has an entry for each alarm, by its column."""
@@ -66,6 +73,7 @@ class Monitor:
         self.bridge: Bridge | None = None
         self.listener: Listener | None = None  # while there is a bridge
         self.record = Record(tools.model.size, is_from_the_first_step=True)
+        self.alarm_in_gap: Finding | None = None  # until the next row tells it
         self.complete_rows = 0
         self.overflowed = 0  # of the rows that `run` has followed
         self.first_plain_step = max(tools.model.extras.output_delays.values(), default=0)
@@ -104,12 +112,15 @@ class Monitor:
         return seen
 
     def skip(self, steps: int) -> None:
-        """Steps for which the log has no row."""
+        """Steps for which the log has no row. An alarm among them is told on the next row."""
         model = self.tools.model
         if steps > LONGEST_BRIDGED_GAP:
             self._forget(steps)
         elif steps:
-            self.run(np.full((steps, model.l, 1), np.nan), np.full((steps, len(model.inputs), 1), np.nan))
+            y, u = (np.full((steps, size, 1), np.nan) for size in (model.l, len(model.inputs)))
+            if findings := self.run(y, u).findings:
+                first = min(findings)
+                self.alarm_in_gap = findings[first].told_later(steps - first)
 
     def _forget(self, steps: int) -> None:
         self.count += steps
@@ -191,14 +202,15 @@ class Monitor:
         step = bridge.step(predicted)
         sounds, of_taps = self._listened(bridge.moments[0])
         self.record.add(y[None], u[None])
-        if alarm or sounds or step.alarm.any():
+        if alarm or sounds or step.alarm.any() or self.alarm_in_gap is not None:
             return self._alarmed(step, misses.of_samples(plant, predicted) or of_taps)
         self.trusted |= not self.is_lost and bool(step.state.is_bounded.all())
         self._hand_over_if_ready(bridge, y, u)
         return Seen(step, np.array([self.trusted]), {})
 
     def _alarmed(self, step: Step, miss: Miss | None) -> Seen:
-        finding = self.finding(miss, step.state)
+        finding = self.alarm_in_gap or self.finding(miss, step.state)
+        self.alarm_in_gap = None
         self.after_an_alarm()
         return Seen(step._replace(alarm=np.array([True])), np.array([False]), {0: finding})
 

@@ -150,3 +150,15 @@ def test_shell_completion(words, offer):
         "COMP_CWORD": str(words.count(" ")),
     }
     assert CliRunner().invoke(main, env=environment, prog_name="certify").stdout.strip() == offer
+
+
+@pytest.mark.parametrize("flags", [[], ["--tight"]])
+def test_an_alarm_within_a_gap_is_told_on_the_next_row(flags, tmp_path):
+    """x₂ ≥ 1.95 and each step adds at least 0.89, so x has left its domain of ±5 by step 6."""
+    domain, log = "{x1: 5, u1: [0.9, 1.1]}", tmp_path / "log.csv"
+    system = write(tmp_path / "a.yaml", A=1, B=1, C=1, domain=domain, observer="{kind: gain, L: 1}")
+    log.write_text("t,u1,y1\n0,1,0\n1,1,1\n2,1,2\n9,1,3\n10,1,4\n")
+    done = run("observe", system, log, *flags)
+    found = table(done.stdout)
+    assert done.exit_code == 1
+    assert found["alarm"].tolist() == [0, 0, 0, 1, 0] and found["trusted"].tolist() == [1, 1, 1, 0, 1]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import certify
-from certify.monitoring import monitor
+from certify.monitoring import culprits, monitor
 
 W, V = Fraction("0.01"), Fraction("0.05")
 TURNING = {"A": [[0.9, -0.5], [0.5, 0.9]], "B": [1, 0], "C": [[1, 0]], "domain": {"u1": [-1, 1]}}
@@ -180,3 +180,8 @@ def test_after_a_very_long_gap_the_state_is_anywhere(monkeypatch):
     with np.errstate(all="ignore"):
         seen = running.step(np.array([[70.0]]), np.zeros((0, 1)))
     assert [seen.step.state.lower.item(), seen.step.state.upper.item()] == pytest.approx([69.95, 70.05])
+
+
+def test_a_suspect_keeps_its_steps_when_its_alarm_is_told_later():
+    found = monitor.Finding(None, (culprits.Suspect(0, 1.0, 2.0, range(1, 3)),))
+    assert found.told_later(5).suspects[0].lags == range(6, 8)
