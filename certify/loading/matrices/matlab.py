@@ -15,6 +15,9 @@ LONGEST_ENTRY = 10_000
 PIECES = re.compile(rf"[()\[\],]|{GAP.pattern}")
 ROW_PIECES = re.compile(r"[()\[\];\n]")
 NESTING = {"(": 1, "[": 1, ")": -1, "]": -1}
+BLOCK_COMMENT = {"%{": 1, "#{": 1, "%}": -1, "#}": -1}  # each alone on its line
+# One pattern for both, since whichever comes first on a line hides the other.
+CONTINUATION_OR_COMMENT = re.compile(r"\.\.\..*\n|[%#].*")
 
 
 def has_gap(text: str) -> bool:
@@ -26,9 +29,19 @@ def has_gap(text: str) -> bool:
 
 
 def without_comments(text: str) -> str:
-    if any(mark in text for mark in ("...", "%", "#")):  # continuations and comments
-        text = re.sub(r"[%#].*", "", re.sub(r"\.\.\..*\n", " ", text))
+    if any(mark in text for mark in ("...", "%", "#")):
+        text = CONTINUATION_OR_COMMENT.sub(" ", _without_block_comments(text))
     return text.strip()
+
+
+def _without_block_comments(text: str) -> str:
+    kept, depth = [], 0
+    for line in text.split("\n"):
+        if mark := BLOCK_COMMENT.get(line.strip()):
+            depth = max(depth + mark, 0)
+        elif depth == 0:
+            kept.append(line)
+    return "\n".join(kept)
 
 
 def rows(text: str) -> list[list[str]]:
