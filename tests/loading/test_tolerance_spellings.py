@@ -25,8 +25,11 @@ def test_a_tolerance_that_could_mean_two_things_is_refused(text):
         stored(parameters=f"\n  k: {text}", A="k")
 
 
-def test_one_sensor_may_have_a_flat_pair_of_shares():
-    assert stored(measurement_noise="[-1%, 2%]")["relative_noise"] == [["-0.01", "0.02"]]
+@pytest.mark.parametrize("sensors", [1, 2, 3])
+def test_a_flat_pair_of_shares_serves_every_sensor(sensors):
+    system = stored(C=[[1]] * sensors, measurement_noise="[-1%, 0.1 + 2%]")
+    assert system["relative_noise"] == [["-0.01", "0.02"]] * sensors
+    assert system["measurement_noise"] == {"lower": ["0"] * sensors, "upper": ["0.1"] * sensors}
 
 
 @pytest.mark.parametrize(

@@ -107,8 +107,8 @@ def measurement_noise(
     key = "measurement_noise"
     if not any(text.rstrip().endswith("%") or re.search(r"%\s*\+", text) for text in _leaves(node)):
         return boxes.sides(node, key, outputs, scope), {}
-    if len(outputs) == 1 and _is_flat_pair(node):
-        node = replace(node, value=[node], source=None)
+    if _is_flat_pair(node):  # told from the whole, since only one of its two parts may start negative
+        node = replace(node, value=[node] * len(outputs), source=None)
     fixed = boxes.sides(_mapped(node, lambda leaf: _parts(leaf)[0]), key, outputs, scope)
     shares = boxes.sides(_mapped(node, lambda leaf: _parts(leaf)[1]), key, outputs, scope)
     return fixed, _nonzero(shares)
