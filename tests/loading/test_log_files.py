@@ -312,3 +312,8 @@ def test_flags_win_over_the_log_key(read):
             read(CLEAN, 1, Options.of(keys, "none", flags, False))
     with refused("no input or output"):
         problem_of(**PLANT, log="{columns: {x1: a}}")
+
+
+def test_a_missing_value_that_starts_a_row_is_no_comment(read):
+    found = read("u1,y1\n1,2\n#n/a,3\n#note\n4,5\n")
+    np.testing.assert_array_equal(found.values, [[1, 2], [NAN, 3], [4, 5]])

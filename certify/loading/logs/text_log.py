@@ -118,9 +118,11 @@ class TextLog:
 
     def _is_comment(self, cells: Row) -> bool:
         """Spreadsheets start their error values with # too."""
-        return bool(cells) and bool(
-            re.match(r"\s*#(\s|$|[a-z])", cells[0]) or (len(cells) == 1 < self.width and cells[0][:1] == "#")
-        )
+        if not cells:
+            return False
+        if len(cells) == 1 < self.width and cells[0].startswith("#"):
+            return True
+        return bool(re.match(r"\s*#(\s|$|[a-z])", cells[0])) and not cell_rules.is_missing(cells[0])
 
     def _has_row_names(self, body: dict[int, Row], head: list[str]) -> bool:
         """R's write.table gives them no header. They are quoted, or else count from 1."""
