@@ -80,8 +80,8 @@ class Scope:
     def _require_known(self, tokens: set[str]) -> None:
         if tokens & self.broken:
             raise FollowsFromAnother
-        for name in sorted(tokens & self.waiting.keys()):
-            problem = f"the parameter {name} is not a constant: it uses a signal, or a misspelt name"
+        if waiting := tokens & self.waiting.keys():
+            problem = f"the parameter {min(waiting)} is not a constant: it uses a signal, or a misspelt name"
             raise InputError(f"{problem}; mend it, or move this term into f or g", "unknown-name")
 
     def term(self, node: Node, what: str) -> Expr:

@@ -1,7 +1,6 @@
 """A log of named arrays: a .mat or an .npz file. A row's number, from 1, serves as its line."""
 
 import io
-import zlib
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -55,14 +54,10 @@ def of_mat(data: bytes) -> Arrays:
         raise InputError(f"{problem}; write the log with save(…, '-v7'), or as CSV", "file")
     found: Arrays = {}
     with reporting_damage():
-        files, size = [data], 0
-        if matlab.matfile_version(io.BytesIO(data))[0] == 1:
-            files = [stream.getvalue() for _, stream in matlab.varmats_from_mat(io.BytesIO(data))]
-        for file in files:
-            if file.startswith(mat_file.COMPRESSED, mat_file.HEADER_BYTES):
-                packed = file[mat_file.HEADER_BYTES + mat_file.TAG_BYTES :]
-                size += len(zlib.decompressobj().decompress(packed, limits.LOG_FILE_BYTES + 1))
-                check_size(size)
+        size = 0
+        for file in mat_file.split(data):
+            size += mat_file.unpacked_size(file, limits.LOG_FILE_BYTES)
+            check_size(size)
             for name, value in matlab.loadmat(io.BytesIO(file), simplify_cells=True).items():
                 if isinstance(value, matlab.MatlabOpaque):
                     found["(a table or other object: save its columns as vectors)"] = np.empty(0)

@@ -65,11 +65,10 @@ class Log:
         self.notes.append(f"Read {', '.join(served)}.")
         if source.time is not None:
             self.notes.append(f"The time is {_shown(source.time)}.")
+        elif (options.time or "").casefold() == "none":
+            self.notes.append("Time is ignored, so each row is one step.")
         else:
-            why = (
-                "Time is ignored" if (options.time or "").casefold() == "none" else "No time column is found"
-            )
-            self.notes.append(f"{why}, so each row is one step.")
+            self.notes.append("No time column is found, so each row is one step.")
         if options.resample and source.time is None:
             raise InputError("--resample needs the log's time; name its column with --time", "log-time")
 
@@ -102,10 +101,8 @@ class Log:
                 count += len(lines)
             return
         dt = None if self._model.discretization is None else float(self._model.discretization.dt)
-        resample, head, pace = self._options.resample, [], None
-        for part in itertools.islice(parts, 2):
-            head.append(part)
-            pace = rates.pace_of(np.concatenate([p.times for p in head if p.times is not None]))
+        resample, head = self._options.resample, list(itertools.islice(parts, 2))
+        pace = rates.pace_of(np.concatenate([part.times for part in head if part.times is not None]))
         if pace is None:  # there is one time only
             step = usual = dt or 1.0
         elif dt is None:

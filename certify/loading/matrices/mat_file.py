@@ -19,6 +19,22 @@ HEADER_BYTES, TAG_BYTES = 128, 8
 COMPRESSED = (b"\x0f\0\0\0", b"\0\0\0\x0f")  # the tag's type, in either byte order
 
 
+def split(data: bytes) -> list[bytes]:
+    """A file for each variable, since SciPy may fail on a whole file if one of them is an object."""
+    from scipy.io import matlab
+
+    if matlab.matfile_version(io.BytesIO(data))[0] != 1:  # version 4 has no objects
+        return [data]
+    return [stream.getvalue() for _, stream in matlab.varmats_from_mat(io.BytesIO(data))]
+
+
+def unpacked_size(file: bytes, limit: int) -> int:
+    """Of a file's one variable, counted until it is over the limit. 0 if it is not packed."""
+    if not file.startswith(COMPRESSED, HEADER_BYTES):
+        return 0
+    return len(zlib.decompressobj().decompress(file[HEADER_BYTES + TAG_BYTES :], limit + 1))
+
+
 def variables(data: bytes) -> Variables:
     from scipy.io import matlab
 
@@ -26,12 +42,8 @@ def variables(data: bytes) -> Variables:
         raise InputError(
             "v7.3, HDF5, gzip and Octave's binary format are not read; write it with save(…, '-v7')", "file"
         )
-    files = [data]
-    if matlab.matfile_version(io.BytesIO(data))[0] == 1:
-        # A file for each variable, since `whosmat` fails on a whole file if one of them is an object.
-        files = [stream.getvalue() for _, stream in matlab.varmats_from_mat(io.BytesIO(data))]
     found: Variables = {}
-    for file in files:
+    for file in split(data):
         try:
             listing = matlab.whosmat(io.BytesIO(file))
         except TypeError:  # an object has no shape
@@ -53,10 +65,8 @@ def _object_name(file: bytes) -> str:
 
 def _check_unpacked_size(file: bytes) -> None:
     """For variables whose shape does not tell their size."""
-    if file.startswith(COMPRESSED, HEADER_BYTES):
-        packed, limit = file[HEADER_BYTES + TAG_BYTES :], limits.MATRIX_FILE_BYTES
-        size = len(zlib.decompressobj().decompress(packed, limit + 1))
-        limits.enforce(size, limit, "its unpacked size so far", "save the matrix as a variable of its own")
+    limit, remedy = limits.MATRIX_FILE_BYTES, "save the matrix as a variable of its own"
+    limits.enforce(unpacked_size(file, limit), limit, "its unpacked size so far", remedy)
 
 
 def _load(file: bytes, name: str, shape: tuple[int, ...], kind: str) -> Matrix | Variables:

@@ -52,9 +52,8 @@ def read(
             array = _numpy(data, variable, key)
     is_filled_text = suffix in TEXT_SUFFIXES and 0 not in array.shape
     if content is not None and is_filled_text and octave_text.is_one_table(content):
-        return Table(
-            delimited.read(content, Layout(header=False, index=False)).readings
-        )  # with all its digits
+        with_all_digits = delimited.read(content, Layout(header=False, index=False))
+        return Table(with_all_digits.readings)
     matrix = of_array(array)
     return matrix if isinstance(matrix, Sparse) else Table([matrix])
 
@@ -97,9 +96,9 @@ def _member(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> NDArray[Any]:
 
 def _npy(data: bytes) -> NDArray[Any]:
     stream = io.BytesIO(data)
-    old = np.lib.format.read_magic(stream) == (1, 0)
-    shape, _, _ = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
-        stream
-    )
+    if np.lib.format.read_magic(stream) == (1, 0):
+        shape, _, _ = np.lib.format.read_array_header_1_0(stream)
+    else:
+        shape, _, _ = np.lib.format.read_array_header_2_0(stream)
     check_shape(shape)
     return np.asarray(np.load(io.BytesIO(data), allow_pickle=False))

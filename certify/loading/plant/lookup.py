@@ -29,12 +29,12 @@ def table(name: str, node: Node, scope: Scope) -> Table:
         is_two_rows = all(
             reading.ndim == 2 and len(reading) == 2 < reading.shape[1] for reading in written.readings
         )
-        x, y = (
-            written.readings[-1]
-            if is_two_rows
-            else written.fit(None, Size(2, "of x and y", "it is a table")).T
-        )
-        names = written.row_names if is_two_rows else written.column_names
+        if is_two_rows:
+            x, y = written.readings[-1]
+            names = written.row_names
+        else:
+            x, y = written.fit(None, Size(2, "of x and y", "it is a table")).T
+            names = written.column_names
         if [UNIT.sub("", label).strip().lower() for label in names] == ["y", "x"]:
             x, y = y, x
     else:
@@ -57,7 +57,8 @@ def table(name: str, node: Node, scope: Scope) -> Table:
 
 def _vector(node: Node, key: str, what: str, scope: Scope) -> Exact:
     written = notation.read(node, key, scope)
-    if any(reading.ndim == 2 and min(reading.shape) > 1 for reading in written.readings[:1]):
+    first = written.readings[0]
+    if first.ndim == 2 and min(first.shape) > 1:
         raise node.error(f"{what}: {key} is a matrix; give a list", "shape")
     flat = replace(written, readings=[reading.reshape(-1, 1) for reading in written.readings], numberings=())
     return flat.fit(None, None)[:, 0]

@@ -19,13 +19,14 @@ PLUS_MINUS = re.compile(r"±|\+/-")
 SPELLINGS = "write a tolerance as 0.2 ± 10%, 0.2 ± 0.02 or [0.18, 0.22]"
 
 
-def _texts(node: Node) -> list[str]:
-    return [item.value for item in node.items() if isinstance(item.value, str)]
+def _tokens(node: Node) -> list[str]:
+    texts = [item.value for item in node.items() if isinstance(item.value, str)]
+    return parser.TOKEN.findall(key_of(" ".join(texts)))
 
 
 def _names_in(node: Node) -> list[str]:
     """Without those of functions."""
-    tokens = parser.TOKEN.findall(key_of(" ".join(_texts(node))))
+    tokens = _tokens(node)
     pairs = zip(tokens, [*tokens[1:], ""], strict=False)
     return [token for token, after in pairs if re.fullmatch(parser.NAME, token) and after != "("]
 
@@ -34,7 +35,8 @@ class Parameters:
     """Constants come first, since matrices need them. Named terms wait for the names of the signals."""
 
     def __init__(self, block: Node, scope: Scope) -> None:
-        self.scope, self.nodes = scope, dict[str, Node]()
+        self.scope = scope
+        self.nodes: dict[str, Node] = {}
         for name, node in block.mapping("parameters", "{k: 0.2}").items():
             if not re.fullmatch(parser.NAME, key_of(name)):
                 raise node.error(
@@ -62,8 +64,7 @@ class Parameters:
             if name in scope.parameters or name in scope.broken:
                 continue
             scope.waiting[name] = node
-            tokens = set(parser.TOKEN.findall(key_of(" ".join(_texts(node)))))
-            if set(_names_in(node)) <= known and not tokens & waiting_for:
+            if set(_names_in(node)) <= known and waiting_for.isdisjoint(_tokens(node)):
                 del scope.waiting[name]
                 self._define(name)
 

@@ -14,10 +14,10 @@ from certify.formulas import expression as ex
 from certify.formulas import pieces
 from certify.formulas.expression import Expr
 from certify.loading.errors import FollowsFromAnother
-from certify.loading.plant import boxes, sampling, signals, sizes
+from certify.loading.plant import boxes, lookup, sampling, signals, sizes
 from certify.loading.plant.parameters import Parameters
 from certify.loading.plant.signals import Names, Ranges
-from certify.loading.scope import Scope
+from certify.loading.scope import Scope, key_of
 from certify.loading.tree import Node
 from certify.model import variables
 from certify.model.extras import Extras
@@ -26,11 +26,13 @@ from certify.model.form import lifted
 from certify.model.system import Box, Model
 
 BOXES = ("initial", "process_noise", "measurement_noise")
-KEYS: tuple[str, ...] = (*sizes.PREFIXES, *sizes.FORMULAS, *sizes.SHAPES, *BOXES, "domain", "discretize")
-KEYS += ("slew", "input_noise", "delays", "tables")
+EXTRAS = ("slew", "input_noise", "delays", "tables")
+KEYS = (*sizes.PREFIXES, *sizes.FORMULAS, *sizes.SHAPES, *BOXES, "domain", "discretize", *EXTRAS)
 # The variables that each matrix multiplies.
-FACTORS = {"f": {"A": 0, "B": variables.INPUTS, "G": variables.UNKNOWN_INPUTS}}
-FACTORS["g"] = {"C": 0, "D": variables.INPUTS, "H": variables.UNKNOWN_INPUTS}
+FACTORS = {
+    "f": {"A": 0, "B": variables.INPUTS, "G": variables.UNKNOWN_INPUTS},
+    "g": {"C": 0, "D": variables.INPUTS, "H": variables.UNKNOWN_INPUTS},
+}
 
 
 def require_keys(root: Node, keys: dict[str, Node], scope: Scope) -> None:
@@ -44,8 +46,23 @@ def require_keys(root: Node, keys: dict[str, Node], scope: Scope) -> None:
             )
 
 
-def read(keys: dict[str, Node], parameters: Parameters, scope: Scope) -> Model:
+def define_constants_and_tables(keys: dict[str, Node], scope: Scope) -> Parameters:
+    """A table may use constants, and other constants may use it."""
+    tables = keys["tables"].mapping("tables", "{ocv: {x: [0, 1], y: [3, 4]}}") if "tables" in keys else {}
+    parameters = Parameters(keys.get("parameters", Node({})), scope)
+    parameters.define_constants(waiting_for=set(map(key_of, tables)))
+    for name, node in tables.items():
+        scope.broken.add(key_of(name))
+        with scope.errors.kept():
+            scope.tables.append(lookup.table(name, node, scope))
+            scope.broken.remove(key_of(name))
+    parameters.define_constants(waiting_for=set())
+    return parameters
+
+
+def read(keys: dict[str, Node], scope: Scope) -> Model:
     """Where the scope has errors, the model has zeros in place of the parts that they spoiled."""
+    parameters = define_constants_and_tables(keys, scope)
     names, linear = sizes.names_and_matrices(keys, scope)
     scope.name_the_signals(names["states"], names["inputs"], names["unknown_inputs"])
     parameters.define_terms()
@@ -115,7 +132,8 @@ def _field(
     for name, start in FACTORS[key].items():
         for row, column in sizes.uncertain_entries(linear[name]) if has_tolerances else ():
             term = ex.mul(linear[name][row, column], ex.var(start + column))
-            formulas[row], linear[name][row, column] = ex.add(formulas.get(row, ex.ZERO), term), rational.ZERO
+            formulas[row] = ex.add(formulas.get(row, ex.ZERO), term)
+            linear[name][row, column] = rational.ZERO
     with keys.get(key, Node(None)).blamed(key):
         return Field.of(square, [formulas.get(row, ex.ZERO) for row in range(len(square) if formulas else 0)])
 

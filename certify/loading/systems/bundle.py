@@ -31,27 +31,23 @@ class Bundle:
         """It is shared, and must not be changed."""
         return _tree(self.data)
 
-    def _stored(self, name: str) -> bytes:
-        if name not in self.files:
-            raise InputError(f"cannot read {name}; check the path", "file")
-        return self.files[name]
-
     def problem(
         self, root: Node | None = None, for_design: bool = False, fetch: Callable[[str], bytes] | None = None
     ) -> Problem:
         """`root` stands in for the file's own tree. With `fetch`, the files that it names are added."""
 
         def read(name: str) -> bytes:
-            if fetch is not None and name not in self.files:
+            if name not in self.files:
+                if fetch is None:
+                    raise InputError(f"cannot read {name}; check the path", "file")
                 self.files[name] = fetch(name)
-            return self._stored(name)
+            return self.files[name]
 
         found = system_file.from_tree(root or self.tree, self.default_name, read, for_design)
         return system_file.with_encoding_note(found, self.data)
 
     def digest(self) -> str:
-        parts = [
-            self.data,
-            *(part for name in sorted(self.files) for part in (ascii(name).encode(), self.files[name])),
-        ]
+        parts = [self.data]
+        for name in sorted(self.files):
+            parts += [ascii(name).encode(), self.files[name]]
         return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()

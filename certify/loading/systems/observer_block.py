@@ -95,7 +95,8 @@ def read(node: Node, model: Model, scope: Scope) -> Observer | None:
     if kind not in KINDS:
         message = f"unknown observer {excerpt(kind)}; use {listed(KINDS)} or {BEST}"
         raise fields["kind"].error(message, "observer")
-    for key in fields.keys() - {"kind", "alarms", *KINDS[kind].keys}:
-        raise fields[key].error(f"a {kind} observer has no {key}; remove it, or change the kind", "observer")
+    for key, field in fields.items():
+        if key not in ("kind", "alarms", *KINDS[kind].keys):
+            raise field.error(f"a {kind} observer has no {key}; remove it, or change the kind", "observer")
     scope = replace(scope)  # rounding a gain does not round the model
     return KINDS[kind].read(_TypedBlock(node, kind, fields, model, scope), model)

@@ -103,10 +103,8 @@ def requirements(node: Node, model: Model, scope: Scope) -> tuple[Requirement, .
         if quantity == "detect":
             found += _detect(given, model, scope)
             continue
-        what, names = (
-            f"require.{quantity}",
-            model.states if quantity == "state_width" else model.unknown_inputs,
-        )
+        what = f"require.{quantity}"
+        names = model.states if quantity == "state_width" else model.unknown_inputs
         nodes: dict[int, Node] | dict[None, Node]
         if quantity in ("rate", "settles_after"):
             nodes = {None: given}
@@ -129,7 +127,7 @@ def requirements(node: Node, model: Model, scope: Scope) -> tuple[Requirement, .
 def declarations(node: Node, model: Model, scope: Scope) -> tuple[Declaration, ...]:
     found = []
     states, outputs = sizes(model)
-    scope = replace(scope)
+    scope = replace(scope)  # rounding a claim does not round the model
     for name, given in node.fields("declared", DECLARED_KEYS).items():
         if name.startswith("L_"):
             constant = scope.number(given, name)

@@ -92,12 +92,8 @@ def tree(value: Any, key: str = "", depth: int = 0) -> Node:
             {name: tree(item, "" if key == "parameters" else name, depth + 1) for name, item in items.items()}
         )
     if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim):
-        return Node(
-            [
-                tree(item, "", depth + 1)
-                for item in (np.asarray(value) if isinstance(value, np.ndarray) else value)
-            ]
-        )
+        entries = np.asarray(value) if isinstance(value, np.ndarray) else value  # np.matrix has no 1-D rows
+        return Node([tree(entry, "", depth + 1) for entry in entries])
     if key in ("header", "index") and isinstance(value, bool):
         return Node(str(value).lower())
     if _is_sympy(value):
@@ -121,11 +117,11 @@ def flow(node: Node) -> str:
 
 
 def _scalar(text: str) -> str:
-    is_plain = re.fullmatch(r"-?[A-Za-z0-9_.][A-Za-z0-9_./+*-]*", text) and text != "null"
+    if re.fullmatch(r"-?[A-Za-z0-9_.][A-Za-z0-9_./+*-]*", text) and text != "null":
+        return text
     quoted = json.dumps(text, ensure_ascii=False)
-    return (
-        text if is_plain else re.sub("[\x7f-\xa0\u2028\u2029\ufeff]", lambda c: f"\\u{ord(c[0]):04x}", quoted)
-    )
+    # JSON leaves these as they are, but YAML refuses or changes them.
+    return re.sub("[\x7f-\xa0\u2028\u2029\ufeff]", lambda c: f"\\u{ord(c[0]):04x}", quoted)
 
 
 def as_yaml(root: Node) -> str:

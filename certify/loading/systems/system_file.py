@@ -10,27 +10,17 @@ from certify.base.errors import InputError
 from certify.base.notes import Note
 from certify.loading import yaml_tree
 from certify.loading.errors import FollowsFromAnother, TooMany
-from certify.loading.plant import lookup, plant
-from certify.loading.plant.parameters import Parameters
-from certify.loading.scope import Scope, key_of
+from certify.loading.plant import plant
+from certify.loading.scope import Scope
 from certify.loading.systems import observer_block, options, written
 from certify.loading.tree import Node
-from certify.model.system import Model
 from certify.observers import kinds
 from certify.proof.problem import Problem
 
-KEYS: tuple[str, ...] = ("name", "description", "parameters", *plant.KEYS)
-KEYS += ("simulation", "require", "declared", "observer", "log")
-MAY_BE_EMPTY: tuple[str, ...] = (
-    "name",
-    "description",
-    "parameters",
-    "inputs",
-    "unknown_inputs",
-    "simulation",
-    "declared",
-)
-MAY_BE_EMPTY += ("slew", "input_noise", "delays", "tables", "log")
+BLOCKS = ("simulation", "require", "declared", "observer", "log")
+KEYS = ("name", "description", "parameters", *plant.KEYS, *BLOCKS)
+MAY_BE_EMPTY = {"name", "description", "parameters", "inputs", "unknown_inputs", *plant.EXTRAS}
+MAY_BE_EMPTY |= {"simulation", "declared", "log"}
 DESCRIPTOR = (
     "unknown key 'E': descriptor systems, E x⁺ = A x + …, are not supported; if E is invertible, multiply "
     "f, A, B, G and the process noise by its inverse, and otherwise eliminate the algebraic states. "
@@ -104,21 +94,8 @@ def _known_keys(root: Node, scope: Scope) -> dict[str, Node]:
     return keys
 
 
-def _model(keys: dict[str, Node], scope: Scope) -> Model:
-    tables = keys["tables"].mapping("tables", "{ocv: {x: [0, 1], y: [3, 4]}}") if "tables" in keys else {}
-    parameters = Parameters(keys.get("parameters", Node({})), scope)
-    parameters.define_constants(waiting_for=set(map(key_of, tables)))
-    for name, node in tables.items():
-        scope.broken.add(key_of(name))
-        with scope.errors.kept():
-            scope.tables.append(lookup.table(name, node, scope))
-            scope.broken.remove(key_of(name))
-    parameters.define_constants(waiting_for=set())
-    return plant.read(keys, parameters, scope)
-
-
 def _problem(keys: dict[str, Node], default_name: str, scope: Scope, for_design: bool) -> Problem:
-    model = _model(keys, scope)
+    model = plant.read(keys, scope)
     is_whole = not scope.errors.found  # else the model cannot judge what depends on its values
     problem = Problem(default_name, model, kinds.DEFAULT)
     if "observer" in keys and is_whole:

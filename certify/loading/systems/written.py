@@ -10,9 +10,7 @@ from certify.formulas import expression as ex
 from certify.formulas.expression import Expr
 from certify.loading import yaml_tree
 from certify.loading.errors import FollowsFromAnother, TooMany
-from certify.loading.plant import lookup, sizes
-from certify.loading.plant.parameters import Parameters
-from certify.loading.plant.plant import FACTORS
+from certify.loading.plant import plant, sizes
 from certify.loading.scope import Scope, key_of
 from certify.loading.tree import Node
 from certify.model import variables
@@ -71,11 +69,7 @@ def _typed(node: Node) -> str:
 def _scope(source: Source, as_names: bool) -> tuple[Scope, list[str]]:
     """And the parameters that stay names in it."""
     scope, block = Scope(source.file), source.keys.get("parameters", Node({}))
-    tables = source.keys["tables"].value if "tables" in source.keys else {}
-    defined = Parameters(block, scope)
-    defined.define_constants(waiting_for=set(map(key_of, tables)))
-    scope.tables += [lookup.table(name, node, scope) for name, node in tables.items()]
-    defined.define_constants(waiting_for=set())
+    plant.define_constants_and_tables(source.keys, scope)
     names = list(map(key_of, block.value)) if as_names else [*scope.tolerances, *scope.waiting]
     scope.waiting.clear()
     scope.parameters |= {name: ex.var(j) for j, name in enumerate(names, variables.TOLERANCES)}
@@ -91,7 +85,7 @@ def _equations(source: Source, as_names: bool) -> Equations:
         nodes = sizes.formula_nodes(source.keys[key], key, names[group]) if key in source.keys else []
         for row in range(len(names[group])):
             parts = [scope.formula(nodes[row], key, scope.signals)] if nodes else []
-            for matrix, start in FACTORS[key].items():
+            for matrix, start in plant.FACTORS[key].items():
                 entries = np.asarray(linear[matrix][row])
                 weights = (entry if isinstance(entry, Expr) else ex.const(entry) for entry in entries)
                 parts += [ex.mul(weight, ex.var(j)) for j, weight in enumerate(weights, start)]
@@ -101,8 +95,8 @@ def _equations(source: Source, as_names: bool) -> Equations:
         0: names["states"],
         variables.INPUTS: names["inputs"],
         variables.UNKNOWN_INPUTS: names["unknown_inputs"],
+        variables.TOLERANCES: tuple(symbols),
     }
-    starts[variables.TOLERANCES] = tuple(symbols)
     return Equations(
         formulas, {j: name for start, group in starts.items() for j, name in enumerate(group, start)}
     )
@@ -110,7 +104,9 @@ def _equations(source: Source, as_names: bool) -> Equations:
 
 def equations(source: Source) -> Equations | None:
     """None for a large plant. Where a matrix needs its parameters' values, as `eye(n)` does, they go in."""
-    for as_names in (True, False) if "initial" in source.keys else ():
+    if "initial" not in source.keys:  # only its parameters were kept
+        return None
+    for as_names in True, False:
         try:
             return _equations(source, as_names)
         except (InputError, FollowsFromAnother, TooMany):
