@@ -15,9 +15,9 @@ from certify.arithmetic.interval import WHOLE
 from certify.base import limits
 from certify.base.errors import InputError, listed
 from certify.model.system import Model
-from certify.monitoring.fleet import Fleet
+from certify.monitoring.fleet import Fleet, TightFleet
 from certify.monitoring.monitor import Finding, Monitor
-from certify.monitoring.tight import Apart, TightMonitor
+from certify.monitoring.tight import TightMonitor
 from certify.monitoring.tools import Tools
 from certify.observers.running.boxes import Boxes
 from certify.output.text import episodes, wording
@@ -90,11 +90,11 @@ class Observer:
             raise InputError("runs must be a positive whole number, or None", "usage")
         tools = tools_for(system, tight)
         self._model, self._runs = tools.model, runs
-        self._monitor: Monitor | Fleet | Apart
+        self._monitor: Monitor | Fleet | TightFleet
         if runs is None:
             self._monitor = TightMonitor(tools) if tight else Monitor(tools)
         else:
-            self._monitor = Apart(tools, runs) if tight else Fleet(tools, runs)
+            self._monitor = TightFleet(tools, runs) if tight else Fleet(tools, runs)
         self._steps = 0
         self._no_causes, self._nothing = ("",) * (runs or 1), np.empty((0,) if runs is None else (runs, 0))
         self._no_culprits: tuple[tuple[Culprit, ...], ...] = ((),) * (runs or 1)

@@ -14,7 +14,7 @@ from certify.cli.jobs import check_outputs, load
 from certify.loading.logs import reading
 from certify.monitoring import digest, replay
 from certify.monitoring.monitor import Monitor
-from certify.monitoring.tight import TightMonitor, in_pieces
+from certify.monitoring.tight import TightMonitor
 from certify.monitoring.tools import Tools
 from certify.output import files, tables
 from certify.output.text import episodes, messages, wording
@@ -110,7 +110,7 @@ def observe(
     monitor = TightMonitor(tools) if tight else Monitor(tools)
 
     def chunks(log: reading.Log) -> Iterator[reading.Chunk]:
-        for chunk in in_pieces(log.chunks()) if tight else log.chunks():
+        for chunk in replay.in_pieces(log.chunks()) if tight else log.chunks():
             yield chunk
             advance(chunk.bytes_read)
 

@@ -126,11 +126,9 @@ class Listener:
         found = {}
         if runs:
             windows = Ball(window, recent.window(recent.radii))
-            found = taps.sounded(
-                windows if len(runs) == window.shape[1] else windows.in_columns(np.array(runs)),
-                runs,
-                of_start,
-            )
+            if len(runs) < window.shape[1]:
+                windows = windows.in_columns(np.array(runs))
+            found = taps.sounded(windows, runs, of_start)
         recent.move_on()
         self.count += 1
         return found

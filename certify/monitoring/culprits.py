@@ -33,10 +33,8 @@ class Record:
     """The latest samples since a start, in blocks of steps × [y; u] × runs."""
 
     def __init__(self, states: int, is_from_the_first_step: bool) -> None:
-        self.longest, self.is_from_the_first_step = (
-            STRETCHES * longest_stretch(states),
-            is_from_the_first_step,
-        )
+        self.longest = STRETCHES * longest_stretch(states)
+        self.is_from_the_first_step = is_from_the_first_step
         self.rows: deque[Floats] = deque(maxlen=self.longest)
 
     def add(self, y: Floats, u: Floats) -> None:
@@ -89,10 +87,10 @@ def _errors(
             target[lags, 0, signal] = -weights / weights.sum()
             target[0, 0, -1] = np.nan_to_num(logged[lags]) @ weights / weights.sum()
             box = polytope.boxes(target)
-            is_bounded = box.upper.item() - box.lower.item() < widest
-            yield Suspect(
-                signal, *((box.lower.item(), box.upper.item()) if is_bounded else (-np.inf, np.inf)), lags
-            )
+            lower, upper = box.lower.item(), box.upper.item()
+            if not upper - lower < widest:
+                lower, upper = -np.inf, np.inf
+            yield Suspect(signal, lower, upper, lags)
         steps *= 2
 
 

@@ -40,10 +40,13 @@ class Episodes:
         for row in np.flatnonzero(rows.alarm).tolist():
             step, finding = int(rows.steps[row]), rows.finding(row)
             if self.latest is None or step - self.latest.last > QUIET_STEPS:
-                self.latest, self.count = Episode(step, int(rows.lines[row]), finding, step), self.count + 1
+                self.latest = Episode(step, int(rows.lines[row]), finding, step)
+                self.count += 1
                 if self.count <= MOST_EPISODES:
                     self.kept.append(self.latest)
-            self.latest.last, self.latest.alarms, self.alarms = step, self.latest.alarms + 1, self.alarms + 1
+            self.alarms += 1
+            self.latest.last = step
+            self.latest.alarms += 1
             self.latest.signals.update(finding.causes)
 
 

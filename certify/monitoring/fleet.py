@@ -8,6 +8,7 @@ from certify.arithmetic.exact import Floats
 from certify.monitoring.culprits import Record
 from certify.monitoring.follower import Follower, Row
 from certify.monitoring.monitor import Monitor, Seen, explained
+from certify.monitoring.tight import TightMonitor
 from certify.monitoring.tools import Tools
 
 
@@ -64,3 +65,14 @@ class Fleet:
             seen.step.alarm[run], seen.trusted[run] = own.step.alarm[0], own.trusted[0]
             seen.findings.update((run, finding) for finding in own.findings.values())
         return seen
+
+
+class TightFleet:
+    """Many runs, each with a tight monitor of its own."""
+
+    def __init__(self, tools: Tools, runs: int) -> None:
+        self.monitors = [TightMonitor(tools) for _ in range(runs)]
+
+    def step(self, y: Floats, u: Floats) -> Seen:
+        columns = zip(self.monitors, np.hsplit(y, y.shape[1]), np.hsplit(u, y.shape[1]), strict=True)
+        return Seen.joined([monitor.step(own_y, own_u) for monitor, own_y, own_u in columns])

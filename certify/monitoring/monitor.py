@@ -61,15 +61,19 @@ class Seen(NamedTuple):
     def joined(parts: Iterable["Seen"]) -> "Seen":
         steps, trusted, found = zip(*parts, strict=True)
         starts = np.cumsum([0, *map(len, trusted)]).tolist()
-        moved = {
-            start + k: miss for start, part in zip(starts, found, strict=False) for k, miss in part.items()
-        }
+        moved = {}
+        for start, findings in zip(starts, found, strict=False):
+            for column, finding in findings.items():
+                moved[start + column] = finding
         return Seen(side_by_side(list(steps)), np.hstack(trusted), moved)
 
 
 class Monitor:
     def __init__(self, tools: Tools, explains: bool = True) -> None:
-        self.tools, self.explains, self.count, self.block = tools, explains, 0, FIRST_BLOCK
+        """If it `explains`, it seeks the culprits of each alarm."""
+        self.tools, self.explains = tools, explains
+        self.count = 0  # of the steps so far
+        self.block = FIRST_BLOCK  # the rows that the observer takes next at once
         self.bridge: Bridge | None = None
         self.listener: Listener | None = None  # while there is a bridge
         self.record = Record(tools.model.size, is_from_the_first_step=True)
@@ -139,7 +143,8 @@ class Monitor:
             else:
                 self.complete_rows = self.complete_rows + 1 if is_complete[k] else 0
                 seen = self._bridged(self.bridge, self.bridge.predicted(), y[k], u[k])
-            k, self.count = k + len(seen.trusted), self.count + len(seen.trusted)
+            k += len(seen.trusted)
+            self.count += len(seen.trusted)
             yield seen
 
     def take_over(self, rows: Iterable[Row], listener: Listener | None) -> None:

@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from certify.arithmetic.exact import Flags, Floats
 from certify.base.errors import InputError
-from certify.loading.logs.reading import Chunk
+from certify.loading.logs.samples import Chunk
 from certify.monitoring.monitor import Finding, Monitor, Seen
+
+TIGHT_ROWS = 32
 
 
 class Rows(NamedTuple):
@@ -44,6 +46,18 @@ def replay(monitor: Monitor, chunks: Iterable[Chunk]) -> Iterator[Rows]:
     return _with_inputs_on_time(rows, tools.model.n) if tools.inputs.is_late else rows
 
 
+def in_pieces(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Tight rows are slow, so progress is told every few of them."""
+    done = 0
+    for chunk in chunks:
+        count = len(chunk.lines)
+        for first in range(0, count, TIGHT_ROWS):
+            rows, share = slice(first, first + TIGHT_ROWS), min(first + TIGHT_ROWS, count) / count
+            bytes_read = done + int((chunk.bytes_read - done) * share)
+            yield Chunk(chunk.values[rows], chunk.steps[rows], chunk.lines[rows], bytes_read)
+        done = chunk.bytes_read
+
+
 def _in_blocks(monitor: Monitor, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     """Long blocks are quicker, so chunks are joined until they fill the monitor's next one."""
     held: list[Chunk] = []
@@ -75,10 +89,8 @@ def _observed(monitor: Monitor, chunk: Chunk) -> Rows:
         u, y = np.split(chunk.values[first:end, :, None], [len(model.inputs)], axis=1)
         parts.append(monitor.run(y, u))
     step, trusted, found = Seen.joined(parts)
-    boxes, findings = (
-        step.state.components(slice(model.n)).above(step.unknown_input),
-        np.full(len(trusted), None),
-    )
+    boxes = step.state.components(slice(model.n)).above(step.unknown_input)
+    findings = np.full(len(trusted), None)
     for row, finding in found.items():
         findings[row] = finding
     return Rows(

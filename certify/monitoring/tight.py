@@ -1,12 +1,8 @@
 """A monitor that gives the least boxes that the latest rows allow. It needs no certified observer."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from certify.arithmetic.exact import Floats
-from certify.loading.logs.samples import Chunk
 from certify.monitoring.alarms import Listener
 from certify.monitoring.monitor import Monitor, Seen
 from certify.monitoring.stretches.bridge import Bridge
@@ -14,17 +10,16 @@ from certify.monitoring.stretches.moments import Moment
 from certify.monitoring.tools import Tools
 from certify.observers.running.boxes import Boxes
 
-PIECE = 32  # rows
-
 
 class TightMonitor(Monitor):
     """A certified observer runs beside it, and each box is met with that one's."""
 
-    def __init__(self, tools: Tools) -> None:
-        super().__init__(tools)
+    def __init__(self, tools: Tools, explains: bool = True) -> None:
+        super().__init__(tools, explains)
         self.beside = None
         if tools.certificate.verdict == "certified":
-            self.beside = Monitor(Tools(replace(tools.certificate, alarms=()), tools.solvers), explains=False)
+            without_taps = replace(tools.certificate, alarms=())  # this monitor runs them itself
+            self.beside = Monitor(Tools(without_taps, tools.solvers), explains=False)
         self._bridge_from([], tools.plant.initial, None)
 
     def _bridge_from(self, moments: list[Moment], first: Boxes, listener: Listener | None) -> None:
@@ -52,26 +47,3 @@ class TightMonitor(Monitor):
 
     def _hand_over_if_ready(self, bridge: Bridge, y: Floats, u: Floats) -> None:
         """The bridge never ends."""
-
-
-class Apart:
-    """Many runs, each with a tight monitor of its own."""
-
-    def __init__(self, tools: Tools, runs: int) -> None:
-        self.monitors = [TightMonitor(tools) for _ in range(runs)]
-
-    def step(self, y: Floats, u: Floats) -> Seen:
-        columns = zip(self.monitors, np.hsplit(y, y.shape[1]), np.hsplit(u, y.shape[1]), strict=True)
-        return Seen.joined([monitor.step(own_y, own_u) for monitor, own_y, own_u in columns])
-
-
-def in_pieces(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-    """Tight rows are slow, so progress is told every few of them."""
-    done = 0
-    for chunk in chunks:
-        count = len(chunk.lines)
-        for first in range(0, count, PIECE):
-            rows, share = slice(first, first + PIECE), min(first + PIECE, count) / count
-            bytes_read = done + int((chunk.bytes_read - done) * share)
-            yield Chunk(chunk.values[rows], chunk.steps[rows], chunk.lines[rows], bytes_read)
-        done = chunk.bytes_read

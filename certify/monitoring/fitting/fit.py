@@ -14,7 +14,7 @@ from certify.monitoring import replay
 from certify.monitoring.fitting.noise import Noise, natural_sizes
 from certify.monitoring.fitting.search import LARGEST, SLACK, Bracket, Search, tools_for
 from certify.monitoring.fitting.windows import Window, windows
-from certify.monitoring.tight import TightMonitor, in_pieces
+from certify.monitoring.tight import TightMonitor
 from certify.monitoring.tools import Solvers
 from certify.proof.problem import Problem
 
@@ -76,7 +76,7 @@ class Fitter:
         with reading.opened(path, self.problem.model, self.options) as log:
             self.notes[path], self.warnings[path] = log.notes, log.warnings
             size, done = max(path.stat().st_size, 1), 0.0
-            for chunk in in_pieces(log.chunks()) if is_tight else log.chunks():
+            for chunk in replay.in_pieces(log.chunks()) if is_tight else log.chunks():
                 self.share = (self.logs.index(path) + done) / len(self.logs)
                 yield chunk
                 done = min(chunk.bytes_read / size, 1.0)
@@ -92,7 +92,8 @@ class Fitter:
         names, ranges, is_affine = self.problem.model.inputs, search.plant.inputs, search.is_affine
         for window in self._windows():
             u = window.values[:, : len(names)]
-            for row, j in np.argwhere((u < ranges.lowest.T) | (u > ranges.highest.T)).tolist():
+            if (is_stray := (u < ranges.lowest.T) | (u > ranges.highest.T)).any():
+                row, j = np.argwhere(is_stray)[0].tolist()
                 lines = [window.lines[row]]
                 return Fitted(base, is_resized, is_affine, math.inf, LARGEST, True, window, lines, names[j])
             found = search.least(window, found, PRECISION)
@@ -138,8 +139,7 @@ class Fitter:
         return base, pairs
 
     def _is_quiet(self, noise: Noise, path: Path) -> bool:
-        monitor = TightMonitor(tools_for(self.problem, noise, self.solvers))
-        monitor.explains = False
+        monitor = TightMonitor(tools_for(self.problem, noise, self.solvers), explains=False)
         for rows in replay.replay(monitor, self._chunks(path, is_tight=True)):
             self._tick()
             if rows.alarm.any():

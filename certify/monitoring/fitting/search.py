@@ -68,7 +68,6 @@ class Search:
         self.is_affine = not form.terms and not self.plant.cuts
         self.places = self.identity.q.start + np.r_[: noise.states, form.n : form.n + form.l]
         self.polytope: Polytope | None = None
-        self.steps = 0
 
     def _samples(self, window: Window) -> tuple[Floats, Floats]:
         u, y = np.split(window.values[:, :, None], [len(self.problem.model.inputs)], axis=1)
@@ -105,9 +104,8 @@ class Search:
         return with_room(stretch, np.where(sizes > 0, sizes, sizes.max() or 1.0))
 
     def _refutation(self, window: Window, stretch: Stretch, factor: float) -> Refutation | None:
-        if self.polytope is None or self.steps < len(stretch):
-            self.steps = len(stretch) + 1
-            self.polytope = self.tools.polytope(self.steps)
+        if self.polytope is None or self.polytope.steps < len(stretch):
+            self.polytope = self.tools.polytope(len(stretch) + 1)
         judged = self._with_room(self._at(stretch, factor))
         self.polytope.load(judged)
         multipliers = self.polytope.refutation()

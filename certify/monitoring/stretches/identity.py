@@ -69,22 +69,17 @@ class Identity:
     def __init__(self, plant: Plant) -> None:
         self.form = form = plant.form
         self.cut_channels, self.height = list(plant.cuts), form.n + form.l
-        ends = np.cumsum(
-            [0, form.l, form.known.shape[1], form.n, len(form.channels), len(plant.cuts)]
-        ).tolist()
+        sizes = form.l, form.known.shape[1], form.n, len(form.channels), len(plant.cuts)
+        ends = np.cumsum([0, *sizes]).tolist()
         self.y, self.u, self.x, self.q, self.rest = map(slice, ends, ends[1:])
         self.u_and_x = slice(self.u.start, self.x.stop)
 
-        minus_y, no_rest = (
-            -exact.identity(self.height)[:, form.n :],
-            exact.zeros(self.height, len(plant.cuts)),
-        )
+        minus_y = -exact.identity(self.height)[:, form.n :]
+        no_rest = exact.zeros(self.height, len(plant.cuts))
         own = np.column_stack([minus_y, form.known, form.linear, form.S, no_rest, form.offset])
         cuts = np.zeros((len(plant.cuts), own.shape[1]))
-        cuts[:, self.q], cuts[:, self.rest] = (
-            -np.eye(len(form.channels))[self.cut_channels],
-            np.eye(len(cuts)),
-        )
+        cuts[:, self.q] = -np.eye(len(form.channels))[self.cut_channels]
+        cuts[:, self.rest] = np.eye(len(cuts))
         self.E = np.vstack([exact.nearest(own), cuts])  # without the slopes
         self.size = np.vstack([upward.inflated(exact.up(exact.absolute(own)), 1), np.abs(cuts)])
         self.projectors: dict[bytes, Exact] = {}
@@ -122,11 +117,9 @@ class Identity:
         E[:, self.height :, self.u_and_x] = stretch.slopes
         size[:, self.height :, self.u_and_x] = np.abs(stretch.slopes)
 
-        value, magnitude, error = (
-            targets + V.value @ E,
-            np.abs(targets) + np.abs(V.value) @ size,
-            V.error @ size,
-        )
+        value = targets + V.value @ E
+        magnitude = np.abs(targets) + np.abs(V.value) @ size
+        error = V.error @ size
         value[:-1, :, self.x] -= V.value[1:, :, :n]
         magnitude[:-1, :, self.x] += np.abs(V.value[1:, :, :n])
         error[:-1, :, self.x] += V.error[1:, :, :n]
