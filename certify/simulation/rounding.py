@@ -23,9 +23,8 @@ from certify.proof.certificate import Certificate
 from certify.simulation.plant import Sample
 
 SAFETY = 32
-INTEGRATION_ERROR = (
-    1e-9  # in one step, against the sizes in a row; a hundred times the integrator's tolerance
-)
+# In one step, against the sizes in a row. It is a hundred times the integrator's tolerance.
+INTEGRATION_ERROR = 1e-9
 
 
 class _Equation:
@@ -41,11 +40,7 @@ class _Equation:
         self.size = fast(storage.entrywise(lambda x: share * x, size))
         constant = sum(np.abs(exact.nearest(part)) for part in (h.offset, noise.lower, noise.upper))
         self.constant = share * np.reshape(constant, (-1, 1)) + 1e6 * upward.FLOOR
-        self.remainder, self.rows, self.share = (
-            Remainder(h, domain),
-            list(h.remainder),
-            share,
-        )
+        self.remainder, self.rows, self.share = Remainder(h, domain), list(h.remainder), share
 
     def __call__(self, points: Floats, sizes: Floats) -> Floats:
         result: Floats = self.size @ sizes + self.constant
@@ -154,6 +149,5 @@ class Allowance:
             grown = self.recursion.dot(np.concatenate([self.state, self.noise[: self.own_rows]]))
             state[:, step] = self.state = np.maximum(self.state, grown)
         through_state = (self.inputs.from_now + self.inputs.from_then) @ state
-        return state[: len(widths)], through_state + self.inputs.size @ noise[
-            self.inputs.rows
-        ] + SAFETY * upward.FLOOR
+        from_noise = self.inputs.size @ noise[self.inputs.rows]
+        return state[: len(widths)], through_state + from_noise + SAFETY * upward.FLOOR

@@ -95,14 +95,16 @@ class Signals:
             return None
         k = np.arange(self.steps, dtype=float)
         table = np.array([np.broadcast_to(sampling.approximate(f, {0: k}), k.shape) for f in formulas]).T
-        for step in np.flatnonzero(~np.isfinite(table).all(axis=1))[:1]:
+        if (is_undefined := ~np.isfinite(table).all(axis=1)).any():
+            step = is_undefined.argmax()
             raise InputError(
                 f"simulation.{key} is undefined or overflows at k = {step}; mend the formula", "undefined"
             )
         lowest, highest = self.ranges[key]
         room_for_rounding = 1e-12 * np.abs(table)
         is_outside = (table < lowest.T - room_for_rounding) | (table > highest.T + room_for_rounding)
-        for step in np.flatnonzero(is_outside.any(axis=1))[:1]:
+        if is_outside.any():
+            step = is_outside.any(axis=1).argmax()
             raise InputError(f"simulation.{key} leaves its range at k = {step}; mend one of them", "box")
         return table
 
@@ -136,9 +138,8 @@ class Signals:
     def start(self) -> Floats:
         lower, upper, held = self._noise(self.model.initial)
         domain = Domain(self.model.domain.values())
-        x: Floats = self._draw(np.maximum(lower, domain.lowest), np.minimum(upper, domain.highest), held, 1)[
-            0
-        ]
+        lower, upper = np.maximum(lower, domain.lowest), np.minimum(upper, domain.highest)
+        x: Floats = self._draw(lower, upper, held, 1)[0]
         if self.scenario.x0 is not None:
             x[:, 0::3] = exact.nearest(self.scenario.x0)[:, None]
         return x
@@ -148,9 +149,8 @@ class Signals:
         u = self._fitted("u", np.sin(0.1 * k[:, None, None] + self.phase), self.u_size)
         since = k[:, None, None] / self.steps - self.onset
         spikes = self.random.choice([-1.0, 0.0, 1.0], since.shape, p=[0.05, 0.9, 0.05])
-        d = self._fitted(
-            "d", self.sign * np.choose(self.shape, [since > 0, np.maximum(since, 0), spikes]), self.d_size
-        )
+        waves = np.choose(self.shape, [since > 0, np.maximum(since, 0), spikes])
+        d = self._fitted("d", self.sign * waves, self.d_size)
         if (table := self.given["u"]) is not None:
             u[:] = table[k, :, None]
         if (table := self.given["d"]) is not None:

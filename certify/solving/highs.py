@@ -32,3 +32,19 @@ def posed(matrix: sparse.csc_array, bounds: Floats, slack: Floats, costs: Floats
     lp.col_lower_, lp.col_upper_, lp.row_lower_, lp.row_upper_ = -bounds, bounds, -slack, slack
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
     return None if solver.passModel(lp) == highspy.HighsStatus.kError else solver
+
+
+def limit_iterations(solver: Any, rows: int, work: float = np.inf) -> None:
+    """For the simplex method. Work is counted as iterations × rows."""
+    solver.setOptionValue("simplex_iteration_limit", int(min(work / rows, MOST_ITERATIONS * rows)) + 100)
+
+
+def work_done(solver: Any, rows: int, iterations: int | None = None) -> int:
+    """In the last solve. `iterations` stands in for the simplex method's own count."""
+    if iterations is None:
+        iterations = max(solver.getInfo().simplex_iteration_count, 0)
+    return (iterations + START_WORK) * rows
+
+
+def is_optimal(solver: Any) -> bool:
+    return bool(solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)

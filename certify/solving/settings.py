@@ -22,8 +22,8 @@ class Clock:
     def left(self) -> float | None:
         return None if self.seconds is None else self.seconds - (time.monotonic() - self.start)
 
-    def is_up(self, reserve: float = 0.0) -> bool:
-        late = (left := self.left) is not None and left <= reserve
+    def is_up(self) -> bool:
+        late = (left := self.left) is not None and left <= 0
         self.cut_short |= late
         return late
 

@@ -7,7 +7,6 @@ each solve starts from the last.
 
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -16,7 +15,7 @@ from certify.model.channels import Form
 from certify.observers.alarms import faults
 from certify.observers.alarms.faults import Fault
 from certify.observers.taps.identity import Taps
-from certify.solving.highs import COST, MOST_ITERATIONS, START_WORK, posed
+from certify.solving.highs import COST, is_optimal, limit_iterations, posed, work_done
 from certify.solving.motions import units
 from certify.solving.motions.program import Effort, Program
 
@@ -59,10 +58,8 @@ class Search:
         errors = faults.errors(fault, np.arange(stretch.span, -stretch.healthy - 1, -1))
         own = sparse.csc_array(np.outer(errors, scaled * self.unit).reshape(-1, 1)[stretch.n :])
         matrix = sparse.hstack([program.matrix, own], format="csc")
-        bounds, costs = (
-            np.append(stretch.bounds(errors), LARGEST),
-            np.append(np.zeros(matrix.shape[1] - 1), -COST),
-        )
+        bounds = np.append(stretch.bounds(errors), LARGEST)
+        costs = np.append(np.zeros(matrix.shape[1] - 1), -COST)
         self.highs = posed(matrix, bounds, np.full(matrix.shape[0], np.inf), costs)
         self.is_on = np.zeros(matrix.shape[0], dtype=bool)
 
@@ -79,9 +76,8 @@ class Search:
         if not self._run(rows.stop - rows.start, effort):
             return None
         size = -self.highs.getObjectiveValue() / COST
-        V = np.append(np.zeros(stretch.n), self.highs.getSolution().row_dual[rows]).reshape(
-            -1, stretch.height
-        )
+        duals = self.highs.getSolution().row_dual[rows]
+        V = np.append(np.zeros(stretch.n), duals).reshape(-1, stretch.height)
         if size > LARGEST / 2 or not V.any():
             return None
         V = V / np.abs(V).max()
@@ -91,8 +87,7 @@ class Search:
         return Found(taps, float(size * self.unit))
 
     def _run(self, rows: int, effort: Effort) -> bool:
-        limit = int(min(effort.left / rows, MOST_ITERATIONS * rows)) + 100
-        self.highs.setOptionValue("simplex_iteration_limit", limit)
+        limit_iterations(self.highs, rows, effort.left)
         self.highs.run()
-        effort.left -= (max(self.highs.getInfo().simplex_iteration_count, 0) + START_WORK) * rows
-        return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+        effort.left -= work_done(self.highs, rows)
+        return is_optimal(self.highs)

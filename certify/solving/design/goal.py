@@ -35,17 +35,16 @@ class Goal:
     @staticmethod
     def of(problem: Problem) -> "Goal":
         model, n = problem.model, problem.model.size
-        equations = (
-            Equations.of_form(form_of(model)) if model.is_general else Equations.of(model, model.jacobians)
-        )
+        if model.is_general:
+            equations, slewed = Equations.of_form(form_of(model)), form_of(model).slewed
+        else:
+            equations, slewed = Equations.of(model, model.jacobians), {}
         inputs = InputWidths(equations, equations.inverse)
         from_noise = upward.product(inputs.size, equations.noise[inputs.rows])
-        maps = {
-            "state_width": (np.eye(n), np.zeros(n)),
-            "input_width": (inputs.from_now + inputs.from_then, from_noise),
-        }
-        for i, state in form_of(model).slewed.items() if model.is_general else ():
-            maps["input_width"][0][i], maps["input_width"][1][i] = np.eye(n)[state], 0
+        from_states = inputs.from_now + inputs.from_then
+        for i, state in slewed.items():  # such an input is itself a state
+            from_states[i], from_noise[i] = np.eye(n)[state], 0
+        maps = {"state_width": (np.eye(n), np.zeros(n)), "input_width": (from_states, from_noise)}
         widths = [r for r in problem.requirements if r.quantity in maps]
 
         def limit_on(quantity: str, otherwise: float) -> float:
@@ -82,9 +81,8 @@ class Goal:
 
     def rate_excess(self, rate: float) -> float:
         """How far the rate is over its limit, in logarithms and with a margin."""
-        return self.rate_slope * (math.log(max(rate, 1e-300) / max(self.rate, 1e-3))) + MARGIN * (
-            self.rate < 1
-        )
+        margin = MARGIN if self.rate < 1 else 0.0
+        return self.rate_slope * math.log(max(rate, 1e-300) / max(self.rate, 1e-3)) + margin
 
     def cost(self, widths: Floats) -> tuple[float, Floats]:
         """A smooth stand-in for the ranking, and its gradient."""

@@ -74,9 +74,8 @@ def _late_inputs(model: Model) -> Note:
     """Those d with G d ≠ 0 that the next d can hide: H d = 0, and C G d + H d⁺ = 0 on the affine outputs."""
     affine = [k for k in range(model.l) if k not in model.g.remainder]
     next_step = np.hstack([exact.product(model.g.matrix, model.G), model.H])[affine]
-    hidden = exact.kernel(np.vstack([np.hstack([model.H, exact.zeros(*model.H.shape)]), next_step]))[
-        :, : model.p
-    ]
+    this_step = np.hstack([model.H, exact.zeros(*model.H.shape)])
+    hidden = exact.kernel(np.vstack([this_step, next_step]))[:, : model.p]
     harmful = hidden[exact.used_rows(exact.product(hidden, model.G.T))]
     names = [model.unknown_inputs[j] for j in exact.used_rows(harmful.T)]
     ways = (

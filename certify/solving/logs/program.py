@@ -7,13 +7,13 @@ are [y; u; x; q; rest; 1]; w, v, the rests and the 1 stand in the bounds of thei
 
 from typing import Any
 
-import highspy
 import numpy as np
+from highspy import HighsModelStatus as Status
 from scipy import sparse
 
 from certify.arithmetic.exact import Floats
 from certify.model.channels import Form
-from certify.solving.highs import MOST_ITERATIONS, posed
+from certify.solving.highs import limit_iterations, posed
 from certify.solving.motions import units
 
 NEGLIGIBLE = 1e-13
@@ -40,7 +40,7 @@ class LogProgram:
         self.highs = posed(matrix, np.zeros(matrix.shape[1]), np.zeros(matrix.shape[0]))
         if self.highs is not None:
             self.highs.setOptionValue("simplex_strategy", 0)  # it chooses the primal method after a new cost
-            self.highs.setOptionValue("simplex_iteration_limit", MOST_ITERATIONS * matrix.shape[0] + 100)
+            limit_iterations(self.highs, matrix.shape[0])
         self.costs = np.zeros(matrix.shape[1])
 
     def _choose_units(self, form: Form) -> None:
@@ -81,19 +81,17 @@ class LogProgram:
         scaled = slopes * self.unit[self.u_and_x] / self.row_unit[self.own_rows :, None]
         for lag, cut, variable in np.argwhere(scaled != self.slopes[self.slots]).tolist():
             slot = int(self.slots[lag])
-            row, column = (
-                slot * len(self.E) + self.own_rows + cut,
-                slot * len(self.columns) + self.u_and_x.start + variable,
-            )
+            row = slot * len(self.E) + self.own_rows + cut
+            column = slot * len(self.columns) + self.u_and_x.start + variable
             self.highs.changeCoeff(row, column, scaled[lag, cut, variable])
         self.slopes[self.slots] = scaled
 
     def _solved(self, costs: Floats) -> Any:
         changed = np.flatnonzero(costs != self.costs).astype(np.int32)
         self.highs.changeColsCost(len(changed), changed, costs[changed])
-        self.costs, known = costs, (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible)
+        self.costs = costs
         self.highs.run()
-        if self.highs.getModelStatus() not in (*known, highspy.HighsModelStatus.kUnbounded):
+        if self.highs.getModelStatus() not in (Status.kOptimal, Status.kInfeasible, Status.kUnbounded):
             self.highs.clearSolver()  # a warm start has lost its way
             self.highs.run()
         return self.highs.getModelStatus()
@@ -108,9 +106,9 @@ class LogProgram:
         if self.highs is None:
             return None
         status = self._solved(self.costs)
-        if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible):
+        if status not in (Status.kOptimal, Status.kInfeasible):
             status = self._solved(np.zeros_like(self.costs))
-        if status != highspy.HighsModelStatus.kInfeasible:
+        if status != Status.kInfeasible:
             return None
         _, has_ray, ray = self.highs.getDualRay()
         return self._by_lag(ray) if has_ray else None
@@ -120,6 +118,6 @@ class LogProgram:
         scale = np.abs(costs).max()
         if self.highs is None or not scale > 0:
             return None
-        if self._solved(self._in_the_ring(costs / scale, 0.0)) != highspy.HighsModelStatus.kOptimal:
+        if self._solved(self._in_the_ring(costs / scale, 0.0)) != Status.kOptimal:
             return None
         return self._by_lag(-scale * np.array(self.highs.getSolution().row_dual))

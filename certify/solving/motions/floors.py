@@ -28,7 +28,8 @@ SECOND_TRY_SECONDS = 6.0
 def search(form: Form, effort: Effort, accuracy: float, ceiling: Floats | None = None) -> Floor:
     """A state is done once little more can be gained. `ceiling` holds widths that some observer reaches."""
     n, x_unit = form.n, units.of_states(form)
-    widths, motions = np.zeros(n), list[Floats | None]([None] * n)
+    widths = np.zeros(n)
+    motions: list[Floats | None] = [None] * n
     ceiling = np.full(n, np.inf) if ceiling is None else ceiling
     steps, growing = FIRST_STEPS if n <= FIRST_STEPS else 1, list(range(n))
     second_try: Effort | None = None
@@ -87,8 +88,6 @@ def thorough(model: Model, clock: Clock) -> Floor | None:
 def quick(model: Model, ceiling: Floats | None, is_needed: bool) -> Floor | None:
     """With a small part of the time that a proof takes, or with some seconds if much depends on it."""
     form = free_form(model) if model.n <= MOST_STATES else None
-    return (
-        None
-        if form is None
-        else search(form, Effort(NEEDED_WORK if is_needed else QUICK_WORK), 5e-3, ceiling)
-    )
+    if form is None:
+        return None
+    return search(form, Effort(NEEDED_WORK if is_needed else QUICK_WORK), 5e-3, ceiling)

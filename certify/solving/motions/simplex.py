@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import highspy
 import numpy as np
 
 from certify.arithmetic.exact import Floats
-from certify.solving.highs import COST, MOST_ITERATIONS, START_WORK, posed
+from certify.solving.highs import COST, is_optimal, limit_iterations, posed, work_done
 from certify.solving.motions.program import Effort, Program, Solution
 
 
@@ -40,12 +39,9 @@ class Simplex:
         if effort.is_spent:
             return False
         highs.setOptionValue("solver", solver)
-        highs.setOptionValue(
-            "simplex_iteration_limit", int(min(effort.left / rows, MOST_ITERATIONS * rows)) + 100
-        )
+        limit_iterations(highs, rows, effort.left)
         if (seconds := effort.clock.left) is not None:
             highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.01))
         highs.run()
-        iterations = rows if solver == "ipm" else max(highs.getInfo().simplex_iteration_count, 0)
-        effort.left -= (iterations + START_WORK) * rows
-        return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+        effort.left -= work_done(highs, rows, rows if solver == "ipm" else None)
+        return is_optimal(highs)

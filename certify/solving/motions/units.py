@@ -16,20 +16,23 @@ def of_states(form: Form) -> Floats:
     return of_signals(np.abs(exact.nearest(form.linear)) + S @ form.R, noise[: form.n], noise[form.n :])[0]
 
 
+def _least_to_matter(gains: Floats, sizes: Floats) -> Floats:
+    """For each column, the least value that moves some row by that row's size. Infinite if none does."""
+    counts = (gains > 0) & (sizes[:, None] > 0)
+    ratios = np.divide(sizes[:, None], gains, out=np.full(gains.shape, np.inf), where=counts)
+    return np.asarray(ratios.min(axis=0))
+
+
 def of_signals(size: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
     """Powers of two, about as large as what noise does to each signal. They follow the user's units."""
     A, C = np.vsplit(size, [len(w)])
     A = A / max(1.0, float(np.abs(np.linalg.eigvals(np.nan_to_num(A, posinf=1e150))).max()))
-    seen = np.divide(v[:, None], C, out=np.full(C.shape, np.inf), where=(C > 0) & (v[:, None] > 0)).min(
-        axis=0
-    )
+    seen = _least_to_matter(C, v)
     x = w if w.any() else np.where(np.isfinite(seen), seen, 0.0)
     for _ in range(min(len(w), 20)):
         x = np.maximum(x, (A * x).max(axis=1))
     for _ in range(min(len(w), 20)):  # a state that no noise reaches takes its size from those it feeds
-        feeds = np.divide(x[:, None], A, out=np.full(A.shape, np.inf), where=(A > 0) & (x[:, None] > 0)).min(
-            axis=0
-        )
+        feeds = _least_to_matter(A, x)
         x = np.where(x > 0, x, np.nan_to_num(np.minimum(feeds, seen), posinf=0))
     x = np.where(x > 0, x, 1.0)
     y = np.maximum(C @ x, v)

@@ -22,6 +22,7 @@ from certify.observers.taps.identity import Taps
 from certify.observers.taps.observer import TapsObserver
 from certify.solving import perron
 from certify.solving.design.goal import Goal
+from certify.solving.design.window.family import particular_solution
 from certify.solving.motions import units
 from certify.solving.motions.program import Effort, Program
 from certify.solving.motions.simplex import Simplex
@@ -44,7 +45,7 @@ class Candidate(NamedTuple):
 def is_possible(form: Form) -> bool:
     """Whether any taps cancel the unbounded channels."""
     Z, target = identity.first_lags(form, exact.identity(form.n), form.curved_outputs)
-    return bool((exact.product(exact.project(exact.zeros(form.n, len(Z)), Z, target), Z) == target).all())
+    return particular_solution(Z, target) is not None
 
 
 @dataclass
@@ -107,8 +108,10 @@ class Policy:
                 break
             if radius < 1 and (steady := perron.resolvent(M, 1.0)) is not None:
                 best = Candidate(observer, steady(z), radius ** (1 / recursion.steps))
-            change, self.prices = np.abs(prices / self.prices - 1).max(), prices
-            if change < LEAST_GAIN if is_stable else radius > 0.99 * last_radius:
+            change = np.abs(prices / self.prices - 1).max()
+            self.prices = prices
+            has_stalled = change < LEAST_GAIN if is_stable else radius > 0.99 * last_radius
+            if has_stalled:
                 break
             last_radius = radius
         return best

@@ -17,6 +17,7 @@ TRUSTS = (1.0, 0.3, 3.0, 0.03, 30.0, 1e3, 1e5)
 WINDOW_WORK = 12_000_000_000  # steps × states³; the checker repeats it
 WINDOW_STEPS = 16_384
 AIMING_STARTS = 6
+MANY_STATES = 60  # beyond it, fewer starts are tried
 CLOSE_ENOUGH = 0.003  # a shorter window wins if its widths are within this share
 EVALUATION_OVERHEAD, MOST_EVALUATIONS = 25_000, 450
 
@@ -36,7 +37,7 @@ def best_of(found: list[Candidate], goal: Goal) -> Candidate | None:
 def longest_window(family: Family) -> int:
     n = len(family.A)
     most = min(limits.longest_window(n, affine=not family.is_nonlinear), max(1, WINDOW_WORK // n**3))
-    return 1 << min(most, WINDOW_STEPS).bit_length() - 1
+    return 1 << (min(most, WINDOW_STEPS).bit_length() - 1)  # a power of two
 
 
 class Exploration:
@@ -76,7 +77,7 @@ class Exploration:
 
     def starting_windows(self) -> list[Candidate]:
         n = len(self.family.A)
-        stable = self.kalman_windows(TRUSTS if n <= 60 else TRUSTS[:3])
+        stable = self.kalman_windows(TRUSTS if n <= MANY_STATES else TRUSTS[:3])
         if not stable:  # the slowest mode may outlast the longest window, unless it is hurried
             self.starts = [
                 *self.starts,
@@ -124,9 +125,9 @@ class Exploration:
         def cost(theta: Floats) -> float:
             return unblurred(self.family, theta, min(self._steps(theta, 1), 1024), self.goal).cost
 
-        return (
-            sorted(self.starts, key=cost)[:3] if self.family.is_nonlinear and len(self.family.A) <= 60 else []
-        )
+        if not self.family.is_nonlinear or len(self.family.A) > MANY_STATES:
+            return []
+        return sorted(self.starts, key=cost)[:3]
 
     def _descend(
         self, theta: Floats, goal: Goal, work: float, rate: float = 1.0, steps: int | None = None

@@ -73,10 +73,8 @@ def particular_solution(Z: Exact, target: Exact) -> Exact | None:
 def families(model: Model, slopes: Jacobians) -> Iterator[Family]:
     """With a channel for each nonlinear row; then, if rows share a term, one for each, so it can cancel."""
     both, rows = model.both, list(model.both.remainder)
-    lower, upper = (
-        np.vstack([slopes["f"].lower, slopes["g"].lower]),
-        np.vstack([slopes["f"].upper, slopes["g"].upper]),
-    )
+    lower = np.vstack([slopes["f"].lower, slopes["g"].lower])
+    upper = np.vstack([slopes["f"].upper, slopes["g"].upper])
     linear, identity = both.doubles.copy(), exact.zeros(len(both.offset), len(rows))
     linear[rows], identity[rows, range(len(rows))] = 0, rational.ONE
     if family := _family(model, linear, identity, Enclosure(lower[rows], upper[rows])):
@@ -97,9 +95,8 @@ def families(model: Model, slopes: Jacobians) -> Iterator[Family]:
 
 def families_on_form(form: Form, outputs: tuple[str, ...]) -> Iterator[Family]:
     plain, curved = shadow.of(form, outputs), form.R.any(axis=1)
-    if family := _family(
-        plain, plain.both.doubles, form.S[:, curved], Enclosure(-form.R[curved], form.R[curved])
-    ):
+    slopes = Enclosure(-form.R[curved], form.R[curved])
+    if family := _family(plain, plain.both.doubles, form.S[:, curved], slopes):
         yield family
 
 

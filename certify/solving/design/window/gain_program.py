@@ -32,7 +32,9 @@ def optimal_gains(family: Family, clock: Clock, rate: float = 1.0) -> Floats:
     response = family.free @ np.hstack(
         [K @ family.A + outputs @ family.Cg, K, -identity, np.hstack([K, outputs]) @ family.channels]
     )
-    for _ in range(min(ROUNDS, max(3, WORK // (n * response.size))) if response.size else 0):
+    if not response.size:  # no gain is free
+        return theta
+    for _ in range(min(ROUNDS, max(3, WORK // (n * response.size)))):
         N, L, T, E, left = family.parts(theta)
         M = np.abs(E) + np.abs(left) @ family.radius
         z = np.abs(T) @ family.w + (np.abs(N) + np.abs(L)) @ family.v
@@ -41,9 +43,14 @@ def optimal_gains(family: Family, clock: Clock, rate: float = 1.0) -> Floats:
         solve = perron.resolvent(M, rate if radius < rate else radius * (1 + 1e-9) + 1e-3 * (radius - rate))
         if solve is None or not np.isfinite(widths := solve(z)).all():
             break
-        if (widths > last_widths * (1 - 1e-7)).all() if radius < rate else radius > last_radius * (1 - 1e-9):
+        if radius < rate:
+            has_stalled = (widths > last_widths * (1 - 1e-7)).all()
+            last_widths = widths
+        else:
+            has_stalled = radius > last_radius * (1 - 1e-9)
+        if has_stalled:
             break
-        last_radius, last_widths = radius, widths if radius < rate else last_widths
+        last_radius = radius
         weights = np.hstack([widths, family.w, family.v, family.v, family.radius @ widths])
         theta += _least_deviations(_columns(family, theta) * weights, response * weights, clock) @ family.free
         if clock.is_up():

@@ -18,11 +18,9 @@ def _riccati(A: Floats, information: Floats, Q: Floats) -> Floats | None:
         both = np.hstack([A.T, information])
         solved = np.linalg.solve(np.eye(n) + information @ P, both) if information.any() else both
         step = A @ P @ solved[:, :n]
-        P, information, A = (
-            P + (step + step.T) / 2,
-            information + A.T @ solved[:, n:] @ A,
-            solved[:, :n].T @ A,
-        )
+        P = P + (step + step.T) / 2
+        information = information + A.T @ solved[:, n:] @ A
+        A = solved[:, :n].T @ A
         if not np.isfinite(P).all():
             return None
         if (step.diagonal() <= 1e-10 * P.diagonal()).all() and np.abs(A).max() < 1e-3:
