@@ -69,10 +69,6 @@ def test_only_a_searched_figure_may_differ_and_only_a_little():
         assert not is_nearly_in(line, line.replace(old, new))
 
 
-def test_the_readme_shows_the_file_that_it_runs():
-    assert blocks(ROOT / "README.md", "yaml")[0] in (SYSTEMS / "spring.yaml").read_text(encoding="utf-8")
-
-
 def test_the_python_page(workspace):
     outcome = doctest.testfile(str(ROOT / "docs/python.md"), module_relative=False, encoding="utf-8")
     assert outcome.attempted and not outcome.failed

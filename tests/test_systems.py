@@ -2,6 +2,8 @@
 
 import json
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
@@ -9,18 +11,24 @@ from helpers import ROOT, SYSTEMS, assert_proof_holds, run
 
 
 @cache
+def outputs_of(name):
+    with TemporaryDirectory() as folder:
+        saved = Path(folder) / "result.json"
+        text = run(SYSTEMS / name, "--certificate", saved).stdout
+        return json.loads(saved.read_text(encoding="utf-8")), text.splitlines()
+
+
 def result_of(name):
-    return json.loads(run(SYSTEMS / name, "--format", "json").stdout)
+    return outputs_of(name)[0]
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in SYSTEMS.glob("*.yaml")))
 def test_each_example_is_certified(name):
-    result = result_of(name)
+    result, text = outputs_of(name)
     assert_proof_holds(result)
     assert result["conditions"]["iii"]["solver"] == "scs" and not result["warnings"]
     assert result["simulation"]["violations"] == 0 and result["simulation"]["checked_steps"] > 1000
     assert all(requirement["met"] for requirement in result["requirements"])
-    text = run(SYSTEMS / name, "--no-simulation").stdout.splitlines()
     assert text[0].startswith("CERTIFIED:") and len(text) <= 40 and max(map(len, text)) <= 100
 
 

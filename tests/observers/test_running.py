@@ -138,11 +138,8 @@ FORMULAS = {
 @pytest.mark.parametrize("push", [1000, -1000, 1e60])
 def test_an_overflow_inside_a_formula_costs_no_width(formula, observer, push):
     system = certify.System(f=formula, B=1, C=0, observer=observer, **BOXES | {"initial": 0})
-    bound, running, x = (
-        certify.certify(system, solver="direct").bounds.state_width[0],
-        certify.Observer(system),
-        0,
-    )
+    result = certify.certify(system, solver="direct", simulation=False)
+    bound, running, x = result.bounds.state_width[0], certify.Observer(result), 0
     with mpmath.workprec(400):
         for u in [push] + [0] * 3:
             box, x = running.step(0, u), mpmath.mpf(x)
