@@ -111,6 +111,12 @@ def test_all_errors_come_in_one_run(tmp_path):
     assert done.exit_code == 2 and lines == [2, 5, 6, 7, 8, 9, 10]
 
 
+def test_a_flat_list_is_not_blamed_for_the_size_that_a_broken_matrix_lacks():
+    with pytest.raises(certify.InputError, match="square") as error:
+        problem_of(A=[1, 0], C=[1, 0])
+    assert not error.value.others
+
+
 @pytest.mark.parametrize("path", sorted(CASES.glob("real/*.yaml")), ids=lambda path: path.stem)
 def test_the_schema_python_and_json_take_every_key(path, tmp_path):
     keys, loaded = YAML(typ="safe").load(path.read_text(encoding="utf-8")), certify.load(path)

@@ -58,7 +58,7 @@ def names_and_matrices(
             continue
         is_read = False
         with scope.errors.kept():
-            if (matrix := _matrix(keys[key], key, sizes, scope)) is not None:
+            if (matrix := _matrix(keys[key], key, sizes, scope, is_spoiled)) is not None:
                 linear[key] = matrix
                 for group, count in zip((rows, columns), matrix.shape, strict=True):
                     sizes.setdefault(
@@ -80,7 +80,7 @@ def names_and_matrices(
     return names, linear
 
 
-def _matrix(node: Node, key: str, sizes: dict[str, Size], scope: Scope) -> Matrix | None:
+def _matrix(node: Node, key: str, sizes: dict[str, Size], scope: Scope, is_spoiled: bool) -> Matrix | None:
     """None for a B, D or G that says only that there is none. An entry with a tolerance is a formula."""
     with scope.allowing_tolerances():
         found = notation.read_stored(node, key, scope)
@@ -93,6 +93,8 @@ def _matrix(node: Node, key: str, sizes: dict[str, Size], scope: Scope) -> Matri
     if key in "BDG" and (first.size == 0 or (first.ndim == 0 and not first)):
         return None
     rows, columns = SHAPES[key]
+    if is_spoiled and first.ndim == 1 and rows not in sizes and columns not in sizes:
+        raise FollowsFromAnother  # a broken matrix would have said whether this is a row or a column
     return written.fit(sizes.get(rows), sizes.get(columns), square=key == "A")
 
 
