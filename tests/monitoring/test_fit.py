@@ -2,11 +2,14 @@ import json
 
 import numpy as np
 import pytest
-from helpers import run, write
+from helpers import problem_of, run, write
 from scipy.optimize import linprog
 
 import certify
+from certify.api import pipeline
+from certify.loading.logs.reading import Options
 from certify.monitoring.fitting import windows
+from certify.monitoring.fitting.fit import Fitter
 
 STILL = {"A": 1, "C": 1, "initial": 10, "process_noise": 0.1, "measurement_noise": 0.2}
 JUMP = [0, 0, 0, 1, 1]  # one step of 1 needs w + 2 v = 1
@@ -29,6 +32,14 @@ def test_a_jump_has_its_closed_form(tmp_path):
     assert found["scale"] == pytest.approx(2, rel=2e-4)
     assert [row["line"] for row in found["rows"]] == [4, 5]
     assert "too small" in (tmp_path / "a.svg").read_text()
+
+
+def test_the_trade_shades_only_what_is_refuted(tmp_path):
+    problem, logs = problem_of(**STILL), [log_of(tmp_path / "a.csv", JUMP)]
+    fitter = Fitter(problem, logs, Options.of(problem.log, None, (), False), pipeline.SOLVERS)
+    trade = fitter.trade(fitter.fit())
+    least, refuted = (np.array(pairs) @ [0.1, 2 * 0.2] for pairs in (trade.least, trade.refuted))
+    assert (refuted <= 1 + 1e-9).all() and (least >= 1 - 1e-6).all() and (least <= 1.02 * refuted).all()
 
 
 def test_it_agrees_with_a_dense_program(tmp_path):

@@ -71,7 +71,7 @@ def fit(
             written, margin = fitter.with_margin(fitted, margin)
             destination.write_noise(problem, written.within(model))
         if plot is not None and fitted.explains:
-            files.write(plot, trade.draw(model, fitted, *fitter.trade(fitted), image_format(plot)))
+            files.write(plot, trade.draw(model, fitted, fitter.trade(fitted), image_format(plot)))
 
     remarks = [f"note: {path}: {note}" for path, notes in fitter.notes.items() for note in notes]
     remarks += [f"warning: {path}: {note}" for path, notes in fitter.warnings.items() for note in notes]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,6 +50,14 @@ class Fitted:
     @property
     def scale(self) -> float | None:
         return self.factor if self.explains and not self.is_resized else None
+
+
+class Trade(NamedTuple):
+    """Pairs of factors on the w and the v of `base`, for the window that forces the fit."""
+
+    base: Noise
+    least: list[tuple[float, float]]
+    refuted: list[tuple[float, float]]
 
 
 class Fitter:
@@ -118,11 +127,10 @@ class Fitter:
         return self._scaled(noise.with_zeros_as(sizes).rounded_up(), is_resized=True)
 
     @np.errstate(all="ignore")
-    def trade(self, fitted: Fitted) -> tuple[Noise, list[tuple[float, float]]]:
-        """Least pairs of factors on w and on v, for the window that forces the fit, and their noise."""
+    def trade(self, fitted: Fitted) -> Trade:
         if fitted.window is None:
-            return fitted.base, []
-        model, base, pairs = self.problem.model, fitted.base, []
+            return Trade(fitted.base, [], [])
+        model, base, least, refuted = self.problem.model, fitted.base, [], []
         if not all(part.astype(bool).any() for part in np.split(base.radius, [base.states])):
             y = fitted.window.values[:, len(model.inputs) :]
             base = base.with_zeros_as(natural_sizes(self.problem.observer.form(model), y)).rounded_up()
@@ -132,11 +140,13 @@ class Fitter:
             self.share, self.task = done / len(RATIOS), "the trade between the noises"
             w, v = enough * math.sqrt(ratio), enough / math.sqrt(ratio)
             search = Search(self.problem, base.times(w, v), self.solvers, self._tick)
-            factor = search.least(fitted.window, Bracket(), precision).enough
-            if 0 < factor < math.inf:
-                pairs.append((factor * w, factor * v))
-                enough *= 2 * factor  # the next ratio halves v, so its search starts from noise that serves
-        return base, pairs
+            found = search.least(fitted.window, Bracket(), precision)
+            if 0 < found.enough < math.inf:
+                least.append((found.enough * w, found.enough * v))
+                if found.too_small > 0:
+                    refuted.append((found.too_small * w, found.too_small * v))
+                enough *= 2 * found.enough  # the next ratio halves v, so it starts from noise that serves
+        return Trade(base, least, refuted)
 
     def _is_quiet(self, noise: Noise, path: Path) -> bool:
         monitor = TightMonitor(tools_for(self.problem, noise, self.solvers), explains=False)

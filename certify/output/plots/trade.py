@@ -1,5 +1,7 @@
 """The trade between process and measurement noise."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
@@ -7,10 +9,12 @@ from matplotlib.ticker import LogLocator, NullLocator
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Floats
 from certify.model.system import Model
-from certify.monitoring.fitting.fit import Fitted
+from certify.monitoring.fitting.fit import Fitted, Trade
 from certify.monitoring.fitting.noise import Noise
 from certify.output.fonts import drawable
 from certify.output.plots.style import BAND, PROVED, WIDTH, saved, styled
+
+WIDE_AXIS = 300  # past this ratio of its ends, labels at 2 and 5 would overlap
 
 
 def _noise_label(kind: str, names: tuple[str, ...], radii: Floats) -> tuple[str, float]:
@@ -20,9 +24,17 @@ def _noise_label(kind: str, names: tuple[str, ...], radii: Floats) -> tuple[str,
     return f"{kind} noise: radius for {drawable(names[widest_entry], 26)}{others}", radii[widest_entry]
 
 
-def draw(model: Model, fitted: Fitted, base: Noise, pairs: list[tuple[float, float]], kind: str) -> bytes:
-    """`pairs` are least factors on the process noise and the measurement noise of `base`."""
-    of_w, of_v = np.split(exact.nearest(base.radius), [model.n])
+def _shade(ax: Any, refuted: Floats) -> None:
+    """Only what lies below and to the left of a refuted point is known to be too small."""
+    xs, ys = refuted[refuted[:, 0].argsort()].T
+    ys = np.maximum.accumulate(ys[::-1])[::-1]
+    left, bottom = ax.get_xlim()[0], ax.get_ylim()[0]
+    ax.fill_between([left, *xs], [ys[0], *ys], bottom, step="pre", color=BAND, label="too small")
+    ax.set(xlim=(left, None), ylim=(bottom, None))
+
+
+def draw(model: Model, fitted: Fitted, trade: Trade, kind: str) -> bytes:
+    of_w, of_v = np.split(exact.nearest(trade.base.radius), [model.n])
     (w_label, w), (v_label, v) = (
         _noise_label("process", model.states, of_w),
         _noise_label("measurement", model.outputs, of_v),
@@ -40,14 +52,14 @@ def draw(model: Model, fitted: Fitted, base: Noise, pairs: list[tuple[float, flo
             point = radii[of_w.argmax()], radii[model.n + of_v.argmax()]
             if min(point) > 0:
                 ax.plot(*point, marker, color="black", label=label, zorder=3)
-        if pairs:
-            xs, ys = (np.array(pairs) * [w, v]).T
+        if trade.least:
+            xs, ys = (np.array(trade.least) * [w, v]).T
             ax.plot(xs, ys, ".-", color=PROVED, label="least noise, on the hardest stretch")
-            left, bottom = ax.get_xlim()[0], ax.get_ylim()[0]
-            ax.fill_between([left, *xs], [ys[0], *ys], bottom, color=BAND, label="too small")
-            ax.set(xlim=(left, None), ylim=(bottom, None))
+        if trade.refuted:
+            _shade(ax, np.array(trade.refuted) * [w, v])
         for axis in ax.xaxis, ax.yaxis:
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            lowest, highest = axis.get_view_interval()
+            axis.set_major_locator(LogLocator(subs=(1,) if highest > WIDE_AXIS * lowest else (1, 2, 5)))
             axis.set_major_formatter("{x:g}")
             axis.set_minor_locator(NullLocator())
         return saved(figure, kind)

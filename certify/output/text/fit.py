@@ -48,7 +48,7 @@ def summary(model: Model, fitted: Fitted, written: Noise | None) -> list[str]:
     if not fitted.explains:
         return [f"No noise explains the data: see {_rows(fitted)}. Check the model and its `domain`."]
     if fitted.factor == 0:
-        return ["The data refute no noise, however small, so the file's bounds stay.", CAVEAT]
+        return ["Any noise explains these data, however small, so the file's bounds stay.", CAVEAT]
     factor, too_small = numbers.about(fitted.factor, 4), numbers.lower(fitted.too_small, 4)
     if fitted.is_resized:
         lines = ["No factor on the file's noise explains the data, so its zeros took sizes from the data."]
