@@ -95,12 +95,12 @@ def _errors(
 
 
 def _error(polytope: Polytope, logged: Floats, signal: int, first_lag: int, widest: float) -> Suspect:
-    """The first interval that is clear of 0, or else the narrowest."""
+    """The first interval that is clear of 0, or else the first that is bounded."""
     found = Suspect(signal, -np.inf, np.inf, range(1))
     for error in _errors(polytope, logged, signal, first_lag, widest):
         if error.lower > 0 or error.upper < 0:
             return error
-        if error.upper - error.lower < found.upper - found.lower:
+        if np.isinf(found.upper) and np.isfinite(error.upper):
             found = error
     return found
 

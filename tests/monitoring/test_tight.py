@@ -97,6 +97,14 @@ def test_the_culprit_and_its_error():
     assert culprits(keys, [3, -3], 0) == {}
 
 
+def test_an_error_of_unknown_size_is_given_for_the_alarms_own_step():
+    """Without its only sensor, a slow state is anywhere in ±1 × 0.999³⁰ ± 0.3, so 0.5 may be no error."""
+    sensor = culprits({"A": 0.999, "B": 1, "C": 1}, [0.5], 0)["y1"]
+    reach = 0.999**30 + 0.01 * (1 - 0.999**30) / 0.001 + 0.05
+    assert sensor.steps == range(30, 31)
+    assert [sensor.lower, sensor.upper] == pytest.approx([0.5 - reach, 0.5 + reach], abs=1e-3)
+
+
 def test_the_command_says_who_or_that_no_one_is_to_blame(tmp_path):
     system = write(tmp_path / "a.yaml", A=1.5, C=[[1], [1]], process_noise=0.01)
     (tmp_path / "log.csv").write_text("y1,y2\n" + "0,0\n" * 5)

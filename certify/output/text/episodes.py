@@ -40,6 +40,8 @@ def _suspect(model: Model, suspect: Suspect, step: int) -> str:
     newest, oldest = step - suspect.lags[0], step - suspect.lags[-1]
     when = f"at step {newest}" if newest == oldest else f"on average over steps {oldest} to {newest}"
     ends = f"{numbers.lower(suspect.lower)} to {numbers.upper(suspect.upper)}"
+    if suspect.lower <= 0 <= suspect.upper:
+        start += ", though the other signals cannot tell its size"
     return f"{start}: logged less true would be {ends} {when}."
 
 
