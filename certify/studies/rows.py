@@ -36,6 +36,7 @@ class Table(NamedTuple):
     rows: list[Row]
     is_ranked: bool
     kept_tolerances: dict[str, str]
+    keeps_design: bool  # every point runs the observer that was designed for the file's own values
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -40,6 +40,12 @@ def test_a_grid_has_its_closed_form(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "a.svg", "a.yaml"]
 
 
+def test_it_says_when_one_stored_design_serves_every_point(tmp_path):
+    flags, stored = ("--vary", "a=0.5,0.6"), "{kind: gain, N: 1}"
+    assert "--design" in swept(tmp_path, *flags, observer=stored)[1].stdout
+    assert "--design" not in swept(tmp_path, *flags)[1].stdout
+
+
 def test_failures_and_bad_input_are_rows(tmp_path):
     rows, done = swept(tmp_path, "--vary", "a=0.5,2,1/0,=cmd(),[", "--plot", tmp_path / "a.svg")
     assert [row["verdict"] for row in rows] == ["certified", "diverges", *["bad_input"] * 3]

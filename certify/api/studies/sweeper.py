@@ -152,4 +152,5 @@ class Sweeper:
     def table(self, finished: dict[int, Row]) -> Table:
         model, in_turn = self.problem.model, [finished[index] for index in sorted(finished)]
         found = rows.ranked(in_turn, model.states) if self.ranks else in_turn
-        return Table(model, self.axes, found, self.ranks, self.kept_tolerances)
+        keeps_design = self.problem.observer.is_designed and not self.problem.wants_best
+        return Table(model, self.axes, found, self.ranks, self.kept_tolerances, keeps_design)

@@ -74,6 +74,8 @@ def summary(table: Table) -> list[str]:
         notes.append("A requirement on a sensor that is left out does not count.")
     else:
         notes += [f"No row changes with {key}." for key in table.axes if table.is_idle(key)]
+        if table.keeps_design:
+            notes.append("Each point runs the file's stored observer. --design finds the best one for each.")
         notes.append(BETWEEN)
     lines = [*aligned([tuple(map(one_line, row)) for row in cells]), "", *notes]
     return [inert(line) for line in lines]
