@@ -28,7 +28,7 @@ def guarantee(certificate: Certificate) -> str:
     model = certificate.model
     despite = ", whatever the unknown inputs do" if model.p and not model.extras.unknown_ranges else ""
     return (
-        f"Under the assumptions that follow the plant{despite}, the true state lies inside the "
+        f"Under the assumptions listed in this report{despite}, the true state lies inside the "
         "observer's box at every step, and the box's widths stay finite and settle to no more than the "
         "bounds in the table."
     )

@@ -221,7 +221,8 @@ def reason(notes: Iterable[Note]) -> str:
 
 
 def remedy(notes: Iterable[Note]) -> str:
-    return " ".join(filter(None, (_filled(REASONS[note.kind][1], note) for note in notes)))
+    distinct = dict.fromkeys(_filled(REASONS[note.kind][1], note) for note in notes)
+    return " ".join(filter(None, distinct))
 
 
 def warning(note: Note) -> str:
