@@ -10,6 +10,7 @@ import pytest
 from helpers import ROOT, SYSTEMS, run
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FILE_NAMES = {"tutorial.md": "guess.yaml", "alarms.md": "drive.yaml", "what-if.md": "cart.yaml"}
 SEARCHED = re.compile(r"(?:(?<=≤ )|(?<=floor ))\d+\.\d+")
 
 
@@ -25,7 +26,7 @@ def workspace(tmp_path, monkeypatch):
         monkeypatch.setenv(f"GIT_{role}_EMAIL", "test@example.com")
     subprocess.run(["git", "init", "-q"], check=True)
     shutil.copytree(SYSTEMS, "systems")
-    shutil.copytree(ROOT / "docs", "docs")
+    shutil.copy(ROOT / "docs" / "heater.csv", ".")
     return tmp_path
 
 
@@ -33,7 +34,7 @@ def workspace(tmp_path, monkeypatch):
 def test_the_commands_run(page, workspace):
     main_job = re.findall(r"python3 run.py (certify .*)", "".join(blocks(page, "console")))
     commands = main_job + "".join(blocks(page, "sh")).splitlines()
-    name = "guess.yaml" if page.name == "tutorial.md" else "cart.yaml"
+    name = FILE_NAMES.get(page.name, "plant.yaml")
     for text in blocks(page, "yaml"):
         if "process_noise" in text and page.name != "README.md":
             (workspace / name).write_text(text, encoding="utf-8")
