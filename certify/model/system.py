@@ -29,6 +29,10 @@ class Box:
     lower: Exact
     upper: Exact
 
+    @staticmethod
+    def of(sides: list[Interval]) -> "Box":
+        return Box(np.array([side.lo for side in sides]), np.array([side.hi for side in sides]))
+
     @property
     def width(self) -> Exact:
         return np.asarray(self.upper - self.lower)
@@ -70,6 +74,7 @@ class Model:
     rounded: bool = False  # some entries are the doubles nearest to irrational numbers
     extensions: Extensions = field(default_factory=Extensions)
     derivation: Derivation = field(default_factory=lambda: CURRENT)  # of the form; the digest leaves it out
+    regions: dict[int, tuple[fmpq, ...]] = field(default_factory=dict)  # the edges along each known signal
 
     @property
     def n(self) -> int:

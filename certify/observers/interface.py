@@ -5,7 +5,7 @@ Its analysis, in `width_bound.py`, proves its claims. Its step on data is in `ru
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self
 
 from certify.arithmetic.exact import Exact, Floats
 from certify.base.notes import Note
@@ -15,6 +15,9 @@ from certify.model.form.build import form_of
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 from certify.observers.width_bound import Analysis
+
+if TYPE_CHECKING:
+    from certify.observers.bank import Member
 
 Jacobians = Mapping[str, Enclosure]  # by the function's name: f, g and any of the observer's own
 
@@ -33,6 +36,9 @@ class Block(Protocol):
 
     def arrays(self) -> dict[str, Floats]:
         """Finite ones, from the certificate itself or from the file that the block names."""
+
+    def members(self) -> "list[Member | None]":
+        """A bank's, with that of the whole domain first."""
 
     def misfit(self, problem: str) -> Exception:
         """The error for arrays that cannot serve."""

@@ -13,6 +13,7 @@ from certify.loading.systems.options import sizes
 from certify.loading.tree import Node
 from certify.model.derivation import CURRENT, RELEASED, Derivation
 from certify.model.system import Model
+from certify.observers.bank import Member
 from certify.observers.kinds import BLOCK_KEYS, KINDS
 from certify.proof.format import derivation_format
 from certify.proof.format.json_values import INFINITIES, Json
@@ -63,6 +64,9 @@ class _TypedBlock:
         if stamp.digest != ours.digest:
             self.warn(Note("taps-stale", file=name))
         return arrays
+
+    def members(self) -> list[Member | None]:
+        raise self.lacks("a `file` of members")
 
     def misfit(self, problem: str) -> Exception:
         name = self.fields["file"].text("file")

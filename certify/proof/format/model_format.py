@@ -15,11 +15,14 @@ from certify.base.notes import Note
 from certify.formulas import expression as ex
 from certify.formulas import parser
 from certify.formulas.enclosures.evaluation import Region
+from certify.model import regions
 from certify.model.extensions import Extensions
 from certify.model.field import Field
 from certify.model.system import Box, Discretization, Model
+from certify.model.variables import stored_name
+from certify.observers.bank import Member
 from certify.observers.interface import Observer
-from certify.observers.kinds import KINDS
+from certify.observers.kinds import KINDS, KINDS_AND_BANK
 from certify.proof.certificate import Certificate
 from certify.proof.format import extensions_format
 from certify.proof.format.json_values import Json, pieces, rationals
@@ -53,7 +56,32 @@ def encode_plant(model: Model) -> dict[str, Any]:
         "discretized": sampling and {"method": sampling.method, "dt": rational.spell(sampling.dt)},
         "rounded": model.rounded,
         **extensions_format.encode(model),
+        **({"regions": _encode_regions(model)} if model.regions else {}),
     }
+
+
+def _encode_regions(model: Model) -> list[dict[str, Any]]:
+    return [
+        {"signal": stored_name(variable), "edges": list(map(rational.spell, edges))}
+        for variable, edges in model.regions.items()
+    ]
+
+
+def _with_regions(model: Model, data: Json) -> Model:
+    known, edges = {stored_name(variable): variable for variable in regions.known_signals(model)}, {}
+    for item in data.items():
+        signal, values = item["signal"].text(), [edge.rational() for edge in item["edges"].items()]
+        if (
+            signal not in known
+            or known[signal] in edges
+            or not regions.are_edges(model, known[signal], values)
+        ):
+            raise item.error("another known signal, with rising edges around parts of its range")
+        edges[known[signal]] = tuple(values)
+    model = replace(model, regions=edges)
+    if not 1 <= regions.count(model) <= limits.REGIONS:
+        raise data.error(f"a grid of 1 to {limits.REGIONS} regions")
+    return model
 
 
 def encode(subject: Subject) -> dict[str, Any]:
@@ -131,8 +159,14 @@ class _StoredBlock:
         arrays = self.data["arrays"]
         return {name: arrays[name].array(3) for name in arrays.typed(dict, "an object")}
 
+    def members(self) -> list[Member | None]:
+        whole, *others = self.data["members"].items(regions.count(self.model) + 1)
+        first = decode_member(whole, self.model, [])
+        signals = list(self.model.regions)
+        return [first, *(item.optional(lambda m: decode_member(m, self.model, signals)) for item in others)]
+
     def misfit(self, problem: str) -> Exception:
-        return self.data["arrays"].error(f"usable ({problem})")
+        return self.data.get("arrays").error(f"usable ({problem})")
 
     def lacks(self, keys: str) -> Exception:
         return self.data.error(f"an object with {keys}")
@@ -142,7 +176,19 @@ class _StoredBlock:
 
 
 def decode_observer(data: Json, model: Model) -> Observer:
-    return KINDS[data["kind"].text(*KINDS)].read(_StoredBlock(data, model), model)
+    kinds = KINDS_AND_BANK if model.regions else KINDS
+    return kinds[data["kind"].text(*kinds)].read(_StoredBlock(data, model), model)
+
+
+def decode_member(data: Json, model: Model, signals: list[int]) -> Member:
+    """Read a member of a bank, which has a range for each of these signals."""
+    sides = [extensions_format.side(*pair.items(2)) for pair in data["ranges"].items(len(signals))]
+    ranges = dict(zip(signals, sides, strict=True))
+    if not all(
+        side.is_bounded and regions.are_edges(model, j, [side.lo, side.hi]) for j, side in ranges.items()
+    ):
+        raise data["ranges"].error("made of parts of the signals' ranges")
+    return Member(decode_observer(data["observer"], regions.narrowed(model, ranges)), ranges)
 
 
 def _numbers(model: Model) -> dict[str, Iterable[End]]:
@@ -203,4 +249,6 @@ def decode(data: Json) -> Model:
     )
     if model.is_extended:  # 0.1.0 wrote no such plant; in the others, a sum or Euler's step may pass 1e308
         _check_sizes(model, data)
+    if data.get("regions").value is not None:
+        model = _with_regions(model, data["regions"])
     return replace(model, rounded=model.rounded or model.is_rounded_by_sampling)
