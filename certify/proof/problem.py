@@ -1,6 +1,7 @@
 """What a system file asks: a plant, its observer, and what is required of them."""
 
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 from flint import fmpq
 
@@ -36,7 +37,10 @@ class Declaration:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """The `simulation` block. The signals are formulas in the step k, which is variable 0."""
+    """The `simulation` block. The signals are formulas in the step, and u's in states and outputs too."""
+
+    STEP: ClassVar = 80_000  # these number their variables, clear of the plant's own
+    OUTPUTS: ClassVar = 90_000
 
     steps: int | None = None
     runs: int | None = None

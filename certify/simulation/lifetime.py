@@ -12,6 +12,7 @@ from certify.proof.certificate import Certificate, Simulation
 from certify.proof.problem import Scenario
 from certify.simulation import campaign
 from certify.simulation.plant import trajectories
+from certify.simulation.signals import is_feedback
 
 FEW_STEPS = 5
 # The plant alone is followed for at most so many steps × states. A differential equation costs far more.
@@ -26,9 +27,9 @@ def _leaving_step(model: Model, scenario: Scenario, steps: int) -> int | None:
     steps = min(steps, MOST_STEPS, values // model.n)
     try:
         signals = campaign.hostile_signals(model, replace(scenario, runs=None), steps)
+        lasted = sum(1 for _ in trajectories(signals))
     except InputError:  # the file's own inputs are not meant for so long a run
         return None
-    lasted = sum(1 for _ in trajectories(signals))
     return lasted if lasted < steps else None
 
 
@@ -46,6 +47,9 @@ def warnings(certificate: Certificate, scenario: Scenario, result: Simulation) -
     if step is not None and settling is not None and step <= settling:
         when = f"before the widths settle at step {settling:,}"
         yield Note("leaves-before-settling", step=step, settling=when)
-    if result.checked_steps < result.runs * min(FEW_STEPS, result.steps):
+    if is_short := result.checked_steps < result.runs * min(FEW_STEPS, result.steps):
         cause = "the true state left the domain" if result.left_domain else "rounding drowned the widths"
         yield Note("runs-short", cause=cause)
+    is_open_loop = model.inputs and not any(map(is_feedback, scenario.u or ()))
+    if is_open_loop and (step is not None or (is_short and result.left_domain)):
+        yield Note("runs-without-feedback")

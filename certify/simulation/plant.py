@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from certify.arithmetic import exact
 from certify.arithmetic.exact import Flags, Floats
 from certify.model.system import Model
 from certify.runtime.common.boxes import Domain
+from certify.simulation.controller import Controller
 from certify.simulation.formulas import Equation, Steps
-from certify.simulation.signals import Signals
+from certify.simulation.signals import Drive, Signals
 
 LARGEST_STATE = 1e100
 INTEGRATION_ERROR = 1e-9  # of a signal's size, in one step: a hundred times the integrator's tolerance
@@ -33,14 +35,19 @@ class Delays:
     """Each late signal, as it was that many steps ago. `before` stands for the steps before the first."""
 
     def __init__(self, delays: dict[int, int], before: Floats) -> None:
-        self.queues = {j: deque([before[j]] * steps) for j, steps in delays.items()}
+        self.queues = {j: deque([before[j]] * steps) for j, steps in delays.items() if steps}
 
-    def __call__(self, now: Floats) -> Floats:
+    def late(self, now: Floats) -> Floats:
+        """Give the signals as they arrive in this step."""
         late = now.copy() if self.queues else now
         for j, queue in self.queues.items():
-            queue.append(now[j])
-            late[j] = queue.popleft()
+            late[j] = queue[0]
         return late
+
+    def advance(self, now: Floats) -> None:
+        for j, queue in self.queues.items():
+            queue.append(now[j])
+            queue.popleft()
 
 
 def _off_the_ends(model: Model, v: Floats, y: Floats) -> Floats:
@@ -51,9 +58,42 @@ def _off_the_ends(model: Model, v: Floats, y: Floats) -> Floats:
     return np.clip(v, lower + margin, upper - margin)
 
 
+class Wiring:
+    """The way from the logged inputs to the plant, and from its state to the logged outputs."""
+
+    def __init__(self, signals: Signals) -> None:
+        self.model = model = signals.model
+        self.sensors = Equation(model.g, model.D, model.H)
+        self.inputs = Delays(model.extensions.input_delays, signals.inputs_before_the_log())
+        self.outputs: Delays | None = None
+
+    def acting(self, drive: Drive) -> Floats:
+        return self.inputs.late(drive.u) + drive.input_noise
+
+    def _readings(self, x: Floats, drive: Drive) -> Floats:
+        return self.sensors(x, self.acting(drive), drive.d, drive.theta) * (1 + drive.relative_noise)
+
+    def _noisy(self, y: Floats, drive: Drive) -> Floats:
+        return y + (_off_the_ends(self.model, drive.v, y) if self.model.extensions.is_continuous else drive.v)
+
+    def preview(self, x: Floats, drive: Drive, u: Floats) -> Floats:
+        """Give the samples that this step would have under the inputs `u`."""
+        readings = self._readings(x, drive._replace(u=u))
+        return self._noisy(readings if self.outputs is None else self.outputs.late(readings), drive)
+
+    def step(self, x: Floats, drive: Drive) -> Floats:
+        """Give this step's samples. A late output repeats its first reading until that is due."""
+        readings = self._readings(x, drive)
+        self.outputs = self.outputs or Delays(self.model.extensions.output_delays, readings)
+        y = self._noisy(self.outputs.late(readings), drive)
+        self.inputs.advance(drive.u)
+        self.outputs.advance(readings)
+        return y
+
+
 def trajectories(signals: Signals) -> Iterator[Sample]:
     model, extensions = signals.model, signals.model.extensions
-    advance, sensors = Steps(model), Equation(model.g, model.D, model.H)
+    advance, wiring, controller = Steps(model), Wiring(signals), Controller(signals)
     if extensions.is_continuous:
         from certify.simulation.integration import Integration
 
@@ -61,14 +101,17 @@ def trajectories(signals: Signals) -> Iterator[Sample]:
     domain = Domain(model.domain.values())
     lowest, highest = np.clip([domain.lowest, domain.highest], -LARGEST_STATE, LARGEST_STATE)
     x = start = signals.start()
-    late_inputs = Delays(extensions.input_delays, signals.inputs_before_the_log())
-    late_outputs = Delays(extensions.output_delays, np.full((model.l, signals.runs), BEFORE_THE_LOG))
     alive = np.ones(signals.runs, dtype=bool)
-    for drive in signals:
-        u = late_inputs(drive.u) + drive.input_noise
-        y = late_outputs(sensors(x, u, drive.d, drive.theta) * (1 + drive.relative_noise))
-        y = y + (_off_the_ends(model, drive.v, y) if extensions.is_continuous else drive.v)
-        alive = alive & ((lowest <= x) & (x <= highest)).all(axis=0) & np.isfinite(y).all(axis=0)
+    for k, drive in enumerate(signals):
+        alive = alive & ((lowest <= x) & (x <= highest)).all(axis=0)
+        if controller.laws:
+            drive = drive._replace(u=controller(k, x, drive.u, alive, partial(wiring.preview, x, drive)))
+        u = wiring.acting(drive)
+        y = wiring.step(x, drive)
+        for i, delay in extensions.output_delays.items():
+            if k < delay:
+                y[i] = BEFORE_THE_LOG + drive.v[i]
+        alive = alive & np.isfinite(y).all(axis=0)
         if not alive.any():
             return
         yield Sample(x, drive.u, drive.d, np.where(alive, y, 0.0), alive)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from certify.arithmetic import exact, rational
-from certify.arithmetic.exact import Exact, Floats
+from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.arithmetic.interval import Interval, round_down, round_up
 from certify.base.errors import InputError
 from certify.formulas import sampling
@@ -28,6 +28,17 @@ def room(model: Model, matrix: Exact, most: float) -> Floats:
     with np.errstate(all="ignore"):
         sizes = widths[:, None] / 2 / np.abs(exact.nearest(matrix))
     return np.asarray(np.fmin.reduce(sizes, axis=0, initial=most))[:, None]
+
+
+def is_feedback(formula: Expr) -> bool:
+    """Tell whether a formula of `simulation.u` uses a state or an output."""
+    return any(j != Scenario.STEP for j in formula.variables)
+
+
+def outside(values: Floats, lowest: Floats, highest: Floats) -> Flags:
+    """Mark the values that miss their range by more than rounding."""
+    room_for_rounding = 1e-12 * np.abs(values)
+    return (values < lowest - room_for_rounding) | (values > highest + room_for_rounding)
 
 
 class Drive(NamedTuple):
@@ -97,19 +108,22 @@ class Signals:
         if not formulas:
             return None
         k = np.arange(self.steps, dtype=float)
-        table = np.array([np.broadcast_to(sampling.approximate(f, {0: k}), k.shape) for f in formulas]).T
-        if (is_undefined := ~np.isfinite(table).all(axis=1)).any():
+        # An input that feedback sets stands at its value nearest to 0, until the controller replaces it.
+        resting = np.clip(0, *self.ranges[key])[:, 0]
+        rows = [
+            rest if is_feedback(formula) else sampling.approximate(formula, {Scenario.STEP: k})
+            for formula, rest in zip(formulas, resting, strict=True)
+        ]
+        table = np.array([np.broadcast_to(row, k.shape) for row in rows])
+        if (is_undefined := ~np.isfinite(table).all(axis=0)).any():
             step = is_undefined.argmax()
             raise InputError(
                 f"simulation.{key} is undefined or overflows at k = {step}; mend the formula", "undefined"
             )
-        lowest, highest = self.ranges[key]
-        room_for_rounding = 1e-12 * np.abs(table)
-        is_outside = (table < lowest.T - room_for_rounding) | (table > highest.T + room_for_rounding)
-        if is_outside.any():
-            step = is_outside.any(axis=1).argmax()
+        if (is_outside := outside(table, *self.ranges[key]).any(axis=0)).any():
+            step = is_outside.argmax()
             raise InputError(f"simulation.{key} leaves its range at k = {step}; mend one of them", "box")
-        return table
+        return table.T
 
     def _fit_to_range(self, key: str, wave: Floats, size: Floats) -> Floats:
         """A default signal. One with a range swings about its middle, and reaches its ends in strong runs."""

@@ -6,8 +6,6 @@ from dataclasses import replace
 from certify.arithmetic.exact import Exact
 from certify.base import limits
 from certify.base.errors import excerpt, suggestion
-from certify.formulas import expression as ex
-from certify.formulas.expression import Expr
 from certify.loading.errors import FollowsFromAnother
 from certify.loading.logs.clocks import zones
 from certify.loading.matrices import notation
@@ -15,6 +13,7 @@ from certify.loading.matrices.notation import Size
 from certify.loading.plant import boxes
 from certify.loading.plant.sizes import formula_nodes
 from certify.loading.scope import Scope, key_of
+from certify.loading.systems import signal_formulas
 from certify.loading.tree import Node
 from certify.loading.yaml_tree import rejoined
 from certify.model.system import Box, Model
@@ -26,7 +25,6 @@ from certify.proof.problem import Declaration, LogKeys, Requirement, Scenario
 
 SIMULATION_KEYS = ("steps", "runs", "seed", "x0", "u", "d")
 REQUIRE_KEYS = ("state_width", "input_width", "rate", "settles_after", "detect")
-THE_STEP = dict.fromkeys(("t", "time"), "write k for the step, and multiply it by the sample time")
 DECLARED_KEYS = ("L_f", "L_g", "jacobian_f", "jacobian_g")
 
 
@@ -40,22 +38,13 @@ def scenario(node: Node, model: Model, scope: Scope, has_boxes: bool) -> Scenari
     def count(key: str, least: int, most: int) -> int | None:
         return scope.integer(fields[key], f"simulation.{key}", least, most) if key in fields else None
 
-    def in_time(item: Node, what: str) -> Expr:
-        constants = {name: value for name, value in scope.parameters.items() if not value.variables}
-        return replace(scope, parameters=constants).formula(item, what, {"k": ex.var(0)}, THE_STEP)
-
-    def signals(key: str, names: tuple[str, ...]) -> tuple[Expr, ...] | None:
-        if key not in fields:
-            return None
-        what = f"simulation.{key}"
-        return tuple(in_time(item, what) for item in formula_nodes(fields[key], what, names))
-
     steps, runs = count("steps", 1, limits.STEPS), count("runs", 1, limits.RUNS)
     with node.blamed("simulation"):
         total = (steps or 1) * (runs or 1) * model.n
         limits.enforce(total, limits.SIMULATED_VALUES, "steps × runs × states", "lower steps or runs")
     x0 = _start(fields["x0"], model, scope) if "x0" in fields and has_boxes else None
-    u, d = signals("u", model.inputs), signals("d", model.unknown_inputs)
+    u = signal_formulas.inputs(fields["u"], model, scope) if "u" in fields else None
+    d = signal_formulas.unknown_inputs(fields["d"], model, scope) if "d" in fields else None
     return Scenario(steps, runs, count("seed", 0, 2**63) or 0, x0, u, d)
 
 

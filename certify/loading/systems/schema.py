@@ -78,7 +78,7 @@ def schema() -> dict[str, Any]:
             _mapping(
                 {"steps": value, "runs": value, "seed": value, "x0": formulas, "u": formulas, "d": formulas}
             ),
-            "The simulated runs. In u and d, k is the step.",
+            "The simulated runs. In u and d, k is the step. As a controller, u may use states and outputs.",
         ),
         "require": (
             _mapping(

@@ -194,6 +194,8 @@ WARNINGS: dict[str, str] = {
     "time-limit": "The time limit cut short these searches: {searches}. Another run may give another "
     "result. Raise --time-limit to let them end.",
     "runs-short": "The simulated runs ended early and test little: {cause}.",
+    "runs-without-feedback": "The simulated runs left the domain with no feedback. If a controller holds the "
+    "real plant in it, write one: `simulation.u` may use states and outputs.",
     "leaves-before-settling": "Every simulated run left the domain by step {step:,}, {settling}. The result "
     "holds only while the state stays in the domain, so its steady widths and detectable faults may never "
     "apply. Widen the domain if the real plant can leave it too.",
