@@ -85,6 +85,26 @@ def _find_hiding(form: Form) -> Hiding:
     return Hiding(rows, exact.used_rows(sensors), entries, hidden.T[entries])
 
 
+def _is_quiet(form: Form, motion: Floats) -> Flags:
+    """Flag the columns of a motion that are states without noise."""
+    is_quiet = np.zeros(motion.shape[1], dtype=bool)
+    is_quiet[: form.n] = [round_down(channel.span.width) == 0 for channel in form.channels[: form.n]]
+    return is_quiet
+
+
+@np.errstate(all="ignore")
+def _as_meant(form: Form, motion: Floats) -> tuple[Floats, Floats]:
+    """The motion that the stored one stands for, as centres and radii."""
+    centre, radius = motion.copy(), np.zeros_like(motion)
+    centre[0, : form.n] = 0
+    is_quiet, hiding = _is_quiet(form, motion), _find_hiding(form)
+    centre[0, hiding.seen] = 0  # so the entries that give way are 0 there, as x̃₀ must be
+    derived = [*np.flatnonzero(is_quiet), *hiding.entries]
+    if derived:
+        centre[:, derived], radius[:, derived] = _without_noise(form, centre, is_quiet, hiding)
+    return centre, radius
+
+
 @np.errstate(all="ignore")
 def reach(form: Form, motion: Floats) -> tuple[Floats, float]:
     """Bound a motion: |x̃| at the last step from below, and the largest |q̃|/δ from above.
@@ -93,14 +113,8 @@ def reach(form: Form, motion: Floats) -> tuple[Floats, float]:
     """
     n = form.n
     delta = np.array([round_down(channel.span.width) for channel in form.channels])
-    centre, radius = motion.copy(), np.zeros_like(motion)
-    centre[0, :n] = 0
-    is_quiet = np.append(delta[:n] == 0, np.zeros(motion.shape[1] - n, dtype=bool))
-    hiding = _find_hiding(form)
-    centre[0, hiding.seen] = 0  # so the entries that give way are 0 there, as x̃₀ must be
-    derived = [*np.flatnonzero(is_quiet), *hiding.entries]
-    if derived:
-        centre[:, derived], radius[:, derived] = _without_noise(form, centre, is_quiet, hiding)
+    is_quiet, hiding = _is_quiet(form, motion), _find_hiding(form)
+    centre, radius = _as_meant(form, motion)
     if not np.isfinite(centre).all() or not np.isfinite(radius).all():
         return np.zeros(n), np.inf
 
@@ -155,6 +169,26 @@ def _write(row: list[Any], entries: list[int], matrix: arb_mat, source: list[Any
 def _distance(ball: arb, point: float) -> float:
     gap = (ball - point).abs_upper()
     return 0.0 if gap == 0 else 2 * float(gap) + upward.FLOOR
+
+
+def widest_states(form: Form, motion: Floats) -> Floats:
+    """Bound each |x̃| over all of a motion's steps."""
+    centre, radius = _as_meant(form, motion)
+    sizes = np.where(radius > 0, upward.add(np.abs(centre), radius), np.abs(centre))
+    return np.asarray(upward.nan_as_infinite(sizes[:, : form.n]).max(axis=0))
+
+
+def past_a_range(form: Form, floor: Floor) -> list[int]:
+    """The states whose motions move a slewed input by more than its range, as no two true runs can."""
+    slewed = list(form.slewed.values())
+    ranges = np.array([round_down(form.domain[j].width) for j in slewed])
+    return [
+        i
+        for i, motion in enumerate(floor.motions)
+        if floor.state_width[i] > 0
+        and motion is not None
+        and (widest_states(form, motion)[slewed] > ranges).any()
+    ]
 
 
 def first_unproved(form: Form, floor: Floor) -> int | None:

@@ -9,8 +9,10 @@ from certify.arithmetic.exact import Floats
 from certify.arithmetic.interval import WHOLE, Interval
 from certify.base.notes import Note
 from certify.model.form.lifted import state_ranges
+from certify.model.form.nominal import free_form
 from certify.model.system import Model
 from certify.observers.claims import require
+from certify.proof import floor
 from certify.proof.certificate import Bounds, Certificate
 
 SIGNALS = {"state_width": "states", "input_width": "unknown_inputs"}
@@ -70,6 +72,16 @@ def warnings(certificate: Certificate) -> Iterator[Note]:
         yield Note("as-wide-as-domain", names=states)
     if inputs := left_to_domain(certificate, "input_width"):
         yield Note("as-wide-as-range", names=inputs)
+    if states := _floors_past_a_range(certificate):
+        yield Note("floor-past-range", names=states)
+
+
+def _floors_past_a_range(certificate: Certificate) -> list[str]:
+    """Earlier releases sought a floor as if a slewed input had no range."""
+    model, claim = certificate.model, certificate.floor
+    if claim is None or not model.extensions.slew or (form := free_form(model)) is None:
+        return []
+    return [model.states[i] for i in floor.past_a_range(form, claim) if i < model.n]
 
 
 def clipped(certificate: Certificate, quantity: str) -> Floats:
@@ -84,8 +96,8 @@ def clipped(certificate: Certificate, quantity: str) -> Floats:
 
 
 def clipped_floor(certificate: Certificate, state: int) -> fmpq:
-    """A state's floor, or its domain's width if that is less. A floor takes no account of the domain."""
+    """A state's floor, or its domain's width if that is less. Those of earlier releases may be wider."""
     assert certificate.floor is not None
-    floor = rational.of_double(certificate.floor.state_width[state])
+    least = rational.of_double(certificate.floor.state_width[state])
     whole = domain_width(certificate.model, "state_width", state)
-    return floor if whole is None else min(floor, whole)
+    return least if whole is None else min(least, whole)

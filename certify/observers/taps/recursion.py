@@ -9,12 +9,13 @@ second taps then correct it. That adds |Λ₀| R times the first taps' recursion
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Floats
+from certify.arithmetic.interval import round_up
 from certify.arithmetic.storage import Matrix
 from certify.model.channels import Form
 from certify.model.system import Box
@@ -25,6 +26,12 @@ from certify.observers.taps.identity import Rounded
 from certify.observers.width_bound import Responses
 
 OTHER_ROUNDING = 4  # times our own allowance is room for another machine's
+
+
+@lru_cache(maxsize=4)
+def domain_widths(form: Form) -> Floats:
+    """The widths of the box to which a running observer clamps, whose ends are doubles."""
+    return np.array([round_up(side.rounded_outward().width) for side in form.domain])
 
 
 @dataclass(frozen=True, eq=False)

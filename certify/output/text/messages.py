@@ -33,6 +33,13 @@ TURNS = "The turns of {name} cannot be counted"
 REASONS: dict[str, tuple[str, str]] = {
     "recorded": ("{reason}", "{remedy}"),
     "bounded": ("The widths stay bounded: they and {conditions} passed the exact check.", ""),
+    "partly-bounded": ("The widths stay bounded only because {names} may be left to the domain.", ""),
+    "states-unnamed": (
+        "",
+        "If the other states are enough, name them under `require: {{state_width: ...}}`: only then can a "
+        "partial result pass.",
+    ),
+    "all-left": ("The observer leaves every state to its domain, so it proves nothing narrower.", REDESIGN),
     "perhaps-undefined": (
         "{operation} could be shown neither defined nor undefined on the domain.",
         "Narrow the domain, or write the formula so that its argument is plainly in range.",
@@ -184,6 +191,8 @@ WARNINGS: dict[str, str] = {
     "to what the file assumes.",
     "as-wide-as-range": "The width bound of the unknown input {names} is only the range that the file gives "
     "it: nothing narrower is proved.",
+    "floor-past-range": "The floor of {names} takes no account of the range of a slewed input, so an "
+    "observer that uses that range may beat it. Write the certificate again for a floor that does.",
     "input-undetermined": "The unknown input {names} is unbounded: the samples of one step and the next "
     "do not determine it.",
     "input-behind-slope": "The unknown input {names} is unbounded. {cause}",
@@ -242,6 +251,7 @@ SOURCES = {
     "slew": "change of {}",
     "unknown input": "unknown input {}",
     "term": "term {}",
+    "domain": "domain of {}",
     "rounding": "rounding",
 }
 
@@ -322,6 +332,8 @@ def words(certificate: Certificate) -> Words:
     budget = certificate.budget
     is_recorded = any(note.kind == "recorded" for note in certificate.reasons)
     more = [] if is_recorded else advice.on_all_misses(certificate)
+    if certificate.has_guarantee and not certificate.is_accepted and not is_recorded:
+        more.append(Note("states-unnamed"))
     assumed = [_filled(ASSUMPTIONS[note.kind], note) for note in _assumed(certificate)]
     return Words(
         reason(certificate.reasons),

@@ -1,22 +1,25 @@
 """The search for a floor, which is a worst-case lower bound on any observer's widths.
 
 It tries ever longer indistinguishable trajectories from rest, until they stop growing. Certificates call them
-motions. See "Floor, budget and settling" in docs/observers.md.
+motions. Each stays within the domain's widths, or a state left to its domain could beat it.
+
+See "Floor, budget and settling" in docs/observers.md.
 """
 
 import numpy as np
 
-from certify.arithmetic import exact
-from certify.arithmetic.exact import Floats
+from certify.arithmetic import exact, rational
+from certify.arithmetic.exact import Flags, Floats
 from certify.base import limits
 from certify.model.channels import Form
 from certify.model.form.nominal import free_form
 from certify.model.system import Model
+from certify.observers.taps.recursion import domain_widths
 from certify.proof import floor
 from certify.proof.floor import Floor
 from certify.runtime import scales
 from certify.solving.lower_bounds.interior import Interior
-from certify.solving.lower_bounds.program import Effort, TrajectoryProgram
+from certify.solving.lower_bounds.program import Effort, Solution, TrajectoryProgram
 from certify.solving.lower_bounds.simplex import Simplex
 from certify.solving.settings import Clock
 
@@ -40,18 +43,23 @@ def search(form: Form, effort: Effort, accuracy: float, ceiling: Floats | None =
     motions: list[Floats | None] = [None] * n
     ceiling = np.full(n, np.inf) if ceiling is None else ceiling
     steps, growing = FIRST_STEPS if n <= FIRST_STEPS else 1, list(range(n))
+    is_held = np.zeros(n, dtype=bool)  # within its domain's width; most never come near it
     second_try = Effort(min(effort.left, SECOND_TRY_WORK), effort.clock)
     while growing and steps <= limits.longest_taps(n) and not effort.is_spent:
         before, program = widths.copy(), TrajectoryProgram(form, steps, x_unit, form.delta)
-        boxes = np.full((steps + 1, n), np.inf)
-        boxes[-1] = 0
-        bounds, on_start = program.bounds(boxes, form.delta), np.full((n, n), np.inf)
+        bounds, on_start = _bounds(form, program, is_held), np.full((n, n), np.inf)
         interior, simplex = Interior(program, bounds), None
         for i in growing:
-            width, motion, V = _longest(form, interior, i, effort)
+            solution = interior.solve(i, effort)
+            while solution is not None and (strays := _strays(form, solution) & ~is_held).any():
+                is_held |= strays
+                bounds = _bounds(form, program, is_held)
+                interior, simplex = Interior(program, bounds), None
+                solution = interior.solve(i, effort) or solution
+            width, motion, V = _fitted(form, solution, i)
             if width < 0.99 * before[i] and not effort.is_spent:  # a longer trajectory cannot end nearer
                 simplex = simplex or Simplex(program, bounds, [])
-                width, motion, V = _longest(form, simplex, i, second_try)
+                width, motion, V = _fitted(form, simplex.solve(i, second_try), i)
             if width > widths[i]:
                 widths[i], motions[i] = width, motion
                 on_start[i] = np.abs(V @ exact.nearest(form.linear))
@@ -65,20 +73,37 @@ def search(form: Form, effort: Effort, accuracy: float, ceiling: Floats | None =
     return Floor(widths, tuple(motions))
 
 
-def _longest(
-    form: Form, solver: Interior | Simplex, state: int, effort: Effort
-) -> tuple[float, Floats | None, Floats]:
+def _bounds(form: Form, program: TrajectoryProgram, is_held: Flags) -> Floats:
+    boxes = np.tile(np.where(is_held, domain_widths(form), np.inf), (program.steps + 1, 1))
+    boxes[-1] = 0
+    return program.bounds(boxes, form.delta)
+
+
+def _strays(form: Form, solution: Solution) -> Flags:
+    """Flag the states that move further than two runs within the domain can differ."""
+    return np.asarray(np.abs(solution.x).max(axis=0) > domain_widths(form))
+
+
+def _share_of_domain(form: Form, motion: Floats) -> float:
+    """The largest |x̃| over its domain's width."""
+    if np.isinf(domain_widths(form)).all():
+        return 0.0
+    exact_widths = [rational.down(side.width) if side.is_bounded else np.inf for side in form.domain]
+    return float(np.nan_to_num(floor.widest_states(form, motion) / exact_widths, nan=0, posinf=np.inf).max())
+
+
+def _fitted(form: Form, solution: Solution | None, state: int) -> tuple[float, Floats | None, Floats]:
     """One state's floor, its trajectory, and the oldest of the duals.
 
     The trajectory runs forward in time, and is scaled until it just fits.
     """
-    if (solution := solver.solve(state, effort)) is not None:
+    if solution is not None:
         motion = np.hstack([solution.x, solution.q[:, form.n + form.l :]])[::-1]
-        share = floor.reach(form, motion)[1]
+        share = max(floor.reach(form, motion)[1], _share_of_domain(form, motion))
         for margin in MARGINS if 0 < share < np.inf else ():
             scaled = motion * ((1 - margin) / share) + 0.0
             last, scaled_share = floor.reach(form, scaled)
-            if scaled_share <= 1 - margin / 2:
+            if max(scaled_share, _share_of_domain(form, scaled)) <= 1 - margin / 2:
                 return float(last[state] * (1 - ROOM)), scaled, solution.V[-1]
     return 0.0, None, np.zeros(form.n + form.l)
 
