@@ -35,7 +35,7 @@ def check_paths(path: Path) -> list[Path]:
 
 
 def is_exportable(certificate: Certificate) -> bool:
-    return certificate.verdict == "certified" and not certificate.is_contradicted
+    return certificate.has_guarantee and not certificate.is_contradicted
 
 
 def with_alarms(certificate: Certificate, most: int | None) -> Certificate:

@@ -107,11 +107,11 @@ def designed(
     from certify.solving.design import search
 
     certificate = search.design(problem, settings, report, only)
-    if certificate.verdict == "certified":
+    if certificate.has_guarantee:
         report("the alarms")
         certificate = claims.designed(certificate, settings.clock)
     report("the simulation")
-    return _completed(certificate, problem, settings, simulate=certificate.verdict == "certified")
+    return _completed(certificate, problem, settings, simulate=certificate.has_guarantee)
 
 
 def _with_floor(certificate: Certificate, settings: Settings) -> Certificate:

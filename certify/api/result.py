@@ -80,13 +80,14 @@ class Result:
     name : str
         The system's name.
     verdict, reason : str
-        The verdict, such as "certified", and why it was reached.
+        The verdict, such as "certified" or "partial", and why it was reached.
     remedy : str or None
         What to try next.
     observer : str
         The observer's kind.
     passes : bool
-        Whether it is certified and every requirement is met.
+        Whether it is certified and every requirement is met. A partial verdict passes only if
+        `require.state_width` names states.
     bounds : Bounds or None
         The proved bounds on the widths.
     simulation : Simulation or None

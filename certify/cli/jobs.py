@@ -159,7 +159,7 @@ def design(job: Job, output: Path | None, only: str | None, report: Callable[[st
         note = "Nothing: no observer was certified."
         with files.together():
             outcome = delivered(job, problem, certificate)
-            if certificate.verdict == "certified" and not certificate.is_contradicted:
+            if certificate.has_guarantee and not certificate.is_contradicted:
                 note = ", ".join(map(str, destination.write(problem, certificate)))
         return replace(outcome, text=(*outcome.text, *terminal.section("Written", [note])))
 

@@ -63,8 +63,10 @@ def _check_plot(plot: Path | None) -> None:
 
 
 def _warn_if_uncertified(certificate: Certificate) -> list[str]:
-    if certificate.verdict == "certified":
+    if certificate.is_accepted:
         return []
+    if certificate.has_guarantee:
+        return [f"The observer is only partly certified. {messages.reason(certificate.reasons)}"]
     boxes = "The boxes are valid, but may grow" if certificate.running else "There are no boxes"
     return [f"The observer is not certified. {boxes}. {messages.reason(certificate.reasons)}"]
 
@@ -168,7 +170,7 @@ def observe(
         )
     warnings += aftermath.warnings(certificate, bool(history.alarms), monitor.shows_a_stand_in)
     warnings += aftermath.uncounted(model, monitor.uncounted)
-    passed = not history.alarms and not monitor.overflowed and (tight or certificate.verdict == "certified")
+    passed = not history.alarms and not monitor.overflowed and (tight or certificate.is_accepted)
     if report is not None:
         from certify.output.pdf import log_report
 

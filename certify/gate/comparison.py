@@ -42,6 +42,6 @@ def compare(before: Certificate, after: Certificate, tolerance: float) -> Differ
                 old, new = float(old_widths[i]), float(new_widths[j])
                 changes.append(Change(quantity, names[j], old, new, new > old * (1 + tolerance) + UNDERFLOW))
         changes.append(Change("rate", "rate", before.bounds.rate, after.bounds.rate, False))
-    lost = before.verdict == "certified" and after.verdict != "certified"
+    lost = before.has_guarantee and after.verdict not in ("certified", before.verdict)
     parts = model_format.differences(before, after)
     return Difference(before.verdict, lost, tuple(changes), tuple(parts), assumptions.weaker(before, after))

@@ -66,6 +66,15 @@ class Observer(ABC):
         """What a system file keeps in a file of its own, to stay short."""
         return {}
 
+    @property
+    def least_format(self) -> int:
+        """The oldest format of certificates whose readers know all of its block."""
+        return 2 if self.arrays() else 1
+
+    def verdict(self, model: Model) -> str:
+        """The verdict that it earns once its widths are proved finite."""
+        return "certified"
+
     @abstractmethod
     def obstacle(self, model: Model) -> Note | None:
         """What stops it from running on this plant at all."""

@@ -21,7 +21,8 @@ from certify.proof.floor import Floor
 from certify.proof.problem import Declaration, Requirement
 
 CONDITIONS = ("i", "ii", "iii")
-VERDICTS = ("certified", "diverges", "not_certified")
+VERDICTS = ("certified", "partial", "diverges", "not_certified")
+GUARANTEES = ("certified", "partial")
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +170,16 @@ class Certificate:
         return self.simulation is not None and self.simulation.violations > 0
 
     @property
+    def has_guarantee(self) -> bool:
+        """Whether it is certified, wholly or in part."""
+        return self.verdict in GUARANTEES
+
+    @property
+    def is_accepted(self) -> bool:
+        """Whether the verdict can pass. A partial one can only if the file says which states matter."""
+        names_states = any(c.requirement.quantity == "state_width" for c in self.requirements)
+        return self.verdict == "certified" or (self.verdict == "partial" and names_states)
+
+    @property
     def passes(self) -> bool:
-        return (
-            self.verdict == "certified" and all(c.met for c in self.requirements) and not self.is_contradicted
-        )
+        return self.is_accepted and all(c.met for c in self.requirements) and not self.is_contradicted

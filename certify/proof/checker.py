@@ -119,8 +119,10 @@ def check_consequences(certificate: Certificate, analysis: Analysis | None) -> C
             _check_condition(certificate, name)
     if certificate.bounds is not None:
         _check_bounds(certificate, certificate.bounds, given(running, "constants"))
-    if certificate.verdict == "certified":
+    if certificate.has_guarantee:
         given(certificate.bounds, "bounds")
+        earned = certificate.observer.verdict(certificate.model)
+        require(certificate.verdict == earned, "verdict", f"this observer's is {earned}")
         require(
             not certificate.is_contradicted, "simulation.violations", "the simulation contradicts the proof"
         )

@@ -125,6 +125,12 @@ def _rate(radius: float, steps: int) -> float:
     return rate
 
 
+def _why_in_part(certificate: Certificate) -> tuple[Note, ...]:
+    if certificate.verdict == "not_certified":
+        return (Note("all-left"),)
+    return (Note("partly-bounded", names=shares.left_to_domain(certificate, "state_width")),)
+
+
 def _certified(draft: Certificate, recursion: Recursion, rate: float, s: Floats) -> Certificate:
     model = draft.model
     equations = recursion.equations
@@ -142,13 +148,15 @@ def _certified(draft: Certificate, recursion: Recursion, rate: float, s: Floats)
     )
     holding = [f"({name})" for name, condition in draft.conditions.items() if condition.holds]
     passed = "condition (iii)" if len(holding) == 1 else f"conditions {', '.join(holding[:-1])} and (iii)"
-    delay = int(inputs.is_late)
+    delay, verdict = int(inputs.is_late), draft.observer.verdict(model)
     certified = replace(
         draft,
-        verdict="certified",
+        verdict=verdict,
         reasons=(Note("bounded", conditions=passed),),
         bounds=shares.bounds_of(model, s, widths, rate, delay, None if settled is None else settled + delay),
         evidence=replace(draft.evidence, J=inputs.J if equations.has_choice else None),
     )
+    if verdict != "certified":
+        certified = replace(certified, reasons=_why_in_part(certified))
     empty = (*shares.warnings(certified), *proof_warnings.unbounded_inputs(model, widths, first.free))
     return replace(certified, warnings=(*empty, *draft.warnings))

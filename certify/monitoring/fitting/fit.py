@@ -114,7 +114,7 @@ class Fitter:
         self.is_count_proved = True  # for any noise within the file's
         if problem.model.extensions.periods:
             self.counting = MonitorParts(prover(problem), solvers)
-            if self.counting.certificate.verdict != "certified":
+            if not self.counting.certificate.has_guarantee:
                 remedy = "`certify FILE` says why it is not. A rough guess at the noise will do"
                 message = f"to count the turns of an output that wraps, the file must be certified; {remedy}"
                 raise InputError(message, "observer", line=problem.lines.get("periods"))

@@ -44,12 +44,13 @@ def _must_store(certificate: Certificate, derivation: Derivation) -> bool:
 
 def format_of(certificate: Certificate, system: dict[str, Any], derivation: Derivation) -> int:
     """The oldest format that has all that the claims and the requirements need."""
-    if "periods" in system or _must_store(certificate, derivation):
+    least = certificate.observer.least_format
+    if least == 3 or "periods" in system or _must_store(certificate, derivation):
         return 3
     if any(c.requirement.quantity in ("settles_after", "detect") for c in certificate.requirements):
         return 2
     is_on_form = certificate.jacobian is None and certificate.constants is not None
-    return 2 if is_on_form or certificate.model.is_extended or certificate.observer.arrays() else 1
+    return 2 if is_on_form or certificate.model.is_extended else least
 
 
 class Words(NamedTuple):

@@ -62,7 +62,7 @@ def _findings(problem: Problem, certificate: Certificate, difference: Difference
         yield Finding(
             "error", "internal", f"{wording.CONTRADICTION}: {wording.simulation(certificate)}", line
         )
-    if certificate.verdict != "certified":
+    if not certificate.is_accepted:
         message = f"{front.headline(certificate)}. {wording.why(certificate)}"
         yield Finding("error", certificate.verdict.replace("_", "-"), message.strip(), line)
     for comparison in certificate.requirements if certificate.bounds else ():
@@ -83,9 +83,8 @@ def _against_baseline(problem: Problem, difference: Difference) -> Iterator[Find
     line = _line(problem, *(key for part in parts for key in SOURCES.get(part, [part])), "f", "A")
     cause = f" (changed: {listed(parts, 20)})" if parts else ""
     if difference.lost:
-        yield Finding(
-            "error", "baseline", f"the baseline was certified, and that guarantee is lost{cause}", line
-        )
+        was = "partly certified" if difference.before == "partial" else "certified"
+        yield Finding("error", "baseline", f"the baseline was {was}, and that guarantee is lost{cause}", line)
     for change in difference.changes:
         if change.regressed:
             name, before, after, percent = _row(change)

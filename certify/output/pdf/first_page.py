@@ -25,7 +25,7 @@ FULL_SCALE = 1.04  # times the largest figure of a row
 def guarantee(certificate: Certificate) -> str:
     if certificate.is_contradicted:
         return f"{wording.CONTRADICTION}."
-    if certificate.bounds is None:
+    if not certificate.has_guarantee:
         return "This report gives no guarantee that the observer's error stays bounded."
     model = certificate.model
     despite = ", whatever the unknown inputs do" if model.p and not model.extensions.unknown_ranges else ""
@@ -40,7 +40,7 @@ def guarantee(certificate: Certificate) -> str:
 def _why(certificate: Certificate) -> Iterator[Block]:
     words = messages.words(certificate)
     misses = [f"Missed: {miss}." for miss in wording.misses(certificate)]
-    reasons = blocks.at_most([words.reason], 1, 600) if certificate.bounds is None else []
+    reasons = blocks.at_most([words.reason], 1, 600) if not certificate.is_accepted else []
     if not certificate.passes and (reasons := reasons + blocks.at_most(misses, MOST_NOTES, 160)):
         yield {"subheading": "Why"}
         yield from ({"paragraph": reason} for reason in reasons)

@@ -38,7 +38,7 @@ def _remedy(recovery: Recovery) -> list[str]:
 
 def assumptions(certificate: Certificate) -> list[str]:
     """Say what follows an alarm: one paragraph for a certified observer, and none for another."""
-    if certificate.verdict != "certified" or certificate.running is None:
+    if not certificate.has_guarantee or certificate.running is None:
         return []
     recovery = after_an_alarm(certificate)
     detection = [_detection(recovery)] if certificate.detectable else []

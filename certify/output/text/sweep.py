@@ -6,6 +6,7 @@ from certify.arithmetic import numbers
 from certify.base.errors import counted, listed
 from certify.base.text import one_line
 from certify.output.text.terminal import aligned, inert
+from certify.proof.certificate import GUARANTEES
 from certify.proof.detection import WITHIN
 from certify.studies.rows import Row, SweepTable, clipped, is_partial
 
@@ -16,7 +17,9 @@ BETWEEN = "Nothing is proved between the points. To prove a whole range, give th
 
 
 def _status(row: Row, table: SweepTable) -> str:
-    if row.verdict != "certified":
+    if row.verdict == "partial" and not row.limits.keys() & set(table.model.states):
+        return "partial"  # no limit says which states matter, so it cannot pass
+    if row.verdict not in GUARANTEES:
         return row.verdict.replace("_", " ")
     if not row.passes:
         return "misses a limit"

@@ -73,8 +73,9 @@ def misses(certificate: Certificate) -> list[str]:
 
 def shortfall(certificate: Certificate) -> str:
     """Why it does not pass, in brief. It is empty if it does."""
-    is_certified = certificate.verdict == "certified"
-    cause = "; ".join(misses(certificate)) if is_certified else messages.reason(certificate.reasons)
+    cause = (
+        "; ".join(misses(certificate)) if certificate.is_accepted else messages.reason(certificate.reasons)
+    )
     timeouts = [messages.warning(note) for note in certificate.warnings if note.kind == "time-limit"]
     return f"{cause.removesuffix('.')}. {timeouts[0]}" if cause and timeouts else cause
 

@@ -44,6 +44,8 @@ def decode(document: dict[str, Any]) -> Certificate:
             raise InputError(f"{problem}; upgrade certify", "format")
     n, l = model.size, model.l
     observer = model_format.decode_observer(data["system"]["observer"], model)
+    if observer.least_format >= 3 > data["format"].value:
+        raise data["format"].error("3, as this observer needs")
     detectable = data.get("detectable").optional(Json.items) or []
     certificate = Certificate(
         name=data["name"].text(),

@@ -26,7 +26,9 @@ class WidthRow(NamedTuple):
 
 def is_partial(certificate: Certificate) -> bool:
     """Whether it is certified, but one of the file's states is bounded no better than by its domain."""
-    return certificate.verdict == "certified" and bool(shares.left_to_domain(certificate, "state_width"))
+    if certificate.verdict == "certified":
+        return bool(shares.left_to_domain(certificate, "state_width"))
+    return certificate.verdict == "partial"
 
 
 def standing(certificate: Certificate) -> str:
@@ -37,7 +39,7 @@ def standing(certificate: Certificate) -> str:
 def headline(certificate: Certificate) -> str:
     if certificate.is_contradicted:
         return "contradicted by the simulation"
-    if certificate.verdict == "certified" and not certificate.passes:
+    if certificate.is_accepted and not certificate.passes:
         return f"{standing(certificate)}, but a requirement is missed"
     return standing(certificate)
 
