@@ -25,6 +25,9 @@ class Runner(ABC):
     def restart(self, box: Boxes) -> None:
         """Forget the past of a single run. The bounded `box` holds the state of the next call to `step`."""
 
+    def narrow(self, box: Boxes) -> None:  # noqa: B027
+        """Take note of a narrower box for the latest step. Only an observer that feeds back boxes can."""
+
     def run(self, y: Floats, u: Floats) -> Step:
         """Many steps of one run. `y` and `u` are steps × size × 1; the result has a column per step."""
         return side_by_side(list(map(self.step, y, u)))

@@ -56,6 +56,13 @@ class History:
         if self.count % self.steps == 0:
             self.largest, self.this_block = self.this_block, np.zeros_like(self.this_block)
 
+    def revise(self, state: Ball) -> None:
+        """Store another box for x at the step that has just ended."""
+        recent, first, n = self.recent, self.found.start, len(state.centre)
+        recent.centres[recent.now - 1, first : first + n], recent.radii[recent.now - 1, :n] = state
+        for largest in self.this_block[first : first + n], self.largest[first : first + n]:
+            np.maximum(largest, state.size, out=largest)
+
     def count_sizes(self, boxes: Ball) -> None:
         for largest in self.this_block[self.found], self.largest[self.found]:
             np.maximum(largest, boxes.size, out=largest)

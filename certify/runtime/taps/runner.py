@@ -34,6 +34,9 @@ class TapsRunner(Runner):
         self.late.are_over = True
         self.checks.forget()
 
+    def narrow(self, box: Boxes) -> None:
+        self.states.history.revise(box.ball())
+
     def step(self, y: Floats, u: Floats) -> Step:
         states = self.states
         y = self.late.as_modelled(y, states.history.count)
