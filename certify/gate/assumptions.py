@@ -7,12 +7,19 @@ from flint import fmpq
 from certify.arithmetic import exact, rational
 from certify.arithmetic.interval import WHOLE, Interval
 from certify.base.errors import listed
+from certify.formulas import expression as ex
+from certify.formulas.enclosures.maximum import Maximum
+from certify.formulas.expression import Expr
+from certify.formulas.matching import collected
+from certify.formulas.pieces import Pieces
 from certify.gate import matching
 from certify.model.extensions import Extensions
 from certify.model.system import Model
-from certify.model.variables import UNKNOWN_INPUTS
+from certify.model.variables import INPUTS, PIECES, TOLERANCES, UNKNOWN_INPUTS
 from certify.proof.certificate import Certificate
 from certify.proof.problem import Requirement, component_name
+
+BUDGET = 20_000
 
 
 def weaker(before: Certificate, after: Certificate) -> tuple[str, ...]:
@@ -20,15 +27,65 @@ def weaker(before: Certificate, after: Certificate) -> tuple[str, ...]:
     return (
         *_smaller_boxes(old, new),
         *_narrower_extensions(old, new),
+        *_stronger_facts(old, new),
         *_dropped_signals(old, new),
         *_relaxed_requirements(before, after),
     )
 
 
+def _carried_over(formula: Expr, before: Model, after: Model) -> Expr | None:
+    """The formula in the later model's variables, or None if one of them is gone."""
+    starts = {0: "states", INPUTS: "inputs", UNKNOWN_INPUTS: "unknown_inputs"}
+    groups = [(start, getattr(before, group), getattr(after, group)) for start, group in starts.items()]
+    groups.append((TOLERANCES, tuple(before.extensions.tolerances), tuple(after.extensions.tolerances)))
+    later = {start + i: start + j for start, old, new in groups for i, j in matching.pairs(old, new)}
+    if not formula.variables <= later.keys():
+        return None
+    return ex.substitute(formula, {ex.var(i): ex.var(later[i]) for i in formula.variables})
+
+
+def _has_less_noise(before: Model, after: Model, i: int, j: int) -> bool:
+    """Whether the later radius of a sensor may be the smaller one, at some logged inputs."""
+    gain = ex.const((after.measurement_noise.width[j] - before.measurement_noise.width[i]) / 2)
+    if (old := _carried_over(before.extensions.noise_formulas.get(i, ex.ZERO), before, after)) is None:
+        return True
+    loss = collected(ex.sub(old, ex.add(after.extensions.noise_formulas.get(j, ex.ZERO), gain)))
+    pieces = Pieces(after.region, PIECES)
+    search = Maximum(pieces.without_jumps(loss), pieces.region, almost_everywhere=False)
+    return not search.proves_at_most(rational.ZERO, BUDGET)
+
+
+def _stronger_facts(before: Model, after: Model) -> Iterator[str]:
+    """A term's range assumes nothing new if the same term had one within it, under any name."""
+    old = [
+        (_carried_over(term, before, after), side) for term, side in before.extensions.term_ranges.values()
+    ]
+    narrowed = [
+        name
+        for name, (term, side) in after.extensions.term_ranges.items()
+        if not any(was and collected(ex.sub(was, term)) is ex.ZERO and its & side == its for was, its in old)
+    ]
+    if narrowed:
+        yield f"the range is new or smaller for the term {listed(narrowed)}"
+    limits = before.extensions.tolerance_slew
+    slower = [
+        name
+        for name, limit in after.extensions.tolerance_slew.items()
+        if name not in limits or limit < limits[name]
+    ]
+    if slower:
+        yield f"the slew limit is new or smaller for {listed(slower)}"
+
+
 def _smaller_boxes(before: Model, after: Model) -> Iterator[str]:
     for key, group in ("process_noise", "states"), ("measurement_noise", "outputs"), ("initial", "states"):
         old, new, names = getattr(before, key).width, getattr(after, key).width, getattr(after, group)
-        if smaller := [names[j] for i, j in matching.pairs(getattr(before, group), names) if new[j] < old[i]]:
+        smaller = [
+            names[j]
+            for i, j in matching.pairs(getattr(before, group), names)
+            if (_has_less_noise(before, after, i, j) if key == "measurement_noise" else new[j] < old[i])
+        ]
+        if smaller:
             yield f"{key} is smaller for {listed(smaller)}"
     pairs = matching.pairs(before.states, after.states)
     narrowed = [after.states[j] for i, j in pairs if before.domain[i] & after.domain[j] != before.domain[i]]

@@ -19,13 +19,21 @@ from certify.formulas.enclosures.evaluation import Region
 from certify.formulas.expression import ZERO, Expr
 from certify.formulas.pieces import Piece
 from certify.model import variables
+from certify.model.extensions import TermRange
 from certify.model.form.enclosures import Enclosures
 from certify.model.system import Box
 
 
 class ChannelSource(NamedTuple):
     kind: Literal[
-        "process noise", "measurement noise", "input noise", "slew", "unknown input", "term", "rounding"
+        "process noise",
+        "measurement noise",
+        "input noise",
+        "slew",
+        "unknown input",
+        "term",
+        "rounding",
+        "domain",
     ]
     name: str  # a term's is its exact formula, which is its key in a certificate's budget
     formula: Expr | None = None
@@ -108,6 +116,7 @@ class Form:
     travel: Floats | None
     knee: int
     enclosures: Enclosures
+    term_ranges: tuple[TermRange, ...]
 
     @property
     def domain(self) -> list[Interval]:
@@ -168,6 +177,12 @@ class Form:
     def curved_outputs(self) -> list[int]:
         """The outputs with a channel that needs the present box."""
         return exact.used_rows(self.S[self.n :, self.R.any(axis=1)])
+
+    @cached_property
+    def in_term_ranges(self) -> frozenset[int]:
+        """The variables that the ranges of named terms limit, those inside their jumps too."""
+        used = frozenset(j for named in self.term_ranges for j in named.formula.variables)
+        return used.union(*(self.pieces[j].original.variables for j in used if j in self.pieces))
 
     @cached_property
     def inner_point(self) -> Exact:

@@ -1,10 +1,12 @@
 """What a plant may have beyond x⁺ = f(x) + B u + G d + w. Such a plant is proved by its channel form."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from flint import fmpq
 
 from certify.arithmetic.interval import WHOLE, Interval
+from certify.formulas.expression import Expr
 from certify.formulas.table import Table
 
 
@@ -12,6 +14,13 @@ def is_period(enclosure: Interval) -> bool:
     """Tell whether one double can stand for all of it, far from overflow and underflow."""
     is_thin = enclosure.width <= enclosure.lo / 2**64
     return bool(is_thin and fmpq(1, 10**100) <= enclosure.lo and enclosure.hi <= 10**100)
+
+
+class TermRange(NamedTuple):
+    """At every time, the formula of the true states, inputs and tolerances lies in `side`."""
+
+    formula: Expr
+    side: Interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +41,17 @@ class Extensions:
     output_delays: dict[int, int] = field(default_factory=dict)
     is_continuous: bool = False
     periods: dict[int, Interval] = field(default_factory=dict)  # an enclosure of each wrapping output's T
+    term_ranges: dict[str, TermRange] = field(default_factory=dict)  # by the term's name
+    noise_formulas: dict[int, Expr] = field(default_factory=dict)  # a radius in the logged inputs, beside v
+    tolerance_slew: dict[str, fmpq] = field(default_factory=dict)  # by name. No proved bound uses it
 
     @property
     def is_empty(self) -> bool:
         return not any(vars(self).values())
+
+    @property
+    def needs_format_3(self) -> bool:
+        return bool(self.periods or self.term_ranges or self.noise_formulas or self.tolerance_slew)
 
     @property
     def lacks_a_start(self) -> bool:

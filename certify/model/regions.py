@@ -49,7 +49,7 @@ def _read_by(model: Model, output: int) -> KnownSignal | None:
     state = int(states[0])
     exact = KnownSignal(state, output, model.g.stored[output][state], Interval.point(model.g.offset[output]))
     relative = extensions.relative_noise.get(output, NOTHING) * exact.samples(model.domain[state])
-    error = exact.error + model.measurement_noise.sides[output] + relative
+    error = exact.error + model.worst_noise(output) + relative
     return exact._replace(error=error) if error.is_bounded else None
 
 

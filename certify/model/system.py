@@ -12,11 +12,11 @@ from flint import fmpq
 
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Exact
-from certify.arithmetic.interval import WHOLE, Interval
+from certify.arithmetic.interval import UNIT, WHOLE, Interval
 from certify.formulas import expression as ex
-from certify.formulas.enclosures.evaluation import Region
+from certify.formulas.enclosures.evaluation import Region, evaluate
 from certify.formulas.expression import Expr
-from certify.formulas.pieces import is_root
+from certify.formulas.pieces import Pieces, is_root
 from certify.model import jacobian, variables
 from certify.model.derivation import CURRENT, Derivation
 from certify.model.extensions import Extensions
@@ -94,6 +94,11 @@ class Model:
         return [j for j, side in self.domain.items() if side != WHOLE]
 
     @property
+    def has_a_domain(self) -> bool:
+        """Whether a run can leave it: some state or named term has a range."""
+        return bool(self.bounded_states or self.extensions.term_ranges)
+
+    @property
     def is_affine(self) -> bool:
         return not any(r.variables for h in (self.f, self.g) for r in h.remainder.values())
 
@@ -162,6 +167,12 @@ class Model:
         for start, matrix in (0, self.both.stored), (INPUTS, known), (UNKNOWN_INPUTS, unknown):
             parts += [ex.mul(ex.const(weight), ex.var(j)) for j, weight in enumerate(matrix[row], start)]
         return ex.add(*parts)
+
+    def worst_noise(self, output: int) -> Interval:
+        """Enclose a sensor's noise at any logged inputs in their ranges, without its share of the reading."""
+        radius, region = self.extensions.noise_formulas.get(output, ex.ZERO), self.region
+        size = evaluate(Pieces(region, variables.PIECES).without_jumps(radius), region)
+        return self.measurement_noise.sides[output] + UNIT * size
 
     def with_derivation(self, derivation: Derivation) -> "Model":
         return self if derivation == self.derivation else replace(self, derivation=derivation)

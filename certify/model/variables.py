@@ -5,8 +5,10 @@ from collections.abc import Iterable
 INPUTS, UNKNOWN_INPUTS, TOLERANCES = 10_000, 20_000, 30_000
 # These stand only in the channel form.
 INPUT_NOISE, RELATIVE_NOISE, PIECES = 40_000, 50_000, 60_000
+NOISE_SHARES = 70_000  # a sensor's noise over its formula
+NAMED_TERMS, TERM_SHIFTS = 80_000, 90_000  # a term with a range, and its nominal value less its true one
 APART = 10_000
-LETTERS = "xudpnrs"  # for the kinds, in that order
+LETTERS = "xudpnrsvtc"  # for the kinds, in that order
 
 
 def kind(index: int) -> int:

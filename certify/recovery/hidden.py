@@ -92,7 +92,10 @@ def of(form: Form, is_free: Flags) -> Hidden:
 
     Only a signal with no limit on either side can be moved at will.
     """
-    is_movable = is_free & np.array([side == WHOLE for side in form.domain])
+    in_ranges = form.in_term_ranges
+    is_movable = is_free & np.array(
+        [side == WHOLE and j not in in_ranges for j, side in enumerate(form.domain)]
+    )
     unseen, p = _unseen(form, is_movable), len(form.ranges(variables.UNKNOWN_INPUTS))
     rows = np.append(~unseen, np.ones(form.l, dtype=bool))
     in_terms = {
@@ -108,7 +111,7 @@ def of(form: Form, is_free: Flags) -> Hidden:
     movable_inputs = {
         i: c
         for i, c in channels
-        if form.channels[c].span == WHOLE and variables.UNKNOWN_INPUTS + i not in in_terms
+        if form.channels[c].span == WHOLE and variables.UNKNOWN_INPUTS + i not in in_terms | in_ranges
     }
     # The rows of a differential equation are a rounding off, so nothing in them cancels exactly.
     if form.travel is None and 0 < is_movable.sum() <= MOST_MIXED:

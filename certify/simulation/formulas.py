@@ -13,6 +13,7 @@ from certify.formulas.expression import Expr
 from certify.model.field import Field
 from certify.model.system import Model
 from certify.model.variables import INPUTS, TOLERANCES, UNKNOWN_INPUTS
+from certify.runtime.common.boxes import Domain
 from certify.simulation.signals import Drive
 
 
@@ -71,11 +72,26 @@ class Equation:
         return self.remainder.add_to(result, values_of(x, u, d, theta)) if self.remainder.rows else result
 
 
+def noise_radii(formulas: Formulas, outputs: int, logged: Floats) -> Floats:
+    """The part of each sensor's noise radius that its formula gives."""
+    return np.abs(formulas.add_to(np.zeros((outputs, logged.shape[1])), dict(enumerate(logged, INPUTS))))
+
+
 class Steps:
     """The plant's own step, where it is discrete."""
 
     def __init__(self, model: Model) -> None:
         self.equation = Equation(model.f, model.B, model.G)
+        named = model.extensions.term_ranges.values()
+        self.named = Formulas(dict(enumerate(formula for formula, _ in named)))
+        self.ranges = Domain(side for _, side in named)
+
+    def keeps_ranges(self, x: Floats, u: Floats, d: Floats, theta: Floats) -> Flags:
+        """For each run, whether every named term is in its range."""
+        values = np.zeros((len(self.named.rows), x.shape[1]))
+        if self.named.rows:
+            self.named.add_to(values, values_of(x, u, d, theta))
+        return np.asarray(((self.ranges.lowest <= values) & (values <= self.ranges.highest)).all(axis=0))
 
     def __call__(self, x: Floats, u: Floats, drive: Drive, alive: Flags) -> tuple[Floats, Flags]:
         """The next state without noise, and the runs that stayed in the domain until then."""

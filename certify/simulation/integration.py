@@ -48,9 +48,12 @@ class Integration(Steps):
         x, alive = x.copy(), alive.copy()
         for share, theta in parts:
             if len(runs := np.flatnonzero(alive)):
-                path = self._path(x[:, runs], u[:, runs], drive.d[:, runs], theta[:, runs], share * self.dt)
+                held = u[:, runs], drive.d[:, runs], theta[:, runs]
+                path = self._path(x[:, runs], *held, share * self.dt)
                 is_inside = (self.domain.lowest <= path) & (path <= self.domain.highest)
                 x[:, runs], alive[runs] = path[-1], is_inside.all(axis=(0, 1))
+                for point in path if self.named.rows else ():
+                    alive[runs] &= self.keeps_ranges(point, *held)
         return x, alive
 
     def _path(self, start: Floats, u: Floats, d: Floats, theta: Floats, duration: float) -> Floats:

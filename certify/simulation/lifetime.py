@@ -40,7 +40,7 @@ def warnings(certificate: Certificate, scenario: Scenario, result: Simulation) -
     settling, step = bounds.settles_after, None
     if result.left_domain == result.runs:
         step = result.longest_run
-    elif model.bounded_states and settling is not None and settling >= result.steps:
+    elif model.has_a_domain and settling is not None and settling >= result.steps:
         step = _leaving_step(model, scenario, settling + 1)
     if step is not None and settling is None:
         yield Note("leaves-before-settling", step=step, settling="and the widths are not shown to settle")

@@ -12,12 +12,13 @@ from certify.arithmetic.exact import Flags, Floats
 from certify.model.system import Model
 from certify.runtime.common.boxes import Domain
 from certify.simulation.controller import Controller
-from certify.simulation.formulas import Equation, Steps
+from certify.simulation.formulas import Equation, Formulas, Steps, noise_radii
 from certify.simulation.signals import Drive, Signals
 
 LARGEST_STATE = 1e100
 INTEGRATION_ERROR = 1e-9  # of a signal's size, in one step: a hundred times the integrator's tolerance
 LEAST_MARGIN = 1e-5  # of the noise's width, for a signal that passes through 0
+MOST_HALVINGS = 12
 BEFORE_THE_LOG = 1234.5  # a late output's first samples say nothing
 
 
@@ -50,10 +51,10 @@ class Delays:
             queue.popleft()
 
 
-def _off_the_ends(model: Model, v: Floats, y: Floats) -> Floats:
+def _off_the_ends(model: Model, v: Floats, y: Floats, radii: Floats | float) -> Floats:
     """Keep the sensors' noise inside its box by the integrator's error, which would else raise an alarm."""
     box = model.measurement_noise
-    lower, upper = exact.nearest(box.lower)[:, None], exact.nearest(box.upper)[:, None]
+    lower, upper = exact.nearest(box.lower)[:, None] - radii, exact.nearest(box.upper)[:, None] + radii
     margin = np.fmin(INTEGRATION_ERROR * np.abs(y) + LEAST_MARGIN * (upper - lower), (upper - lower) / 2)
     return np.clip(v, lower + margin, upper - margin)
 
@@ -65,6 +66,7 @@ class Wiring:
         self.model = model = signals.model
         self.sensors = Equation(model.g, model.D, model.H)
         self.inputs = Delays(model.extensions.input_delays, signals.inputs_before_the_log())
+        self.noise = Formulas(model.extensions.noise_formulas)
         self.outputs: Delays | None = None
 
     def acting(self, drive: Drive) -> Floats:
@@ -74,11 +76,14 @@ class Wiring:
         return self.sensors(x, self.acting(drive), drive.d, drive.theta) * (1 + drive.relative_noise)
 
     def _noisy(self, y: Floats, drive: Drive) -> Floats:
-        return y + (_off_the_ends(self.model, drive.v, y) if self.model.extensions.is_continuous else drive.v)
+        radii = noise_radii(self.noise, len(y), drive.u) if self.noise.rows else 0.0
+        v = drive.v + radii * drive.noise_shares if self.noise.rows else drive.v
+        return y + (_off_the_ends(self.model, v, y, radii) if self.model.extensions.is_continuous else v)
 
     def preview(self, x: Floats, drive: Drive, u: Floats) -> Floats:
         """Give the samples that this step would have under the inputs `u`."""
-        readings = self._readings(x, drive._replace(u=u))
+        drive = drive._replace(u=u)
+        readings = self._readings(x, drive)
         return self._noisy(readings if self.outputs is None else self.outputs.late(readings), drive)
 
     def step(self, x: Floats, drive: Drive) -> Floats:
@@ -89,6 +94,15 @@ class Wiring:
         self.inputs.advance(drive.u)
         self.outputs.advance(readings)
         return y
+
+
+def _within_the_ranges(model: Model, plant: Steps, x: Floats, u: Floats, drive: Drive) -> Floats:
+    """Move each start that a named term's range rules out toward the middle of the initial box."""
+    middles = [side.clamp(at) for side, at in zip(model.domain.values(), model.initial.middle, strict=True)]
+    middle = exact.nearest(np.array(middles))[:, None]
+    for _ in range(MOST_HALVINGS):
+        x = np.where(plant.keeps_ranges(x, u, drive.d, drive.theta), x, x / 2 + middle / 2)
+    return x
 
 
 def trajectories(signals: Signals) -> Iterator[Sample]:
@@ -103,6 +117,8 @@ def trajectories(signals: Signals) -> Iterator[Sample]:
     x = start = signals.start()
     alive = np.ones(signals.runs, dtype=bool)
     for k, drive in enumerate(signals):
+        if k == 0 and extensions.term_ranges:
+            x = start = _within_the_ranges(model, advance, x, wiring.acting(drive), drive)
         alive = alive & ((lowest <= x) & (x <= highest)).all(axis=0)
         if controller.laws:
             drive = drive._replace(u=controller(k, x, drive.u, alive, partial(wiring.preview, x, drive)))
@@ -112,6 +128,8 @@ def trajectories(signals: Signals) -> Iterator[Sample]:
             if k < delay:
                 y[i] = BEFORE_THE_LOG + drive.v[i]
         alive = alive & np.isfinite(y).all(axis=0)
+        if extensions.term_ranges:
+            alive &= advance.keeps_ranges(x, u, drive.d, drive.theta)
         if not alive.any():
             return
         yield Sample(x, drive.u, drive.d, np.where(alive, y, 0.0), alive)

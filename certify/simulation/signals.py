@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact, Flags, Floats
-from certify.arithmetic.interval import Interval, round_down, round_up
+from certify.arithmetic.interval import UNIT, Interval, round_down, round_up
 from certify.base.errors import InputError
 from certify.formulas import sampling
 from certify.formulas.expression import Expr
@@ -52,6 +52,7 @@ class Drive(NamedTuple):
     later_theta: Floats
     input_noise: Floats
     relative_noise: Floats
+    noise_shares: Floats  # of each noise formula's radius, from −1 to 1
 
 
 def _box(sides: dict[int, Interval], count: int) -> Box:
@@ -84,7 +85,7 @@ class Signals:
     def __post_init__(self) -> None:
         model, self.runs = self.model, len(self.strength)
         self.random = np.random.default_rng(self.scenario.seed)
-        self.u_size = room(model, model.B, 1.0) * (self.strength if model.bounded_states else 1.0)
+        self.u_size = room(model, model.B, 1.0) * (self.strength if model.has_a_domain else 1.0)
         self.d_size = room(model, model.G, LARGEST_ATTACK if self.hostile else 1.0) * self.strength
         self.phase = self.random.uniform(0, 2 * np.pi, (len(model.inputs), self.runs))
         self.onset = self.random.uniform(0.1, 0.5, (model.p, self.runs))
@@ -97,6 +98,12 @@ class Signals:
         self.noises += [
             self._noise(_box(extensions.input_noise, len(model.inputs))),
             self._noise(_box(extensions.relative_noise, model.l)),
+            self._noise(
+                _box(
+                    dict.fromkeys(extensions.noise_formulas, UNIT),
+                    model.l if extensions.noise_formulas else 0,
+                )
+            ),
         ]
         self.ranges = {
             key: _within([region[j] for j in variables.of_kind(region, kind)])

@@ -24,20 +24,24 @@ def scaled(side: Interval, factor: fmpq) -> Interval:
 class Side(NamedTuple):
     fixed: Interval
     share: Interval | None = None  # of the true reading
+    formula: str = ""  # a further radius, in the logged inputs
 
     @property
     def can_scale(self) -> bool:
-        return self.fixed.is_bounded and any(part is not None and part.width > 0 for part in self)
+        has_width = any(part is not None and part.width > 0 for part in (self.fixed, self.share))
+        return self.fixed.is_bounded and (has_width or bool(self.formula))
 
     def text(self, factor: fmpq = rational.ONE) -> str:
         share = None if self.share is None else scaled(self.share, factor)
-        return spelling.side(scaled(self.fixed, factor), share)
+        formula = self.formula and f"{rational.spell(factor)}*({self.formula})"
+        return spelling.side(scaled(self.fixed, factor), share, formula=formula)
 
 
 def names(model: Model, key: str) -> tuple[str, ...]:
     """The signals that the key may list."""
-    groups = {"measurement_noise": model.outputs, "input_noise": model.inputs, "slew": model.unknown_inputs}
-    groups["domain"] = (*model.states, *model.inputs, *model.unknown_inputs)
+    groups = {"measurement_noise": model.outputs, "input_noise": model.inputs}
+    groups["slew"] = (*model.unknown_inputs, *model.extensions.tolerances)
+    groups["domain"] = (*model.states, *model.inputs, *model.unknown_inputs, *model.extensions.term_ranges)
     return groups.get(key, model.states)
 
 
@@ -47,13 +51,19 @@ def sides(model: Model, key: str) -> dict[str, Side]:
     if key == "domain":
         ranges = {model.inputs[j]: Side(side) for j, side in extensions.input_ranges.items()}
         ranges |= {model.unknown_inputs[i]: Side(side) for i, side in extensions.unknown_ranges.items()}
+        ranges |= {name: Side(side) for name, (_, side) in extensions.term_ranges.items()}
         return {given[j]: Side(side) for j, side in model.domain.items() if side != WHOLE} | ranges
     if key == "input_noise":
         return {given[j]: Side(side) for j, side in extensions.input_noise.items()}
     if key == "slew":
-        return {given[i]: Side(Interval(-limit, limit)) for i, limit in extensions.slew.items()}
-    shares = extensions.relative_noise if key == "measurement_noise" else {}
-    return {given[j]: Side(side, shares.get(j)) for j, side in enumerate(getattr(model, key).sides)}
+        limits = {given[i]: limit for i, limit in extensions.slew.items()} | extensions.tolerance_slew
+        return {name: Side(Interval(-limit, limit)) for name, limit in limits.items()}
+    if key == "measurement_noise":
+        return {
+            given[k]: Side(side, extensions.relative_noise.get(k), spelling.noise_formula(model, k))
+            for k, side in enumerate(model.measurement_noise.sides)
+        }
+    return {given[j]: Side(side) for j, side in enumerate(getattr(model, key).sides)}
 
 
 def proper(name: str, known: tuple[str, ...]) -> str | None:

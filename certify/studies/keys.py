@@ -63,4 +63,4 @@ def place(key: str, root: Node, model: Model) -> Place:
     if top not in BY_NAME:
         return top, *rest.split(".")
     known = {"parameters": defined, "delays": model.inputs + model.outputs}.get(top, boxes.names(model, top))
-    return top, _known(key, rest, known)
+    return top, _known(key, rest, (*known, *defined) if top == "domain" else known)

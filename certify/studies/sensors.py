@@ -41,6 +41,7 @@ def _model(model: Model, kept: list[int]) -> Model:
         extensions=replace(
             extensions,
             relative_noise=_renumber(extensions.relative_noise, kept),
+            noise_formulas=_renumber(extensions.noise_formulas, kept),
             output_delays=_renumber(extensions.output_delays, kept),
             periods=_renumber(extensions.periods, kept),
         ),

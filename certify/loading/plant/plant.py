@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from certify.arithmetic import rational
+from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact
 from certify.arithmetic.interval import WHOLE, Interval
 from certify.base import limits
@@ -13,13 +13,13 @@ from certify.base.errors import InputError, excerpt
 from certify.formulas import expression as ex
 from certify.formulas.expression import Expr
 from certify.loading.errors import FollowsFromAnother
-from certify.loading.plant import boxes, lookup, odd_powers, sampling, signals, sizes
+from certify.loading.plant import boxes, facts, lookup, sampling, signals, sizes
 from certify.loading.plant.parameters import Parameters
-from certify.loading.plant.signals import Names, Ranges
+from certify.loading.plant.signals import Names, Ranges, SensorNoise
 from certify.loading.scope import Scope, key_of
 from certify.loading.tree import Node
 from certify.model import variables
-from certify.model.extensions import Extensions
+from certify.model.extensions import Extensions, TermRange
 from certify.model.field import Field
 from certify.model.form import lifted
 from certify.model.system import Box, Model
@@ -67,15 +67,17 @@ def read(keys: dict[str, Node], scope: Scope) -> Model:
     parameters.define_terms()
     errors_before = len(scope.errors.found)
     known = Ranges(dict.fromkeys(range(len(names["states"])), WHOLE), {}, {})
+    named: dict[str, facts.WrittenRange] = {}
     if "domain" in keys:
         with scope.errors.kept():
-            known = signals.ranges(keys["domain"], names, scope)
+            named, of_signals = facts.term_ranges(keys["domain"], names["states"], scope)
+            known = signals.ranges(of_signals, names, scope)
     has_ranges = len(scope.errors.found) == errors_before
     formulas = {key: _formulas(keys, key, names, scope) for key in "fg"}
     entries = _uncertain_entries(keys, linear) if scope.tolerances else []
     f, g = (_field(keys, key, formulas[key], linear, bool(scope.tolerances)) for key in "fg")
-    bounds, relative_noise = _boxes(keys, names, scope)
-    extensions = replace(_extensions(keys, names, known, has_ranges, scope), relative_noise=relative_noise)
+    bounds, noise = _boxes(keys, names, scope)
+    extensions = replace(_extensions(keys, names, known, has_ranges, scope), relative_noise=noise.shares)
     parts: dict[str, Any] = {
         **names,
         **dict(zip(BOXES, bounds, strict=True)),
@@ -84,6 +86,7 @@ def read(keys: dict[str, Node], scope: Scope) -> Model:
     model = Model(f=f, g=g, domain=known.states, extensions=extensions, **parts).with_linear_inputs()
     if has_ranges:
         _check_defined(model, [*formulas["f"], *formulas["g"], *entries], scope)
+        model = _with_facts(model, named, noise, scope)
     if not scope.errors.found:
         _check_start(model, keys["initial"], scope)
     model = without_unused(model)
@@ -102,9 +105,7 @@ def _formulas(keys: dict[str, Node], key: str, names: Names, scope: Scope) -> li
     for node in nodes:
         formula = ex.ZERO
         with scope.errors.kept():
-            formula = odd_powers.with_odd_powers(scope.formula(node, key, scope.signals))
-            if any(part.op == "const" and abs(part.value) > rational.LARGEST for part in formula.nodes):
-                raise node.error(f"{key}: a constant is over the limit of 1e308; use other units", "limit")
+            formula = facts.as_stored(scope.formula(node, key, scope.signals), node, key)
         found.append((node, key, formula))
     return found
 
@@ -137,20 +138,39 @@ def _field(
         return Field.of(square, [formulas.get(row, ex.ZERO) for row in range(len(square) if formulas else 0)])
 
 
-def _boxes(keys: dict[str, Node], names: Names, scope: Scope) -> tuple[list[Box], dict[int, Interval]]:
-    found = []
-    relative_noise: dict[int, Interval] = {}
+def _boxes(keys: dict[str, Node], names: Names, scope: Scope) -> tuple[list[Box], SensorNoise]:
+    found, noise = [], SensorNoise([], {}, {})
     for key, group in zip(BOXES, ("states", "states", "outputs"), strict=True):
         sides = [Interval.point(rational.ZERO)] * len(names[group])
         with scope.errors.kept():
             if key not in keys:
                 raise FollowsFromAnother
             if key == "measurement_noise":
-                sides, relative_noise = signals.measurement_noise(keys[key], names[group], scope)
+                noise = signals.measurement_noise(keys[key], names[group], scope)
+                sides = noise.sides
             else:
                 sides = boxes.sides(keys[key], key, names[group], scope)
         found.append(Box(np.array([side.lo for side in sides]), np.array([side.hi for side in sides])))
-    return found, relative_noise
+    return found, noise
+
+
+def _with_facts(
+    model: Model, named: dict[str, facts.WrittenRange], noise: SensorNoise, scope: Scope
+) -> Model:
+    """The model with the facts that are formulas. Each is checked on the signals' ranges."""
+    for name, written in named.items():
+        with scope.errors.kept():
+            facts.check_range(model, name, written)
+    radii, formulas = exact.zeros(model.l), {}
+    for k, (node, radius) in noise.formulas.items():
+        with scope.errors.kept():
+            radii[k], varying = facts.split_noise(model, k, radius, node)
+            if varying is not ex.ZERO:
+                formulas[k] = varying
+    v = model.measurement_noise
+    term_ranges = {name: written.named for name, written in named.items()}
+    extensions = replace(model.extensions, term_ranges=term_ranges, noise_formulas=formulas)
+    return replace(model, measurement_noise=Box(v.lower - radii, v.upper + radii), extensions=extensions)
 
 
 def _extensions(
@@ -214,7 +234,10 @@ def _check_start(model: Model, node: Node, scope: Scope) -> None:
 
 def without_unused(model: Model) -> Model:
     """A tolerance or a table that no formula uses is no part of the plant."""
-    extensions, parts = model.extensions, [part for e in model.both.remainder.values() for part in e.nodes]
+    extensions = model.extensions
+    formulas = [*model.both.remainder.values(), *extensions.noise_formulas.values()]
+    formulas += [named.formula for named in extensions.term_ranges.values()]
+    parts = [part for formula in formulas for part in formula.nodes]
     used = variables.of_kind({part.value for part in parts if part.op == "var"}, variables.TOLERANCES)
     names = [list(extensions.tolerances)[j - variables.TOLERANCES] for j in used]
     tables = {part.value.name for part in parts if part.op == "table"}
@@ -222,6 +245,7 @@ def without_unused(model: Model) -> Model:
         extensions,
         tolerances={name: extensions.tolerances[name] for name in names},
         tables=tuple(table for table in extensions.tables if table.name in tables),
+        tolerance_slew={name: limit for name, limit in extensions.tolerance_slew.items() if name in names},
     )
     if len(names) == len(extensions.tolerances):
         return replace(model, extensions=kept)
@@ -229,4 +253,8 @@ def without_unused(model: Model) -> Model:
     f, g = (
         Field.of(h.stored, [ex.substitute(e, renumbered) for e in h.formulas]) for h in (model.f, model.g)
     )
-    return replace(model, f=f, g=g, extensions=kept)
+    term_ranges = {
+        name: TermRange(ex.substitute(formula, renumbered), side)
+        for name, (formula, side) in extensions.term_ranges.items()
+    }
+    return replace(model, f=f, g=g, extensions=replace(kept, term_ranges=term_ranges))

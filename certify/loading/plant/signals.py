@@ -11,7 +11,8 @@ from certify.arithmetic import rational
 from certify.arithmetic.interval import WHOLE, Interval
 from certify.base import limits
 from certify.base.errors import excerpt, listed
-from certify.loading.plant import boxes
+from certify.formulas.expression import Expr
+from certify.loading.plant import boxes, facts
 from certify.loading.scope import Scope, key_of
 from certify.loading.tree import Node
 from certify.loading.yaml_tree import rejoined
@@ -19,6 +20,14 @@ from certify.model.extensions import is_period
 
 Names = dict[str, tuple[str, ...]]
 SHARE = re.compile(r"(?P<rest>.*?)(?P<sign>[-+−]?)\s*(?P<share>[\w.]+(?:[eE][+-]\d+)?|\([^()]*\))\s*%")
+
+
+class SensorNoise(NamedTuple):
+    """v's box, the shares of the true readings, and the radii that are formulas, with their places."""
+
+    sides: list[Interval]
+    shares: dict[int, Interval]
+    formulas: dict[int, tuple[Node, Expr]]
 
 
 class Ranges(NamedTuple):
@@ -43,6 +52,7 @@ def ranges(node: Node, names: Names, scope: Scope) -> Ranges:
                     node, value={key: child for key, child in node.value.items() if key != keys[0]}
                 )
     others = [name for group in found for name in names[group] if key_of(name) not in taken]
+    others += [name for name, term in scope.parameters.items() if term.args and term.variables]
     of_states = dict(enumerate(boxes.sides(node, "domain", states, scope, also_known=others)))
     inputs, unknown = ({j: side for j, side in sides.items() if side != WHOLE} for sides in found.values())
     return Ranges(of_states, inputs, unknown)
@@ -120,7 +130,26 @@ def input_noise(node: Node, names: Names, scope: Scope) -> dict[int, Interval]:
     return _nonzero(boxes.sides(node, "input_noise", names["inputs"], scope))
 
 
-def measurement_noise(
+def measurement_noise(node: Node, outputs: Sequence[str], scope: Scope) -> SensorNoise:
+    """An entry that names a signal is a radius, and may end in a share. Its side is left at 0."""
+    key = "measurement_noise"
+    items = list(node.value.values()) if isinstance(node.value, dict) else node.items()
+    is_by_ends = isinstance(node.value, dict) and not set(map(key_of, node.value)) & set(map(key_of, outputs))
+    if is_by_ends or not any(facts.names_a_signal(item, scope) for item in items):
+        return SensorNoise(*_fixed_noise(node, outputs, scope), {})
+    entries, formulas, shares = _each(node, key, outputs, "outputs"), {}, {}
+    for k, item in entries.items():
+        if facts.names_a_signal(item, scope):
+            radius, share = (Node(text.removeprefix("±"), item.line) for text in _parts(item))
+            formulas[k] = item, facts.noise_formula(radius, outputs[k], scope)
+            shares[k], entries[k] = boxes.radius(share, key, scope), Node("0", item.line)
+    by_name = Node({outputs[k]: item for k, item in entries.items()}, node.line)
+    sides, others = _fixed_noise(by_name, outputs, scope)
+    every = [(others | shares).get(k, Interval.point(rational.ZERO)) for k in range(len(outputs))]
+    return SensorNoise(sides, _nonzero(every), formulas)
+
+
+def _fixed_noise(
     node: Node, outputs: Sequence[str], scope: Scope
 ) -> tuple[list[Interval], dict[int, Interval]]:
     """v's box, and the share of the true reading. `0.002 + 1%` is read as the two boxes 0.002 and 0.01."""

@@ -57,8 +57,11 @@ def _refuse_algebraic_loops(items: list[Node], formulas: tuple[Expr, ...], model
     for item, outputs in zip(items, used, strict=True):
         for i in (index - Scenario.OUTPUTS for index in outputs):
             in_formula = model.g.remainder.get(i, ex.ZERO).variables
-            at_once = [j for j in fed_back if model.D[i, j] or variables.INPUTS + j in in_formula]
-            if at_once and not extensions.output_delays.get(i):
+            in_noise = extensions.noise_formulas.get(i, ex.ZERO).variables  # as logged, so never late
+            at_once = [j for j, outputs in enumerate(used) if outputs and variables.INPUTS + j in in_noise]
+            if not extensions.output_delays.get(i):
+                at_once += [j for j in fed_back if model.D[i, j] or variables.INPUTS + j in in_formula]
+            if at_once:
                 output, name = model.outputs[i], model.inputs[at_once[0]]
                 raise item.error(
                     f"simulation.u cannot use {output}: it depends at once on {name}, which is itself set "

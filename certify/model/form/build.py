@@ -39,7 +39,7 @@ def _equations(model: Model, lifted: Lifted) -> PlantRows:
     linear, channels = lifted.field.matrix.copy(), _linear_channels(model, lifted)
     columns = terms.columns(lifted.field)
     for formula, column in columns.items():
-        term = terms.split(formula, lifted.layout.size, lifted.pieces, len(columns), lifted.enclosures)
+        term = terms.split(formula, lifted, len(columns))
         written = ex.substitute(formula, {ex.var(j): p.original for j, p in lifted.pieces.found.items()})
         source = ChannelSource(
             "term", printing.spell(written, lifted.names), written, printing.brief(written, lifted.names)
@@ -87,6 +87,19 @@ def _noise(model: Model, lifted: Lifted) -> list[Channel]:
     return list(map(Channel, sources, exact.identity(size + model.l), spans))
 
 
+def _noise_by_formula(model: Model, lifted: Lifted) -> list[Channel]:
+    """A term ν·r(u) with |ν| ≤ 1 for each such sensor. It takes the u that is logged beside the sample."""
+    size, formulas, channels = lifted.layout.size, model.extensions.noise_formulas, []
+    for k, radius in formulas.items():
+        noise, term = ex.mul(ex.var(variables.NOISE_SHARES + k), radius), None
+        if lifted.pieces.doubt(noise) is None:
+            term = terms.split(lifted.pieces.without_jumps(noise), lifted, len(formulas))
+        source = ChannelSource("measurement noise", model.outputs[k])
+        column, span = exact.identity(size + model.l)[size + k], WHOLE if term is None else term.span
+        channels.append(Channel(source, column, span, term, uses=noise.variables))
+    return channels
+
+
 def form_of(model: Model, knee: int = KNEE) -> Form:
     return _form(model, knee)  # with the knee always given, equal calls share one entry of the cache
 
@@ -108,7 +121,7 @@ def _form(model: Model, knee: int) -> Form:
         linear=linear,
         known=fixed[:, :-1],
         offset=fixed[:, -1],
-        channels=(*_noise(model, lifted), *channels),
+        channels=(*_noise(model, lifted), *channels, *_noise_by_formula(model, lifted)),
         initial=initial,
         region=lifted.region,
         pieces=lifted.pieces.found,
@@ -119,4 +132,5 @@ def _form(model: Model, knee: int) -> Form:
         travel=travel,
         knee=knee,
         enclosures=lifted.enclosures,
+        term_ranges=lifted.true_values.ranges,
     )

@@ -10,17 +10,19 @@ import numpy as np
 
 from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact
-from certify.arithmetic.interval import WHOLE, Interval
+from certify.arithmetic.interval import UNIT, WHOLE, Interval
 from certify.formulas import expression as ex
 from certify.formulas import printing
 from certify.formulas.enclosures.definedness import Doubt
 from certify.formulas.enclosures.evaluation import Region
 from certify.formulas.expression import Expr
 from certify.formulas.pieces import Pieces
+from certify.model.extensions import TermRange
 from certify.model.field import Field
 from certify.model.form.enclosures import Enclosures
+from certify.model.form.true_values import TrueValues
 from certify.model.system import Model
-from certify.model.variables import INPUT_NOISE, INPUTS, PIECES, RELATIVE_NOISE, UNKNOWN_INPUTS
+from certify.model.variables import INPUT_NOISE, INPUTS, NOISE_SHARES, PIECES, RELATIVE_NOISE, UNKNOWN_INPUTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,7 @@ class Lifted:
     pieces: Pieces  # its region has every variable
     names: dict[int, str]
     enclosures: Enclosures
+    true_values: TrueValues
 
     @property
     def region(self) -> Region:
@@ -80,6 +83,7 @@ def _region_and_names(model: Model, layout: AddedStates) -> tuple[Region, dict[i
     for start, noise, signals in (
         (INPUT_NOISE, extensions.input_noise, model.inputs),
         (RELATIVE_NOISE, extensions.relative_noise, model.outputs),
+        (NOISE_SHARES, dict.fromkeys(extensions.noise_formulas, UNIT), model.outputs),
     ):
         for j, side in noise.items():
             region[start + j], names[start + j] = side, f"noise({signals[j]})"
@@ -114,7 +118,14 @@ def lift(model: Model, knee: int) -> Lifted:
     if replacements:
         formulas = [ex.substitute(formula, replacements) for formula in formulas]
     field = Field.of(matrix, [pieces.without_jumps(formula) for formula in formulas])
-    return Lifted(layout, field, known, input_noise, unknown, pieces, names, Enclosures(model.derivation))
+    ranges = []
+    for formula, side in model.extensions.term_ranges.values():
+        felt = ex.substitute(formula, replacements)
+        if pieces.doubt(felt) is None:  # it is sound to forget a fact
+            ranges.append(TermRange(pieces.without_jumps(felt), side))
+    enclosures = Enclosures(model.derivation)
+    true_values = TrueValues(tuple(ranges), region, enclosures)
+    return Lifted(layout, field, known, input_noise, unknown, pieces, names, enclosures, true_values)
 
 
 def added_initial(model: Model, lifted: Lifted) -> list[Interval]:

@@ -89,24 +89,30 @@ class Flow:
     def _own(self, indices: frozenset[int]) -> list[int]:
         return sorted(j for j in indices if j < self.model.n)
 
+    def _length(self, speeds: Interval) -> float:
+        return round_up(abs(speeds).hi * self.h)
+
     def path(self, states: frozenset[int]) -> Floats:
         """h·speed for these states. By the time s, they have moved by at most s/h of it."""
         lengths = np.zeros(self.lifted.layout.size)
         for j in self._own(states):
-            lengths[j] = round_up(abs(self._values(self._row(j))).hi * self.h)
+            row = self._row(j)
+            lengths[j] = self._length(self.lifted.true_values.of(row, self._values(row)))
         return lengths
 
     def travel(self, states: frozenset[int]) -> Floats:
         """An upper bound on how far these states move between any two times of a step.
 
         If ∂Fⱼ/∂xⱼ ≤ −a, the distance d from the first obeys d′ ≤ speed − a·d, so it stays below speed/a.
+        That speed is at a point of no true run, so it takes the whole domain.
         """
         distances = self.path(states)
         for j in [] if self.model.derivation.is_released else self._own(states):
             if -self.equations.linear[j, j] * self.h > 1:
                 decay = -self._values(derivative(self._row(j), j)).hi * self.h
                 if decay > 1:
-                    distances[j] = round_up(end_of(distances[j]) * (1 / fmpq(decay)))
+                    anywhere = end_of(self._length(self._values(self._row(j))))
+                    distances[j] = min(distances[j], round_up(anywhere * (1 / fmpq(decay))))
             distances[j] = min(distances[j], round_up(self.lifted.region[j].width))
         return distances
 

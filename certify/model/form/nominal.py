@@ -12,12 +12,12 @@ from certify.model.system import Model
 
 
 def _at_the_middles(model: Model) -> Model:
-    """Relative noise is left out if it may be 0, since fewer true runs only lower a floor."""
+    """Noise that may be 0 is left out, since fewer true runs only lower a floor. A floor has no domain."""
     sides = enumerate(model.extensions.tolerances.values(), variables.TOLERANCES)
     middles = {ex.var(j): ex.const(side.middle) for j, side in sides}
     f, g = (Field.of(h.matrix, [ex.substitute(e, middles) for e in h.formulas]) for h in (model.f, model.g))
-    nominal = replace(model, f=f, g=g, extensions=replace(model.extensions, relative_noise={}, periods={}))
-    return nominal.with_linear_inputs()
+    fewer = replace(model.extensions, relative_noise={}, noise_formulas={}, periods={}, term_ranges={})
+    return replace(model, f=f, g=g, extensions=fewer).with_linear_inputs()
 
 
 @lru_cache(maxsize=4)

@@ -3,9 +3,7 @@
 A term γ is its nominal part, with every tolerance at its middle, plus a bounded rest.
 """
 
-import operator
 from collections.abc import Iterator
-from functools import lru_cache, reduce
 
 import numpy as np
 from flint import fmpq
@@ -14,15 +12,15 @@ from certify.arithmetic import exact, rational
 from certify.arithmetic.exact import Exact
 from certify.arithmetic.interval import Interval, round_down, round_up
 from certify.formulas import expression as ex
-from certify.formulas import printing
 from certify.formulas.enclosures.definedness import doubt
 from certify.formulas.enclosures.evaluation import Region
 from certify.formulas.expression import Expr
-from certify.formulas.pieces import Pieces, is_root
+from certify.formulas.matching import standard
+from certify.formulas.pieces import is_root
 from certify.model import jacobian, variables
 from certify.model.channels import Term
 from certify.model.field import Field
-from certify.model.form.enclosures import Enclosures
+from certify.model.form.lifted import Lifted
 
 BUDGET = jacobian.FIELD_BUDGET // 5  # for all the terms
 
@@ -33,8 +31,8 @@ def columns(h: Field) -> dict[Expr, Exact]:
     spellings: dict[Expr, tuple[fmpq, Expr]] = {}  # the first of those that differ only by a factor
     for row, remainder in h.remainder.items():
         for weight, term in _summands(remainder):
-            scale, standard = _standard(term)
-            first_scale, first = spellings.setdefault(standard, (scale, term))
+            scale, spelling = standard(term)
+            first_scale, first = spellings.setdefault(spelling, (scale, term))
             factors.setdefault(first, exact.zeros(len(h.offset)))[row] += weight * scale / first_scale
     return _merged(factors)
 
@@ -49,27 +47,6 @@ def _summands(formula: Expr) -> Iterator[tuple[fmpq, Expr]]:
                 yield weight * inner_weight, ex.mul(number, inner)
         else:
             yield weight, term
-
-
-@lru_cache(maxsize=5000)
-def _standard(expr: Expr) -> tuple[fmpq, Expr]:
-    """(c, e) with expr = c·e, and the same e for formulas that differ only in order and by a factor."""
-
-    def spelled(part: Expr) -> str:
-        return printing.spell(part, {j: f"v{j}" for j in part.variables})
-
-    if expr.op == "const" and expr is not ex.ZERO:
-        return expr.value, ex.ONE
-    parts = [_standard(argument) for argument in expr.args]
-    if expr.op == "mul":
-        scale = reduce(operator.mul, (c for c, _ in parts))
-        return scale, ex.mul(*sorted((e for _, e in parts), key=spelled))
-    if expr.op == "add":
-        parts.sort(key=lambda pair: spelled(pair[1]))
-        return parts[0][0], ex.add(*(ex.mul(ex.const(c / parts[0][0]), e) for c, e in parts))
-    if expr.op == "pow" and expr.value in (-1, 2):
-        return parts[0][0] ** int(expr.value.p), ex.raised(parts[0][1], expr.value)
-    return rational.ONE, expr
 
 
 def _merged(factors: dict[Expr, Exact]) -> dict[Expr, Exact]:
@@ -101,7 +78,8 @@ def _nominal_value(index: int, region: Region) -> fmpq:
     return fmpq(side.middle if side.is_bounded else side.clamp(rational.ZERO))
 
 
-def _split(formula: Expr, size: int, region: Region, budget: int, enclosures: Enclosures) -> Term | None:
+def _split(formula: Expr, lifted: Lifted, budget: int) -> Term | None:
+    size, region, enclosures = lifted.layout.size, lifted.region, lifted.enclosures
     uncertain = [j for j in formula.variables if j >= variables.UNKNOWN_INPUTS]
     values = {j: _nominal_value(j, region) for j in sorted(uncertain)}
     nominal = ex.substitute(formula, {ex.var(j): ex.const(value) for j, value in values.items()})
@@ -113,15 +91,17 @@ def _split(formula: Expr, size: int, region: Region, budget: int, enclosures: En
         lower[0, j], upper[0, j] = round_down(side.lo), round_up(side.hi)
     slopes = jacobian.Enclosure(lower, upper)
     rest = ex.sub(formula, nominal) if uncertain else ex.ZERO
-    span = enclosures.values(rest, region, budget // 2) if uncertain else Interval.point(rational.ZERO)
+    span = Interval.point(rational.ZERO)
+    if uncertain:
+        span = lifted.true_values.of_rest(formula, values, enclosures.values(rest, region, budget // 2))
     return Term(parts.formulas[0], parts.matrix[0], slopes.middle[0], slopes.radius[0], rest, span, values)
 
 
-def split(formula: Expr, size: int, pieces: Pieces, among: int, enclosures: Enclosures) -> Term | None:
+def split(formula: Expr, lifted: Lifted, among: int) -> Term | None:
     """Split a term into its nominal part and its rest, or give None if a slope or the rest has no bound."""
-    term = _split(formula, size, pieces.region, BUDGET // among, enclosures)
+    term = _split(formula, lifted, BUDGET // among)
     if term is None and any(map(is_root, formula.nodes)):
-        with_knees = pieces.without_steep_roots(formula)
-        if doubt(with_knees, pieces.region) is None:
-            term = _split(with_knees, size, pieces.region, BUDGET // among, enclosures)
+        with_knees = lifted.pieces.without_steep_roots(formula)
+        if doubt(with_knees, lifted.region) is None:
+            term = _split(with_knees, lifted, BUDGET // among)
     return term if term is not None and term.span.is_bounded else None

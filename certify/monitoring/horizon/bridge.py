@@ -50,6 +50,8 @@ class Bridge:
             for lag, box in enumerate(self.narrowing.bounded(self.step_boxes) or ()):
                 agrees &= self.meet(lag, box)
         agrees &= self._narrow()
+        if (named := self.plant.terms.named) is not None:
+            agrees &= not named.missed(self.step_boxes[0].x, predicted.u).any()
         unknown_input, contradicted = self._unknown_inputs()
         return Step(self.step_boxes[0].x, unknown_input, np.array([contradicted or not agrees]))
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from certify.arithmetic import rational
 from certify.arithmetic.interval import Interval
 from certify.base.notes import Note
+from certify.formulas import expression as ex
+from certify.formulas import printing
 from certify.model.system import Model
 
 
@@ -31,8 +33,11 @@ def assumptions(model: Model) -> list[Note]:
 
 def _of_extensions(model: Model) -> Iterator[Note]:
     extensions = model.extensions
+    slewed = {name: Interval(-limit, limit) for name, limit in extensions.tolerance_slew.items()}
     if extensions.tolerances:
         yield Note("tolerances", sides=extensions.tolerances)
+    if slewed:
+        yield Note("tolerance-slew", sides=slewed)
     for kind, names, sides in (
         ("input-ranges", model.inputs, extensions.input_ranges),
         ("unknown-ranges", model.unknown_inputs, extensions.unknown_ranges),
@@ -42,6 +47,11 @@ def _of_extensions(model: Model) -> Iterator[Note]:
     ):
         if sides:
             yield Note(kind, sides={names[j]: side for j, side in sides.items()})
+    if named := extensions.term_ranges:
+        yield Note("term-ranges", sides={name: side for name, (_, side) in named.items()})
+    for k, radius in extensions.noise_formulas.items():
+        whole = ex.add(radius, ex.const(model.measurement_noise.width[k] / 2))
+        yield Note("noise-formula", name=model.outputs[k], radius=printing.brief(whole, model.variable_names))
     late = [f"{model.inputs[j]} by {steps}" for j, steps in extensions.input_delays.items()]
     late += [f"{model.outputs[k]} by {steps}" for k, steps in extensions.output_delays.items()]
     if late:

@@ -45,7 +45,7 @@ def _must_store(certificate: Certificate, derivation: Derivation) -> bool:
 def format_of(certificate: Certificate, system: dict[str, Any], derivation: Derivation) -> int:
     """The oldest format that has all that the claims and the requirements need."""
     least = certificate.observer.least_format
-    if least == 3 or "periods" in system or _must_store(certificate, derivation):
+    if least == 3 or certificate.model.extensions.needs_format_3 or _must_store(certificate, derivation):
         return 3
     if any(c.requirement.quantity in ("settles_after", "detect") for c in certificate.requirements):
         return 2

@@ -17,6 +17,7 @@ MOST_CHANGES = 20
 SOURCES = {"A": "Af", "f": "fA", "C": "Cg", "g": "gC"}  # a stored part may come from either key
 KEYS = {"discretized": "discretize", "continuous": "discretize", "tolerances": "parameters"}
 KEYS |= {"input_ranges": "domain", "unknown_ranges": "domain", "relative_noise": "measurement_noise"}
+KEYS |= {"term_ranges": "domain", "noise_formulas": "measurement_noise", "tolerance_slew": "slew"}
 KEYS |= {"input_delays": "delays", "output_delays": "delays"}
 
 

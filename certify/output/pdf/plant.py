@@ -6,6 +6,8 @@ from certify.arithmetic import rational
 from certify.arithmetic.interval import WHOLE, Interval
 from certify.arithmetic.numbers import end_text
 from certify.base.errors import counted
+from certify.formulas import expression as ex
+from certify.formulas import printing
 from certify.formulas.expression import Expr
 from certify.formulas.table import Table
 from certify.loading.systems import written
@@ -91,7 +93,10 @@ def _signal_rows(model: Model) -> dict[str, list[list[str]]]:
         share = (
             f", and {_side(extensions.relative_noise[k], 100, '%')}" if k in extensions.relative_noise else ""
         )
-        return _side(model.measurement_noise.sides[k]) + share
+        if (radius := extensions.noise_formulas.get(k)) is None:
+            return _side(model.measurement_noise.sides[k]) + share
+        whole = ex.add(radius, ex.const(model.measurement_noise.width[k] / 2))
+        return f"±({drawable(printing.brief(whole, model.variable_names), 40)}){share}"
 
     def sensor(k: int) -> str:
         wraps = (
@@ -126,6 +131,10 @@ def _signal_rows(model: Model) -> dict[str, list[list[str]]]:
         "unknown input": [
             [name, "", "", within(variables.UNKNOWN_INPUTS + i), unknown(i)] for i, name in others
         ],
+        "term": [
+            [name, "", "", _side(side), ""]
+            for name, (_, side) in list(extensions.term_ranges.items())[:MOST_SIGNALS]
+        ],
     }
 
 
@@ -136,7 +145,8 @@ def _signals(model: Model) -> Iterator[Block]:
         for name, *rest in of_kind
     ]
     yield blocks.without_empty_columns(["", "name", "at the start", "noise", "range", ""], rows)
-    if left_out := model.n + model.l + model.p + len(model.inputs) - len(rows):
+    signals = model.n + model.l + model.p + len(model.inputs) + len(model.extensions.term_ranges)
+    if left_out := signals - len(rows):
         yield blocks.more(left_out, "signal")
     for table in model.extensions.tables[:MOST_SIGNALS]:
         points = ", ".join(f"({end_text(x)}, {end_text(y)})" for x, y in zip(table.x, table.y, strict=True))

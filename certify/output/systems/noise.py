@@ -52,6 +52,12 @@ def with_noise(data: bytes, old: Model, new: Model) -> bytes:
     ):
         box: Box = getattr(new, key)
         if (box.width != getattr(old, key).width).any():
-            sides = [spelling.side(side, shares.get(j), is_json) for j, side in enumerate(box.sides)]
+            formulas = [
+                spelling.noise_formula(new, j) if key == "measurement_noise" else ""
+                for j in range(len(names))
+            ]
+            sides = [
+                spelling.side(side, shares.get(j), is_json, formulas[j]) for j, side in enumerate(box.sides)
+            ]
             edits.update(_edits(file, nodes[key], names, sides))
     return file.edited(edits)

@@ -2,32 +2,44 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from certify.arithmetic import rational
 from certify.arithmetic.interval import INF, Interval, spell_end
 from certify.base import limits
+from certify.base.errors import InputError
+from certify.formulas import expression as ex
 from certify.formulas import parser, printing
 from certify.formulas.expression import Expr
 from certify.formulas.table import Table
-from certify.model.extensions import Extensions, is_period
+from certify.model.extensions import Extensions, TermRange, is_period
 from certify.model.system import Model
 from certify.model.variables import INPUTS, TOLERANCES, UNKNOWN_INPUTS, stored_name
 from certify.proof.format.json_values import Json
 
 T = TypeVar("T")
 SIDES = ("input_ranges", "unknown_ranges", "input_noise", "relative_noise")
+KEYS: tuple[str, ...]
 KEYS = ("tolerances", "tables", *SIDES, "slew", "input_delays", "output_delays", "continuous", "periods")
+KEYS += ("term_ranges", "noise_formulas", "tolerance_slew")
 
 
-def variables(counts: list[int]) -> dict[int, str]:
+@lru_cache(maxsize=2)
+def _variables(counts: tuple[int, ...]) -> dict[str, Expr]:
     """Name the states, inputs, unknown inputs and tolerances as stored formulas do."""
     kinds = zip((0, INPUTS, UNKNOWN_INPUTS, TOLERANCES), counts, strict=True)
-    return {start + j: stored_name(start + j) for start, count in kinds for j in range(count)}
+    return {stored_name(start + j): ex.var(start + j) for start, count in kinds for j in range(count)}
 
 
 def spell(formula: Expr) -> str:
     return printing.spell(formula, {j: stored_name(j) for j in formula.variables})
+
+
+def parse(text: str, counts: list[int], tables: tuple[Table, ...]) -> Expr:
+    """Read a stored formula in so many states, inputs, unknown inputs and tolerances."""
+    return parser.parse(text, _variables(tuple(counts)), 3 * limits.FORMULA_DEPTH, tables)
 
 
 def side(lower: Json, upper: Json) -> Interval:
@@ -65,6 +77,12 @@ def encode(model: Model) -> dict[str, Any]:
         "output_delays": each(extensions.output_delays, model.l, int),
         "continuous": extensions.is_continuous,
         "periods": each(extensions.periods, model.l, _pair),
+        "term_ranges": [
+            {"name": name, "formula": spell(formula), "range": _pair(side)}
+            for name, (formula, side) in extensions.term_ranges.items()
+        ],
+        "noise_formulas": each(extensions.noise_formulas, model.l, spell),
+        "tolerance_slew": {name: rational.spell(limit) for name, limit in extensions.tolerance_slew.items()},
     }
     return {key: value for key, value in encoded.items() if value}
 
@@ -91,7 +109,7 @@ def _table(data: Json) -> Table:
     return Table(name, x, y)
 
 
-def decode(data: Json, m: int, p: int, l: int) -> Extensions:
+def decode(data: Json, n: int, m: int, p: int, l: int) -> Extensions:
     def each(key: str, count: int, read: Callable[[Json], T]) -> dict[int, T]:
         items = data.get(key).optional(lambda given: given.items(count)) or []
         return {j: read(item) for j, item in enumerate(items) if item.value is not None}
@@ -107,7 +125,19 @@ def decode(data: Json, m: int, p: int, l: int) -> Extensions:
     def any_side(given: Json) -> Interval:
         return side(*given.items(2))
 
-    tolerances, tables = (data.get(key).optional(Json.items) or [] for key in ("tolerances", "tables"))
+    def formula(given: Json, *counts: int) -> Expr:
+        try:
+            return parse(given.text(), list(counts), extensions.tables)
+        except InputError as error:
+            raise given.error(f"a formula ({error.message})") from None
+
+    def term_range(given: Json) -> TermRange:
+        return TermRange(formula(given["formula"], n, m, p, len(tolerances)), any_side(given["range"]))
+
+    tolerances, tables, terms = (
+        data.get(key).optional(Json.items) or [] for key in ("tolerances", "tables", "term_ranges")
+    )
+    slewed = data.get("tolerance_slew").optional(lambda given: given.typed(dict, "an object")) or {}
     extensions = Extensions(
         tolerances={item["name"].text(): _bounded(item["range"]) for item in tolerances},
         tables=tuple(map(_table, tables)),
@@ -120,11 +150,19 @@ def decode(data: Json, m: int, p: int, l: int) -> Extensions:
         output_delays=each("output_delays", l, steps),
         is_continuous=data.get("continuous").optional(Json.flag) or False,
         periods=each("periods", l, _period),
+        tolerance_slew={name: limit(data["tolerance_slew"][name]) for name in slewed},
+    )
+    extensions = replace(
+        extensions,
+        term_ranges={item["name"].text(): term_range(item) for item in terms},
+        noise_formulas=each("noise_formulas", l, lambda given: formula(given, 0, m, 0, 0)),
     )
     has_distinct_names = len(extensions.tolerances) == len(tolerances) <= limits.COMPONENTS
     if (
         not has_distinct_names
         or len({table.name for table in extensions.tables}) < len(tables)
+        or not len(extensions.term_ranges) == len(terms) <= limits.COMPONENTS
+        or not extensions.tolerance_slew.keys() <= extensions.tolerances.keys()
         or extensions.lacks_a_start
     ):
         raise data.error("a model with distinct names, and a range for each slewed or late input")

@@ -12,9 +12,8 @@ from certify.arithmetic.interval import End, is_finite, spell_end
 from certify.base import limits
 from certify.base.errors import InputError
 from certify.base.notes import Note
-from certify.formulas import expression as ex
-from certify.formulas import parser
 from certify.formulas.enclosures.evaluation import Region
+from certify.formulas.expression import Expr
 from certify.model import regions
 from certify.model.extensions import Extensions
 from certify.model.field import Field
@@ -100,7 +99,9 @@ def differences(first: Subject, second: Subject) -> list[str]:
     """The keys of the stored system at which the two differ."""
     before, after = encode(first), encode(second)
     changed = [key for key in before | after if before.get(key) != after.get(key)]
-    if {"f", "g"} & set(changed):  # another release may spell the same formula otherwise
+    if {"f", "g", "term_ranges", "noise_formulas"} & set(
+        changed
+    ):  # another release may spell the same formula otherwise
         before, after = _respelled(before), _respelled(after)
         changed = [key for key in changed if before.get(key) != after.get(key)]
     return changed
@@ -129,13 +130,10 @@ def _domain(data: Json, n: int) -> Region:
 
 
 def _field(matrix: Json, formulas: Json, rows: int, sizes: list[int], extensions: Extensions) -> Field:
-    n, names = sizes[0], extensions_format.variables([*sizes, len(extensions.tolerances)])
-    names_to_variables = {name: ex.var(j) for j, name in names.items()}
+    n, counts = sizes[0], [*sizes, len(extensions.tolerances)]
     linear, texts = matrix.matrix(Json.rationals, rows, n), [item.text() for item in formulas.items(rows)]
-    deepest = 3 * limits.FORMULA_DEPTH
     try:
-        parsed = [parser.parse(text, names_to_variables, deepest, extensions.tables) for text in texts]
-        return Field.of(linear, parsed)
+        return Field.of(linear, [extensions_format.parse(text, counts, extensions.tables) for text in texts])
     except InputError as error:
         raise formulas.error(f"a list of formulas ({error.message})") from None
 
@@ -191,19 +189,28 @@ def decode_member(data: Json, model: Model, signals: list[int]) -> Member:
     return Member(decode_observer(data["observer"], regions.narrowed(model, ranges)), ranges)
 
 
+def _constants(formulas: Iterable[Expr]) -> list[End]:
+    return [part.value for formula in formulas for part in formula.nodes if part.op == "const"]
+
+
 def _numbers(model: Model) -> dict[str, Iterable[End]]:
     """The model's numbers, by the key that stores them."""
     extensions, sampling = model.extensions, model.discretization
     by_key: dict[str, Iterable[End]] = {key: getattr(model, key).flat for key in "BDGH"}
     for matrix_key, key, h in ("A", "f", model.f), ("C", "g", model.g):
         by_key[matrix_key] = storage.values(h.stored).flat
-        by_key[key] = [part.value for formula in h.formulas for part in formula.nodes if part.op == "const"]
+        by_key[key] = _constants(h.formulas)
     for key in BOXES:
         by_key[key] = [*getattr(model, key).lower, *getattr(model, key).upper]
     ranges = {key: getattr(extensions, key) for key in ("tolerances", *extensions_format.SIDES)}
     for key, sides in (ranges | {"domain": model.domain}).items():
         by_key[key] = [end for side in sides.values() for end in (side.lo, side.hi)]
     by_key["tables"] = [number for table in extensions.tables for number in (*table.x, *table.y)]
+    named = extensions.term_ranges.values()
+    ends = [end for _, side in named for end in (side.lo, side.hi)]
+    by_key["term_ranges"] = [*_constants(formula for formula, _ in named), *ends]
+    by_key["noise_formulas"] = _constants(extensions.noise_formulas.values())
+    by_key["tolerance_slew"] = extensions.tolerance_slew.values()
     return by_key | {"slew": extensions.slew.values(), "discretized": [sampling.dt] if sampling else []}
 
 
@@ -223,7 +230,7 @@ def decode(data: Json) -> Model:
     sampling = data["discretized"].optional(
         lambda given: Discretization(given["method"].text("euler", "zoh"), given["dt"].rational())
     )
-    extensions = extensions_format.decode(data, m, p, l)
+    extensions = extensions_format.decode(data, n, m, p, l)
     if extensions.is_continuous and (sampling is None or sampling.method != "zoh" or sampling.dt <= 0):
         raise data["discretized"].error("zoh with a positive dt, as a differential equation needs")
     if n + extensions.added_states > limits.COMPONENTS:

@@ -32,8 +32,9 @@ def decode(document: dict[str, Any]) -> Certificate:
         )
     model = model_format.decode(data["system"])
     if data["format"].value < 3:
-        if model.extensions.periods:
-            raise data["format"].error("3, as a system with periods needs")
+        if model.extensions.needs_format_3:
+            facts = "periods" if model.extensions.periods else "such ranges, noise or slew limits"
+            raise data["format"].error(f"3, as a system with {facts} needs")
         model = model.with_derivation(RELEASED)
     else:
         model = model.with_derivation(replace(derivation_format.decode(data["derivation"]), search=None))

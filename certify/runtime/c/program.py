@@ -53,7 +53,7 @@ def written(shared_parts: RuntimeParts) -> Export:
 
 
 def part_names(switches: set[str]) -> list[str]:
-    has_formulas = not switches.isdisjoint({"HAS_TERMS", "HAS_CORNERS", "HAS_REMAINDER"})
+    has_formulas = not switches.isdisjoint({"HAS_TERMS", "HAS_TERM_RANGES", "HAS_CORNERS", "HAS_REMAINDER"})
     optional = {"functions.c": has_formulas, "history.c": "HAS_HISTORY" in switches}
     optional |= {"taps.c": "IS_TAPS" in switches, "window.c": "IS_WINDOW" in switches}
     order = (

@@ -8,7 +8,7 @@ The certificate takes the rest over the whole domain, so these boxes are often f
 import numpy as np
 
 from certify.arithmetic import upward
-from certify.arithmetic.exact import Floats
+from certify.arithmetic.exact import Flags, Floats
 from certify.arithmetic.interval import Interval, round_down, round_up
 from certify.formulas import expression as ex
 from certify.formulas.derivative import derivative
@@ -27,6 +27,15 @@ def _ends(side: Interval) -> Ends:
     return round_down(side.lo), round_up(side.hi)
 
 
+def _by_variable(state: Boxes, u: Boxes) -> dict[int, Ends]:
+    box: dict[int, Ends] = dict(enumerate(zip(state.lower, state.upper, strict=True)))
+    return box | dict(enumerate(zip(u.lower, u.upper, strict=True), variables.INPUTS))
+
+
+def _uncertain_ranges(form: Form) -> dict[int, Ends]:
+    return {j: _ends(side) for j, side in form.region.items() if j >= variables.UNKNOWN_INPUTS}
+
+
 def by_slopes(term: Term) -> Expr:
     """The mean value form of the rest, Σ ∂γ/∂θ·(θ − θ₀). Each offset θ − θ₀ is a variable of its own."""
     return ex.add(*(ex.mul(derivative(term.rest, j), ex.var(OFFSETS + j)) for j in term.nominal))
@@ -38,7 +47,7 @@ class Rests:
     def __init__(self, form: Form, terms: list[Term]) -> None:
         self.spans = Domain(term.span for term in terms)
         self.conditions = {j: (p, Formula(p.condition, form.region)) for j, p in form.pieces.items()}
-        self.ranges = {j: _ends(side) for j, side in form.region.items() if j >= variables.UNKNOWN_INPUTS}
+        self.ranges = _uncertain_ranges(form)
         nominal = {j: Interval.point(value) for term in terms for j, value in term.nominal.items()}
         self.offsets = {OFFSETS + j: _ends(form.region[j] - value) for j, value in nominal.items()}
         # What depends only on the ranges is worked out once. A piece's value depends on the box.
@@ -48,8 +57,7 @@ class Rests:
         self.by_slopes = [Formula(by_slopes(term), form.region, fixed) for term in terms]
 
     def __call__(self, state: Boxes, u: Boxes) -> Boxes:
-        box: dict[int, Ends] = dict(enumerate(zip(state.lower, state.upper, strict=True)))
-        box |= dict(enumerate(zip(u.lower, u.upper, strict=True), variables.INPUTS)) | self.ranges
+        box = _by_variable(state, u) | self.ranges
         # Slopes need a piece's whole span, which holds its nominal value of 0. Its offset is its value.
         for_slopes = box | self.offsets
         for j, (piece, condition) in self.conditions.items():
@@ -68,6 +76,24 @@ def _on_box(formulas: list[Formula], box: dict[int, Ends], runs: int) -> Boxes:
     return Boxes(upward.nan_as_infinite(Boxes.of(lower, upper).ends))
 
 
+class TermRanges:
+    """The test of the named terms against their ranges."""
+
+    def __init__(self, form: Form) -> None:
+        self.formulas = [Formula(named.formula, form.region) for named in form.term_ranges]
+        self.ranges, self.uncertain = (
+            Domain(named.side for named in form.term_ranges),
+            _uncertain_ranges(form),
+        )
+        self.inputs = Domain(form.ranges(variables.INPUTS))
+
+    def missed(self, state: Boxes, u: Boxes) -> Flags:
+        """For each named term and each run, whether no point of the boxes gives a value in its range."""
+        box = _by_variable(state, self.inputs.clamp(u)) | self.uncertain
+        values = _on_box(self.formulas, box, u.ends.shape[1])
+        return (values.upper < self.ranges.lowest) | (values.lower > self.ranges.highest)
+
+
 class TermBoxes:
     """A row for each of the form's `terms`."""
 
@@ -80,6 +106,8 @@ class TermBoxes:
         has_rests = any(term.span.width != 0 or term.rest.variables for term in terms)
         self.rests = Rests(form, terms) if has_rests else None
         self.domain, self.inputs = Domain(form.domain), Domain(form.ranges(variables.INPUTS))
+
+        self.named = TermRanges(form) if form.term_ranges else None
 
         self.travel = form.travel
         self.drift, self.share = np.hsplit(np.reshape(list(form.drifts.values()), (-1, 2)), 2)
@@ -108,9 +136,7 @@ class TermBoxes:
             return self._boxes(ball, state, u.upper)
         u = self.inputs.clamp(u)
         near = Boxes.centred(ball.centre, np.zeros_like(ball.centre))  # the centre, or a rounding off it
-        box: dict[int, Ends] = dict(enumerate(zip(near.lower, near.upper, strict=True)))
-        box |= dict(enumerate(zip(u.lower, u.upper, strict=True), variables.INPUTS))
-        return self._channels(_on_box(self.curved, box, u.ends.shape[1]), ball, state, u)
+        return self._channels(_on_box(self.curved, _by_variable(near, u), u.ends.shape[1]), ball, state, u)
 
     def rests_alone(self, state: Boxes, u: Boxes) -> Boxes:
         """The channels less curved − middle·x."""

@@ -49,6 +49,8 @@ class States(BoxRecurrence):
         if self.terms.in_sensors:
             history.present(y, u, self.latest.above(self.terms(state, u).ball()))
             state, alarm = _intersect(state, Boxes.of_padded(self.second(history, self.start)), alarm)
+        if self.terms.named is not None:
+            alarm = alarm | self.terms.named.missed(state, Boxes.of(u, u)).any(axis=0)
         stored = self.latest = ball if state is box else state.ball()
         if history.count == 0:
             self.start = self.latest

@@ -1,8 +1,8 @@
 """The runs that could lie behind a window of a log, and the noise that each one needs.
 
 A run is an array with a column for each step. Its rows are the states, the inputs as the plant feels them,
-the unknown inputs, the tolerances, the sensors' relative errors, and the changes of the slewed inputs.
-What is left of the plant's equations is its w and v.
+the unknown inputs, the tolerances, the sensors' relative errors, the errors that noise formulas allow, and
+the changes of the slewed inputs. What is left of the plant's equations is its w and v.
 """
 
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ from certify.model import variables
 from certify.model.system import Model
 from certify.monitoring.fitting.noise import Noise
 from certify.monitoring.fitting.windows import LogWindow
-from certify.simulation.formulas import Equation, Steps
+from certify.simulation.formulas import Equation, Formulas, Steps, noise_radii
 from certify.simulation.integration import Integration
 from certify.simulation.signals import Drive
 
@@ -54,6 +54,10 @@ class Runs:
         self.y = _shift(y, {j: -lag for j, lag in extensions.output_delays.items()})
         self.slewed = list(extensions.slew)
         parts = self._ranges(_shift(u, extensions.input_delays), window.first_step == 0)
+        radii = np.nan_to_num(noise_radii(Formulas(extensions.noise_formulas), model.l, u), posinf=0)
+        radii = np.nan_to_num(_shift(radii, {j: -lag for j, lag in extensions.output_delays.items()}))
+        self.by_formula = list(extensions.noise_formulas)
+        parts.insert(-1, np.array([-radii, radii])[:, self.by_formula])
         self.lower, self.upper = np.concatenate(parts, axis=1)
         self.splits = np.cumsum([part.shape[1] for part in parts[:-1]])
         self.carried = [*range(model.n), *(self.splits[1] + i for i in self.slewed)]
@@ -96,12 +100,14 @@ class Runs:
 
     def right_sides(self, run: Floats) -> tuple[Floats, bool]:
         """The right sides without their noise, and whether the domain holds between the samples."""
-        x, u, d, theta, shares, changes = np.vsplit(run, self.splits)
+        x, u, d, theta, shares, errors, changes = np.vsplit(run, self.splits)
         following, unused = x.copy(), np.zeros(0)
-        drive = Drive(unused, d[:, :-1], unused, unused, theta[:, :-1], theta[:, :-1], unused, unused)
+        drive = Drive(unused, d[:, :-1], unused, unused, theta[:, :-1], theta[:, :-1], unused, unused, unused)
         following[:, :-1], stays = self.advance(x[:, :-1], u[:, :-1], drive, np.ones(x.shape[1] - 1, bool))
         readings = self.sensors(x, u, d, theta) * (1 + shares)
-        return np.vstack([following, d[self.slewed] + changes, readings]), bool(stays.all())
+        readings[self.by_formula] += errors
+        is_inside = bool(stays.all() and self.advance.keeps_ranges(x, u, d, theta).all())
+        return np.vstack([following, d[self.slewed] + changes, readings]), is_inside
 
     def left_sides(self, run: Floats) -> Floats:
         return np.where(self.counts, np.vstack([np.roll(run[self.carried], -1, axis=1), self.y]), 0.0)

@@ -14,6 +14,7 @@ from .sampling import Flow, Step, is_less
 
 EXTRAS = ("tolerances", "tables", "input_ranges", "unknown_ranges", "slew", "input_noise", "relative_noise")
 EXTRAS += ("input_delays", "output_delays", "continuous", "periods")
+EXTRAS += ("term_ranges", "noise_formulas", "tolerance_slew")
 WHOLE = -INF, INF
 
 
@@ -44,10 +45,8 @@ class Form:
 
     def __init__(self, system, free=False, with_terms=True, derivation=None):
         derivation = derivation or {"version": 1, "enclosures": []}
-        self.version, bounds = (
-            derivation["version"],
-            partial(terms.stored_bounds, system, derivation["enclosures"]),
-        )
+        self.version = derivation["version"]
+        bounds = partial(terms.stored_bounds, system, derivation["enclosures"])
         self.system, self.free, self.with_terms = system, free, with_terms
         self.own, self.l, self.p = (len(system[key]) for key in ("states", "outputs", "unknown_inputs"))
         self._lay_out()
@@ -55,6 +54,11 @@ class Form:
         if free:
             self._keep_linear_parts()
         self.reader = terms.Reader(system, self.region, self._meanings(), bounds)
+        for j, named in enumerate([] if free else system.get("term_ranges", [])):
+            formula = poly.total(self.reader.summands(named["formula"]))
+            self.reader.named[f"t{j + 1}"] = formula, tuple(map(number, named["range"]))
+            shift = poly.plus(self.reader.at_nominal(formula), formula, -1)
+            self.reader.named[f"c{j + 1}"] = shift, bounds(shift, self.region) or WHOLE
         self.linear = np.zeros((self.n + self.l, self.n), dtype=object)
         self.known = np.zeros((self.n + self.l, len(system["inputs"])), dtype=object)
         self.linear_rounding, self.known_rounding, self.right_sides = 0 * self.linear, 0 * self.known, []
@@ -62,6 +66,7 @@ class Form:
         self.channels = self._channels()
         if system.get("continuous"):
             self._sample(number(system["discretized"]["dt"]))
+        self.channels += [] if free or not with_terms else self._noise_channels()
         self.A, self.C = self.linear[: self.n], self.linear[self.n :]
         self.S = self._stacked([channel.column for channel in self.channels], self.n + self.l).T
         roundings = [channel.rounding + 0 * channel.column for channel in self.channels]
@@ -201,6 +206,17 @@ class Form:
         is_held = not (moves and column[: self.own].any())
         rest = poly.plus(term, split.nominal, -1)
         return Channel(column, split.delta, split.R, split.nominal, is_held, rest=rest, slope=split.slope)
+
+    def _noise_channels(self):
+        """A noise formula is in the logged inputs, and stands in the sensor's own row."""
+        logged, channels = terms.Reader(self.system, self.region, {}, self.reader.stored), []
+        for k, text in self._given("noise_formulas").items():
+            self.region[f"v{k + 1}"] = Fraction(-1), Fraction(1)
+            lower, upper = logged.extremes(poly.total(logged.summands(f"v{k + 1}*({text})")))
+            column = np.zeros(self.n + self.l, dtype=object)
+            column[self.n + k] = 1
+            channels.append(Channel(column, upper - lower, 0 * self.w, {}))
+        return channels
 
     def _sample(self, h):
         """The plant's own rows describe dx/dt so far. They become those of one step."""

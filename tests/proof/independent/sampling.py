@@ -197,8 +197,9 @@ class Flow:
         self.form, self.h, self.extremes = form, h, form.reader.extremes
         self.channels, self.diagonal = form.channels, form.linear.diagonal().copy()
 
-    def path(self, j):
-        return self.h * max(map(abs, self.extremes(self.form.right_sides[j]))) if j < self.form.own else 0
+    def path(self, j, extremes=None):
+        extremes = extremes or self.form.reader.true_extremes
+        return self.h * max(map(abs, extremes(self.form.right_sides[j]))) if j < self.form.own else 0
 
     def travel(self, j):
         if self.form.version == 1 or j >= self.form.own:
@@ -207,7 +208,7 @@ class Flow:
         if -self.diagonal[j] * self.h > 1:
             decay = max(1, -self.h * self.extremes(poly.derivative(self.form.right_sides[j], name))[1])
         lower, upper = self.form.region[name]
-        return min(self.path(j) / decay, upper - lower)
+        return min(self.path(j), self.path(j, self.extremes) / decay, upper - lower)
 
     def motion(self, channel):
         drift, unhindered = _dot(channel.R, self.travel), _dot(channel.R, self.path)
@@ -240,7 +241,7 @@ class Flow:
             for other in (other for other in self.channels if other.column[j]):
                 if other.delta == INF:
                     return None
-                middle = poly.constant(sum(self.extremes(other.rest)) / 2)
+                middle = poly.constant(sum(self.form.reader.true_extremes(other.rest)) / 2)
                 nominal = poly.plus(nominal, poly.plus(other.rest, middle, -1), -other.column[j])
                 spreads[j] += self.h * abs(other.column[j]) * other.delta / 2
             eta = poly.plus(eta, poly.product(slope, nominal))

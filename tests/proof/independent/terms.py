@@ -27,8 +27,8 @@ class Split(NamedTuple):
 class Reader:
     """`meanings` maps names to polynomials. A piece joins `region`, and its argument joins `pieces`."""
 
-    def __init__(self, system, region, meanings, stored=lambda polynomial, region: None):
-        self.stored = stored
+    def __init__(self, system, region, meanings, stored=lambda polynomial, region, named=None: None):
+        self.stored, self.named = stored, {}  # each named term, with its range
         self.region, self.meanings, self.pieces = region, meanings, {}
         self.tables = {table["name"]: table for table in system.get("tables", [])}
         self.knee = system["observer"].get("knee", 8)
@@ -145,19 +145,26 @@ class Reader:
         """The certificate's bounds on it, or else those of our own search."""
         return self.stored(polynomial, self.region) or ranges.extremes(polynomial, self.region)
 
+    def true_extremes(self, polynomial):
+        """Its bounds at a true run's values, which the ranges of named terms narrow."""
+        return self.stored(polynomial, self.region, self.named) or ranges.extremes(polynomial, self.region)
+
     def nominal_value(self, name):
         lower, upper = self.region[name]
         if name in self.pieces:
             return Fraction(0)
         return (lower + upper) / 2 if upper - lower < INF else min(max(Fraction(0), lower), upper)
 
+    def at_nominal(self, term):
+        uncertain = [name for name in poly.names_in(term) if name[0] not in "xu"]
+        return poly.at(term, {name: self.nominal_value(name) for name in uncertain})
+
     def split(self, term, n):
         """Steps 5 to 8. Every root of a state that may reach 0 is taken to be steep."""
         if any(name[0] == "x" for name in poly.names_in(term)):
             term = poly.replaced(term, self._with_knee)
-        uncertain = [name for name in poly.names_in(term) if name[0] not in "xu"]
-        nominal = poly.at(term, {name: self.nominal_value(name) for name in uncertain})
-        lower, upper = self.extremes(poly.plus(term, nominal, -1))
+        nominal = self.at_nominal(term)
+        lower, upper = self.true_extremes(poly.plus(term, nominal, -1))
         slope, R = np.zeros((2, n), dtype=object)
         for j in range(n):
             slope[j] = coefficient(nominal, f"x{j + 1}")
@@ -229,8 +236,25 @@ def _scaled(polynomial, known, lower, upper):
     )
 
 
-def stored_bounds(system, entries, polynomial, region):
-    """The stored bounds on the polynomial, if any hold on the whole region. They are proved already."""
+def _holds_the_term(side, term, its_range, region):
+    """Whether every true value of a named term is within the side."""
+    if side[0] <= its_range[0] and its_range[1] <= side[1]:
+        return True
+    above = side[0] <= its_range[0] or ranges.is_at_least(term, region, side[0])
+    return above and (its_range[1] <= side[1] or ranges.is_at_least(poly.negative(term), region, -side[1]))
+
+
+def stored_bounds(system, entries, polynomial, region, named=None):
+    """The stored bounds on the polynomial, if any hold on the whole region. They are proved already.
+
+    With `named` terms, it is the meet of those that hold at true values.
+    """
+    if named:
+        found = [stored_bounds(system, entries, polynomial, region)]
+        found += [_true_bounds(system, entry, polynomial, region, named) for entry in entries]
+        found = [pair for pair in found if pair]
+        return (max(lower for lower, _ in found), min(upper for _, upper in found)) if found else None
+    entries = [entry for entry in entries if not any(name[0] in "tc" for name in entry["ranges"])]
     names = poly.names_in(polynomial)
     our_pieces = sorted(name for name in names if name[0] == "[")
     for entry in entries:
@@ -241,4 +265,30 @@ def stored_bounds(system, entries, polynomial, region):
                 for fact in facts:
                     if fact[2] - fact[1] < INF and (found := _scaled(polynomial, *fact)):
                         return found
+    return None
+
+
+def _true_bounds(system, entry, polynomial, region, named):
+    """The bounds that an entry in named terms puts on the polynomial's true values, if it puts any."""
+    sides = {_ours(name): tuple(map(number, side)) for name, side in entry["ranges"].items()}
+    used = {name: named[name] for name in sides if name in named}
+    if not used or entry["quantity"] != "values":
+        return None
+    if not all(_holds_the_term(sides[name], *used[name], region) for name in used):
+        return None
+    their_pieces = [name for name in sides if name[0] == "s"]
+    our_pieces = sorted(name for name in region if name[0] == "[")
+    for order in itertools.permutations(our_pieces, len(their_pieces)):
+        pieces = dict(zip(their_pieces, order, strict=True))
+        box = {pieces.get(name, name): side for name, side in sides.items() if name not in used}
+        if not all(j in region and a <= region[j][0] and region[j][1] <= b for j, (a, b) in box.items()):
+            continue
+        meanings = {name: poly.variable(ours) for name, ours in pieces.items()}
+        reader = Reader(system, dict(region), meanings | {name: term for name, (term, _) in used.items()})
+        known, (lower, upper) = (
+            poly.total(reader.summands(_ours(entry["formula"]))),
+            map(number, entry["bounds"][0]),
+        )
+        if upper - lower < INF and (found := _scaled(polynomial, known, lower, upper)):
+            return found
     return None

@@ -4,6 +4,11 @@ $ranges
 
 $settled
 $lookup_tables
+#if HAS_TERM_RANGES
+
+/* 1 if no point of the signals' boxes gives a named term a value in its range. */
+$range_test
+#endif
 #if HAS_TERMS
 
 /* A term is its curved part at the centre of the state's box, give or take its slopes times the box's

@@ -304,6 +304,9 @@ void NAME_step(NAME_state *state, const double *y, const double *u, NAME_estimat
     alarm |= state->is_following && state->trusted && sounds_an_alarm(state);
 #endif
 #endif
+#if HAS_TERM_RANGES
+    alarm |= misses_a_range(signal);
+#endif
     state->age += state->age < OLDEST;
     alarm |= close_the_step(state, signal, unknown);
 

@@ -5,11 +5,15 @@ import numpy as np
 from certify.arithmetic import upward
 from certify.arithmetic.interval import Interval
 from certify.model import variables
-from certify.model.channels import Term
+from certify.model.channels import Form, Term
 from certify.runtime.c import spelling
 from certify.runtime.c.export import Export
 from certify.runtime.c.formulas import constant
 from certify.runtime.common.terms import BLOCKS, OFFSETS, by_slopes
+
+
+def _uncertain_ranges(form: Form) -> dict[int, str]:
+    return {j: constant(side) for j, side in form.region.items() if j >= variables.UNKNOWN_INPUTS}
 
 
 def _curved_parts(export: Export, terms: dict[Term, str]) -> str:
@@ -23,7 +27,7 @@ def _curved_parts(export: Export, terms: dict[Term, str]) -> str:
 
 def _rests(export: Export, terms: dict[Term, str]) -> str:
     form, body = export.form, export.body()
-    ranges = {j: constant(side) for j, side in form.region.items() if j >= variables.UNKNOWN_INPUTS}
+    ranges = _uncertain_ranges(form)
     written = export.signals_in("v") | ranges
     nominal = {j: Interval.point(value) for term in terms for j, value in term.nominal.items()}
     # Slopes need a jump's whole span, which holds its nominal value of 0. Its offset is its value.
@@ -42,8 +46,23 @@ def _rests(export: Export, terms: dict[Term, str]) -> str:
     return body.function("void rests(interval *v, interval *rest)")
 
 
+def _range_test(export: Export) -> str:
+    form, body = export.form, export.body()
+    places = export.signals_in("v") | _uncertain_ranges(form)
+    body.add("int alarm = 0;")
+    body.add("(void)v;")
+    for formula, side in form.term_ranges:
+        body.add(spelling.remark(export.spelled(formula)))
+        body.add(f"alarm |= are_apart({body.value(formula, places)}, {constant(side)});")
+    body.add("return alarm;")
+    export.tables.operations += body.operations
+    return body.function("int misses_a_range(const interval *v)")
+
+
 def write(export: Export) -> None:
     form, tables, slots = export.form, export.tables, export.slots
+    if export.switch("HAS_TERM_RANGES", form.term_ranges):
+        slots["range_test"] = _range_test(export)
     if not export.switch("HAS_TERMS", export.has_terms):
         return
     channels = [form.channels[c] for c in form.terms]
