@@ -57,6 +57,13 @@ def _proof(problem: Problem, settings: Settings) -> Certificate:
     return search.design(problem, settings, lambda note: None)
 
 
+def _advised(certificate: Certificate, problem: Problem, settings: Settings) -> Certificate:
+    """Say where the plant is hard, if its design failed or is poor."""
+    from certify.solving.design.hard_points import advice
+
+    return advice.advised(problem, certificate, settings.clock)
+
+
 def _horizon_taps(form: Form) -> Proposer:
     from certify.solving.logs.taps import HorizonTaps
 
@@ -83,17 +90,24 @@ def one_run(certificate: Certificate, problem: Problem) -> trace.Trace:
 
 
 def certified(
-    problem: Problem, settings: Settings, simulate: bool = True, state_faults: bool = True
+    problem: Problem,
+    settings: Settings,
+    simulate: bool = True,
+    state_faults: bool = True,
+    advise: bool = True,
 ) -> Certificate:
     """Prove the problem and make its certificate.
 
     Without `state_faults`, the faults that must alarm are sought only if a requirement needs them.
+    Without `advise`, a design runs no trials of what would help it.
     """
     from certify.solving.alarms import claims
 
     certificate = _proof(problem, settings)
     if state_faults or any(r.quantity == "detect" for r in problem.requirements):
         certificate = claims.state_claims(certificate, problem.alarms, settings.clock)
+    if advise and problem.wants_best:
+        certificate = _advised(certificate, problem, settings)
     return _completed(certificate, problem, settings, simulate)
 
 
@@ -110,6 +124,9 @@ def designed(
     if certificate.has_guarantee:
         report("the alarms")
         certificate = claims.designed(certificate, settings.clock)
+    if only is None:  # the trials use taps, which alone might bring their gain
+        report("where it is hard")
+        certificate = _advised(certificate, problem, settings)
     report("the simulation")
     return _completed(certificate, problem, settings, simulate=certificate.has_guarantee)
 

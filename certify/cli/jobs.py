@@ -77,7 +77,7 @@ def request(job: Job) -> StudyRequest | None:
         bundle.problem(fetch=fetch)
     except Exception:
         return None
-    return StudyRequest(Variant(bundle), job.solver, job.time_limit, job.simulate, job.states_faults)
+    return StudyRequest(Variant(bundle), job.solver, job.time_limit, job.simulate, job.states_faults, True)
 
 
 def check(job: Job, answer: Answer | Exception | None = None) -> GateOutcome:

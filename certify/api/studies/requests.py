@@ -24,10 +24,11 @@ class StudyRequest:
     time_limit: float | None = None
     simulate: bool = False
     state_faults: bool = False
+    advise: bool = False
 
     def certificate(self, problem: Problem) -> Certificate:
         settings = Settings(self.solver, Clock(self.time_limit))
-        return pipeline.certified(problem, settings, self.simulate, self.state_faults)
+        return pipeline.certified(problem, settings, self.simulate, self.state_faults, self.advise)
 
 
 class Answer(NamedTuple):

@@ -72,6 +72,8 @@ def _findings(problem: Problem, certificate: Certificate, difference: Difference
             remedy = messages.remedy(advice.on_a_miss(certificate, comparison))
             ending = remedy and f". {remedy}"
             yield Finding("error", "require", message + ending, comparison.requirement.line, ending)
+    if certificate.is_accepted and (notes := advice.on_hard_points(certificate)):  # else the error has them
+        yield Finding("warning", "advice", messages.remedy(notes), _line(problem, "domain"))
     if difference is not None:
         yield from _against_baseline(problem, difference)
     for note in certificate.warnings:

@@ -48,7 +48,7 @@ def _why(certificate: Certificate) -> Iterator[Block]:
         "Run certify design, reduce the noise, or relax the limits." if misses else ""
     ):
         yield {"subheading": "What to change"}
-        yield {"paragraph": blocks.at_most([remedy], 1, 500)[0]}
+        yield {"paragraph": blocks.at_most([remedy], 1, 900)[0]}
 
 
 def _figures(certificate: Certificate, row: WidthRow) -> dict[str, float | None]:

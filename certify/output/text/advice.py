@@ -1,4 +1,4 @@
-"""What to do about a missed requirement, from the floor and the budget."""
+"""What to do about a missed requirement, from the floor and the budget, and the words for a hard plant."""
 
 from dataclasses import replace
 
@@ -12,6 +12,25 @@ from certify.proof import detection, shares
 from certify.proof.certificate import Certificate, Comparison
 
 MOST_MISSES = 3
+
+ESTIMATE = "That is an estimate from frozen slopes, and no proof."
+ON_HARD_POINTS = {
+    "blind-point": f"At {{where}}, nothing shows {{names}}. {ESTIMATE}",
+    "blind-point-of-several": f"At {{where}}, the sensors leave {{names}} undetermined. {ESTIMATE}",
+    "hardest-point": f"The sensors show {{names}} least near {{where}}. {ESTIMATE}",
+    "hidden-everywhere": "At each typical point that was tried, the sensors say next to nothing of {names}, "
+    f"so it may take another sensor, or less noise. {ESTIMATE}",
+    "slopes-change": "No one operating point stands out as hard. The likely cause is that the slopes change "
+    "over the domain, most of all with {name}.",
+    "regions-gain": "Add `regions: {{{name}: {edges}}}`, for an observer in each region. "
+    "A short trial reached the widths {reached}.",
+    "middle-region": "The region around {name} = {value} may gain nothing.",
+    "regions-no-gain": "A short trial of regions gained nothing.",
+    "signal-not-known": "Regions cannot follow {name}, since no sample gives it directly.",
+    "narrower-gains": "Narrow the range of {name}, if the real plant allows it: "
+    "a short trial reached the widths {reached}.",
+    "try-tight": "On a log, `certify observe --tight` needs no certificate, and may give narrower boxes.",
+}
 
 
 def largest_shares(
@@ -65,3 +84,7 @@ def on_all_misses(certificate: Certificate) -> list[Note]:
     missed = [comparison for comparison in certificate.requirements if not comparison.met][:MOST_MISSES]
     notes = [note for comparison in missed for note in on_a_miss(certificate, comparison)]
     return list({repr(note): note for note in notes}.values())
+
+
+def on_hard_points(certificate: Certificate) -> list[Note]:
+    return [note for note in certificate.reasons if note.kind in ON_HARD_POINTS]

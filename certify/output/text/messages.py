@@ -155,9 +155,11 @@ REASONS: dict[str, tuple[str, str]] = {
     ),
     "search-failed": (SEARCH, ""),
     "mend-euler": ("Another observer may exist.", "First mend Euler's step, as the warning says."),
+    "may-exist": ("Another observer may exist.", ""),
     "narrow-domain": ("Another observer may exist.", "A narrower domain may also help."),
     "longer-zoh-step": ("Another observer may exist.", "A longer step with `method: zoh` may also help."),
     "longer-step": ("Another observer may exist.", "A longer sample time may also help."),
+    **{kind: ("", words) for kind, words in advice.ON_HARD_POINTS.items()},
 }
 
 NUMBERING = "{key}: the file's first {part} counts from 0, like pandas' {label}"
