@@ -55,6 +55,12 @@ def test_the_blind_point_is_found(factor, expected):
     assert point is None or (point.is_blind and point.states == [1])
 
 
+@np.errstate(all="ignore")
+def test_a_point_that_a_terms_range_rules_out_is_not_named():
+    keys = gain_times("push", parameters={"push": "u^3"}, domain=GAIN["domain"] | {"push": [1, 8]})
+    assert Survey(FrozenPlant(problem_of(**keys).model), np.array([np.inf, 0.5])).hardest() is None
+
+
 def test_edges_are_round_and_keep_their_distance():
     assert edges.away_from(0, 314, 0) == [20, 50, 100, 200, 314]
     assert edges.away_from(0, -3, 0.4) == [-0.5, -1, -2, -3]

@@ -10,7 +10,7 @@ The solutions form a subspace, so the largest |xⱼ| is the length of a unit vec
 import numpy as np
 
 from certify.arithmetic import exact, rational
-from certify.arithmetic.exact import Floats
+from certify.arithmetic.exact import Flags, Floats
 from certify.arithmetic.interval import Interval, round_down, round_up
 from certify.formulas import sampling
 from certify.model.system import Model
@@ -60,6 +60,14 @@ class FrozenPlant:
 
     def _values(self, points: Floats) -> dict[int, Floats]:
         return dict(zip(self.variables, points.T, strict=True))
+
+    def are_inside(self, points: Floats) -> Flags:
+        """Mark the points at which each named term is within its range."""
+        inside = np.ones(len(points), dtype=bool)
+        for formula, side in self.model.extensions.term_ranges.values():
+            values = sampling.approximate(formula, self._values(points))
+            inside &= (round_down(side.lo) <= values) & (values <= round_up(side.hi))
+        return inside
 
     def _curved_part(self, points: Floats) -> Floats:
         values, result = self._values(points), np.zeros((len(points), len(self.linear)))

@@ -34,13 +34,18 @@ class Survey:
     def __init__(self, plant: FrozenPlant, poor: Floats) -> None:
         self.plant, self.poor, self.random = plant, poor, np.random.default_rng(0)
         self.free = plant.curved[:MOST_VARIABLES]
-        # A Latin hypercube: the ordinary points spread along every variable, and avoid its round values.
-        strata = np.array([self.random.permutation(ORDINARY) for _ in plant.variables]).T
-        self.ordinary = (
-            plant.lowest + plant.spans * (strata + self.random.uniform(0.2, 0.8, strata.shape)) / ORDINARY
-        )
+        self.ordinary = self._spread(ORDINARY)
+        if not plant.are_inside(self.ordinary).all():
+            many = self._spread(100 * ORDINARY)
+            self.ordinary = many[np.argsort(~plant.are_inside(many), kind="stable")[:ORDINARY]]
         self.usual = plant.widths(self.ordinary)
         self.is_never_seen = np.isfinite(poor) & (self.usual.min(axis=0) >= plant.spans[: len(poor)])
+
+    def _spread(self, count: int) -> Floats:
+        """A Latin hypercube: its points spread along every variable, and avoid its round values."""
+        strata = np.array([self.random.permutation(count) for _ in self.plant.variables]).T
+        shares = (strata + self.random.uniform(0.2, 0.8, strata.shape)) / count
+        return np.asarray(self.plant.lowest + self.plant.spans * shares)
 
     def difficulty(self, points: Floats, doubt: Floats | None = None) -> Floats:
         """The worst width at each point over the poor one, among states that are seen somewhere."""
@@ -69,13 +74,16 @@ class Survey:
             np.clip(0, plant.lowest, plant.highest),
         ]
         mixed = np.choose(self.random.integers(0, len(values), (SPECIAL, len(plant.variables))), values)
-        return np.vstack([*values, mixed])
+        points = np.vstack([*values, mixed])
+        return points[plant.are_inside(points)]
 
     def along(self, points: Floats, i: int, values: Floats) -> Floats:
-        """The typical difficulty of the points, with one variable at each of these values."""
+        """The typical difficulty of the points, with one variable at each value. 0 is outside the domain."""
         moved = np.tile(points, (len(values), 1, 1))
         moved[:, :, i] = values[:, None]
-        return _typical(self.difficulty(np.concatenate(moved)).reshape(len(values), -1).T)
+        moved, shape = np.concatenate(moved), (len(values), len(points))
+        is_possible = self.plant.are_inside(moved).reshape(shape).any(axis=1)
+        return np.where(is_possible, _typical(self.difficulty(moved).reshape(shape).T), 0)
 
     def _hardest_value(self, points: Floats, i: int) -> float:
         """Zoom in on the worst value of one variable, and give the roundest that is about as bad."""
