@@ -32,6 +32,14 @@ def seconds(time_limit: float | None) -> float | None:
     return time_limit
 
 
+def count(value: int | None, what: str) -> int | None:
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < 1
+    ):
+        raise InputError(f"{what} must be a positive whole number, or None", "usage")
+    return None if value is None else int(value)
+
+
 def certify(
     system: System,
     *,
@@ -68,7 +76,14 @@ def certify(
     return result_of(pipeline.certified(problem_of(system), settings, simulation), system)
 
 
-def design(system: System, *, time_limit: float | None = 45.0, observer: str | None = None) -> Result:
+def design(
+    system: System,
+    *,
+    time_limit: float | None = 45.0,
+    observer: str | None = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+) -> Result:
     """Find the tightest certified observer, of any kind or of the one named. The result's `system` has it.
 
     Parameters
@@ -76,9 +91,13 @@ def design(system: System, *, time_limit: float | None = 45.0, observer: str | N
     system : System
         The plant, with any requirements that the observer should meet.
     time_limit : float or None
-        Seconds for the searches, or None for no limit.
+        Seconds for the searches, or None for no limit. Each region has this long.
     observer : str or None
         The one kind to seek, such as "gain" or "taps". None tries every kind.
+    jobs : int or None
+        The worker processes that design a plant's regions, or None for one on each core.
+    scheduler : str or None
+        The address of a Dask scheduler, whose workers then design the regions.
 
     Examples
     --------
@@ -88,12 +107,13 @@ def design(system: System, *, time_limit: float | None = 45.0, observer: str | N
     """
     from certify.api import pipeline
     from certify.solving.settings import Clock, Settings
+    from certify.workers import choice
 
     if observer is not None and observer not in KINDS:
         raise InputError(f"unknown observer {observer!r}; use one of {listed(KINDS)}", "usage")
-    certificate = pipeline.designed(
-        problem_of(system), Settings(clock=Clock(seconds(time_limit))), only=observer
-    )
+    clock, workers = Clock(seconds(time_limit)), count(jobs, "jobs") or choice.cores()
+    settings = Settings(clock=clock, jobs=workers, scheduler=scheduler)
+    certificate = pipeline.designed(problem_of(system), settings, only=observer)
     return result_of(certificate, system._with_observer(certificate))
 
 

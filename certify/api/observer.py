@@ -16,7 +16,7 @@ from certify.base import limits
 from certify.base.errors import InputError, listed
 from certify.model.system import Model
 from certify.monitoring.monitor import Diagnosis, Monitor
-from certify.monitoring.parallel_runs import ParallelRuns, TightParallelRuns
+from certify.monitoring.parallel_runs import ParallelRuns, SeparateRuns
 from certify.monitoring.parts import MonitorParts
 from certify.monitoring.tight import TightMonitor
 from certify.output.text import episodes, wording
@@ -111,13 +111,14 @@ class Observer:
             raise InputError("runs must be a positive whole number, or None", "usage")
         shared_parts = parts_for(system, tight)
         self._model, self._runs = shared_parts.model, runs
-        self._monitor: Monitor | ParallelRuns | TightParallelRuns
+        self._monitor: Monitor | ParallelRuns | SeparateRuns
+        monitor = TightMonitor if tight else Monitor
         if runs is None:
-            self._monitor = TightMonitor(shared_parts) if tight else Monitor(shared_parts)
+            self._monitor = monitor(shared_parts)
+        elif tight or shared_parts.members:  # each run of a bank has its own active members
+            self._monitor = SeparateRuns([monitor(shared_parts) for _ in range(runs)])
         else:
-            self._monitor = (
-                TightParallelRuns(shared_parts, runs) if tight else ParallelRuns(shared_parts, runs)
-            )
+            self._monitor = ParallelRuns(shared_parts, runs)
         self._steps = 0
         self._no_causes, self._nothing = ("",) * (runs or 1), np.empty((0,) if runs is None else (runs, 0))
         self._no_culprits: tuple[tuple[Culprit, ...], ...] = ((),) * (runs or 1)

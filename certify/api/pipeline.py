@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from certify.api import bank
 from certify.arithmetic.exact import Floats
 from certify.base.errors import InputError
 from certify.base.notes import Note
@@ -17,7 +19,9 @@ from certify.monitoring.parts import Solvers
 from certify.proof import checker
 from certify.proof.certificate import Certificate
 from certify.proof.problem import Problem, Scenario
+from certify.proof.regions.claims import with_each_member
 from certify.simulation import campaign, lifetime, trace
+from certify.simulation.banks import tours
 from certify.solving import budget, euler, prover
 from certify.solving.settings import Clock, Settings
 
@@ -38,19 +42,23 @@ def prove_quickly(problem: Problem) -> Certificate:
 
 def prove_with_alarms(problem: Problem) -> Certificate:
     """Prove the problem as `prove_quickly` does, and add all the alarms that the observer runs."""
-    return with_all_alarms(replace(prove_quickly(problem), all_alarms=problem.alarms or ()))
+    return with_all_alarms(prove_quickly(problem))
 
 
 def with_all_alarms(certificate: Certificate) -> Certificate:
     """The certificate with all the observer's alarms, including those on which its claims rest."""
     from certify.solving.alarms import search
 
+    if certificate.whole is not None:
+        return with_each_member(certificate, lambda member, _: with_all_alarms(member))
     return replace(certificate, alarms=certificate.all_alarms or search.full(certificate, search.FULL))
 
 
 def _proof(problem: Problem, settings: Settings) -> Certificate:
+    if problem.model.regions:
+        return bank.certificate(problem, settings, _proof)
     if not problem.wants_best:
-        return prover.prove(problem, settings)
+        return replace(prover.prove(problem, settings), all_alarms=problem.alarms or ())
     from certify.solving.design import search
 
     settings.clock.seconds = settings.clock.seconds or search.SECONDS
@@ -103,10 +111,13 @@ def certified(
     """
     from certify.solving.alarms import claims
 
-    certificate = _proof(problem, settings)
-    if state_faults or any(r.quantity == "detect" for r in problem.requirements):
-        certificate = claims.state_claims(certificate, problem.alarms, settings.clock)
-    if advise and problem.wants_best:
+    if problem.model.regions:
+        certificate = bank.certificate(problem, settings, partial(certified, state_faults=state_faults))
+    else:
+        certificate = _proof(problem, settings)
+        if state_faults or any(r.quantity == "detect" for r in problem.requirements):
+            certificate = claims.state_claims(certificate, problem.alarms, settings.clock)
+    if advise and problem.wants_best and not settings.is_for_member:
         certificate = _advised(certificate, problem, settings)
     return _completed(certificate, problem, settings, simulate)
 
@@ -120,11 +131,15 @@ def designed(
     from certify.solving.alarms import claims
     from certify.solving.design import search
 
-    certificate = search.design(problem, settings, report, only)
-    if certificate.has_guarantee:
+    if problem.model.regions:
+        work = partial(designed, only=only)
+        certificate = bank.certificate(replace(problem, wants_best=True), settings, work, report)
+    else:
+        certificate = search.design(problem, settings, report, only)
+    if certificate.has_guarantee and certificate.whole is None:
         report("the alarms")
         certificate = claims.designed(certificate, settings.clock)
-    if only is None:  # the trials use taps, which alone might bring their gain
+    if only is None and not settings.is_for_member:  # the trials use taps, which alone might bring their gain
         report("where it is hard")
         certificate = _advised(certificate, problem, settings)
     report("the simulation")
@@ -149,21 +164,22 @@ def _with_floor(certificate: Certificate, settings: Settings) -> Certificate:
 
 
 def _completed(certificate: Certificate, problem: Problem, settings: Settings, simulate: bool) -> Certificate:
-    certificate = replace(
-        _with_floor(certificate, settings), budget=budget.shares(certificate, problem.defined)
-    )
+    is_bank = certificate.whole is not None
+    if not is_bank:
+        shares = budget.shares(certificate, problem.defined)
+        certificate = replace(_with_floor(certificate, settings), budget=shares)
     certificate = replace(certificate, unfinished=dict(settings.clock.unfinished))
     warnings = list(certificate.warnings)
     if warning := euler.instability(problem.model):
         warnings.append(warning)
     if settings.clock.cut_short:
         warnings.append(Note("time-limit", searches=settings.clock.cut_short))
-    if simulate and certificate.running is not None:
+    if simulate and certificate.running is not None and not settings.is_for_member:
         with _blaming_the_simulation(problem):
-            result = campaign.run(certificate, problem.scenario)
+            result = (tours.run if is_bank else campaign.run)(certificate, problem.scenario)
         if result.checked_steps:
             certificate = replace(certificate, simulation=result)
-        if certificate.bounds is not None:
+        if certificate.bounds is not None and not is_bank:
             warnings += lifetime.warnings(certificate, problem.scenario, result)
     return replace(certificate, warnings=tuple(warnings))
 

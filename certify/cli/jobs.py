@@ -42,6 +42,13 @@ class Job:
     tolerance: float = 0.0
     is_brief: bool = False  # only its verdict line is printed
     verbose: bool = False
+    jobs: int = 1  # this and the `scheduler` design the members of a bank
+    scheduler: str | None = None
+
+    @property
+    def settings(self) -> Settings:
+        """New ones, whose clock starts now."""
+        return Settings(self.solver, Clock(self.time_limit), self.jobs, self.scheduler)
 
     @property
     def wants_document(self) -> bool:
@@ -86,8 +93,7 @@ def check(job: Job, answer: Answer | Exception | None = None) -> GateOutcome:
     def work() -> GateOutcome:
         problem = load(job.path, job.certificate, job.report)
         if answer is None:
-            settings = Settings(job.solver, Clock(job.time_limit))
-            certificate = pipeline.certified(problem, settings, job.simulate, job.states_faults)
+            certificate = pipeline.certified(problem, job.settings, job.simulate, job.states_faults)
         else:
             certificate = requests.checked(answer, problem)
         if job.baseline is None:
@@ -147,7 +153,7 @@ def _spare_baseline(job: Job, baseline_file: str) -> Job:
 
 def design(job: Job, output: Path | None, only: str | None, report: Callable[[str], None]) -> GateOutcome:
     def work() -> GateOutcome:
-        settings = Settings(clock=Clock(job.time_limit))
+        settings = job.settings
         other_output = None if files.is_same(output, job.path) else output  # it may replace the system
         check_outputs([other_output, job.certificate, job.report], [job.path])
         source = text.read_bytes(job.path, limits.SYSTEM_FILE_BYTES)

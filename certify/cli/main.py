@@ -2,6 +2,7 @@
 
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -136,6 +137,8 @@ def main(
         verbose=verbose,
     )
     batch = Batch(paths, job, baseline, junit_xml)
+    if not batch.is_many:  # the cores are free for its regions
+        batch.jobs = [replace(alone, jobs=jobs or choice.cores()) for alone in batch.jobs]
     waiting = []  # until the bar is gone, since it would draw over them
     with (
         choice.opened(batch.workers_for(jobs), scheduler) as workers,

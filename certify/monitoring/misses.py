@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.runtime.common.boxes import Boxes
-from certify.runtime.residuals import ParityRelations, Sounded
+from certify.runtime.residuals import Sounded
 from certify.runtime.step_boxes import Plant, StepBoxes
 
 
@@ -31,11 +31,11 @@ def of_samples(plant: Plant, predicted: StepBoxes) -> Miss | None:
     return of_input or _farthest(predicted.y, plant.outputs(predicted), 0)
 
 
-def of_taps(taps: ParityRelations, sounded: Sounded | None, outputs: int) -> Miss | None:
+def of_taps(sounded: Sounded | None, outputs: int) -> Miss | None:
     """The signal of the alarm that missed by the largest share of its width. A sensor's comes first."""
     if sounded is None:
         return None
-    miss, rows = sounded.miss, np.flatnonzero(sounded.miss > 0).tolist()
+    taps, miss, rows = sounded.taps, sounded.miss, np.flatnonzero(sounded.miss > 0).tolist()
     row = max(rows, key=lambda r: (taps.alarms[r].signal < outputs, miss[r] / sounded.radius[r]))
     signal = taps.alarms[row].signal
     weight = taps.weights[row, signal]

@@ -239,7 +239,7 @@ class Monitor:
         # The observer runs on, without the taps and the rows that would repeat this alarm.
         self.is_lost, self.residuals = True, None
         if self.bridge is None:
-            self.observer.residuals = None
+            self.observer.listens = False
         elif self.bridge.step_boxes:
             self._bridge_from([], self.bridge.predicted(), None)
 
@@ -357,7 +357,7 @@ class Monitor:
             return False, None
         self.residuals = self.residuals or Residuals(shared_parts.taps, 1)
         sounded = self.residuals.step((), boxes).get(0)
-        return sounded is not None, misses.of_taps(shared_parts.taps, sounded, shared_parts.model.l)
+        return sounded is not None, misses.of_taps(sounded, shared_parts.model.l)
 
     def _has_narrowed_enough(self, bridge: Bridge) -> bool:
         """Whether the bridge has had enough complete rows.
@@ -380,7 +380,10 @@ class Monitor:
         observer = self.observer
         observer.runner.restart(bridge.step_boxes[0].x)
         observer.runner.step(y, u)  # this row again, so that a late observer can bound its unknown inputs
-        observer.residuals = None if self.is_lost else self.residuals or self.shared_parts.residuals()
+        observer.listens, observer.residuals = (
+            not self.is_lost,
+            self.residuals or self.shared_parts.residuals(),
+        )
         observer.rows.clear()
         observer.rows.extend(_row(boxes_at_step) for boxes_at_step in bridge.step_boxes)
         self.bridge = None
@@ -400,5 +403,5 @@ def explained(
     box = plant.initial if before is None else plant.next_state(plant.boxes_at_step(*before))
     miss = misses.of_samples(plant, plant.boxes_at_step(y, u, plant.domain.clamp(box)))
     if miss is None and column in observer.sounded:
-        return misses.of_taps(shared_parts.taps, observer.sounded[column], shared_parts.model.l)
+        return misses.of_taps(observer.sounded[column], shared_parts.model.l)
     return miss

@@ -8,7 +8,6 @@ from certify.arithmetic.exact import Floats
 from certify.monitoring.isolation import Record
 from certify.monitoring.monitor import Monitor, Seen, explained
 from certify.monitoring.parts import MonitorParts
-from certify.monitoring.tight import TightMonitor
 from certify.monitoring.with_residuals import MonitoredRow, ObserverWithResiduals
 
 
@@ -78,11 +77,11 @@ class ParallelRuns:
         return seen
 
 
-class TightParallelRuns:
-    """Many runs, each with a tight monitor of its own."""
+class SeparateRuns:
+    """Many runs, each with a monitor of its own from the start."""
 
-    def __init__(self, shared_parts: MonitorParts, runs: int) -> None:
-        self.monitors = [TightMonitor(shared_parts) for _ in range(runs)]
+    def __init__(self, monitors: list[Monitor]) -> None:
+        self.monitors = monitors
 
     def step(self, y: Floats, u: Floats) -> Seen:
         columns = zip(self.monitors, np.hsplit(y, y.shape[1]), np.hsplit(u, y.shape[1]), strict=True)

@@ -8,6 +8,7 @@ import numpy as np
 from certify.arithmetic.exact import Floats
 from certify.monitoring.horizon.narrowing import longest_horizon
 from certify.monitoring.parts import MonitorParts
+from certify.runtime.bank import BankRunner
 from certify.runtime.common.boxes import Boxes
 from certify.runtime.residuals import Residuals, Sounded
 from certify.runtime.runner import Step
@@ -28,11 +29,11 @@ class ObserverWithResiduals:
 
     def __init__(self, shared_parts: MonitorParts, runs: int) -> None:
         assert shared_parts.certificate.running is not None
-        self.shared_parts, self.runner, self.runs = (
-            shared_parts,
-            start(shared_parts.certificate.running, runs),
-            runs,
-        )
+        self.shared_parts, self.runs = shared_parts, runs
+        self.runner = start(shared_parts.certificate.running, runs)
+        if shared_parts.members:
+            self.runner = BankRunner(shared_parts, self.runner, runs)
+        self.listens = True  # to its parity relations
         self.residuals: Residuals | None = shared_parts.residuals(runs)
         self.sounded: dict[int, Sounded] = {}  # in the latest call, by column
         self.sounded_alone: set[int] = set()  # those of `sounded` at which the runner raised no alarm
@@ -42,19 +43,14 @@ class ObserverWithResiduals:
 
     def __call__(self, y: Floats, u: Floats) -> Step:
         """`y` and `u` are steps × size × runs. The result has a column for each step or run."""
-        if len(y) == 1:
-            return self.step(y[0], u[0])
-        step, self.sounded = self.runner.run(y, u), {}
-        if self.residuals is not None:
-            y, u = y[:, :, 0].T, u[:, :, 0].T
-            self.sounded = self.residuals.run((y, u), self._with_terms(step.state, u))
+        step = self.runner.step(y[0], u[0]) if len(y) == 1 else self.runner.run(y, u)
+        self.sounded = self.runner.sounded if self.listens and isinstance(self.runner, BankRunner) else {}
+        if self.listens and self.residuals is not None:
+            self.sounded |= self.shared_parts.sounded(self.residuals, y, u, step.state)
         return self._with_taps(step) if self.sounded else step
 
     def step(self, y: Floats, u: Floats) -> Step:
-        step, self.sounded = self.runner.step(y, u), {}
-        if self.residuals is not None:
-            self.sounded = self.residuals.step((y, u), self._with_terms(step.state, u))
-        return self._with_taps(step) if self.sounded else step
+        return self(y[None], u[None])
 
     def predicted(self) -> Boxes:
         """Predict the state of the next step from the newest of `rows`."""
@@ -62,10 +58,6 @@ class ObserverWithResiduals:
         if not self.rows:
             return Boxes(np.repeat(plant.initial.ends, self.runs, axis=1))
         return plant.next_state(plant.boxes_at_step(*self.rows[0]))
-
-    def _with_terms(self, x: Boxes, u: Floats) -> Boxes:
-        terms = self.shared_parts.terms
-        return x.above(terms(x, u)) if terms.rows else x
 
     def _with_taps(self, step: Step) -> Step:
         self.sounded_alone = {column for column in self.sounded if not step.alarm[column]}

@@ -59,9 +59,16 @@ class Bank(Observer):
             raise block.misfit("they are for other regions")
         return cls(whole, tuple(members))
 
+    @property
+    def all_members(self) -> tuple[Member | None, ...]:
+        return self.whole, *self.members
+
     def block(self) -> dict[str, Any]:
-        members = [member and member.block() for member in (self.whole, *self.members)]
-        return {"kind": self.kind, "members": members}
+        return {"kind": self.kind, "members": [member and member.block() for member in self.all_members]}
+
+    @property
+    def least_format(self) -> int:
+        return 3
 
     def obstacle(self, model: Model) -> Note | None:
         return self.whole.observer.obstacle(model)

@@ -1,5 +1,7 @@
 """What a certificate claims of an observer's width recursion, and the evidence for it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
@@ -58,6 +60,15 @@ class Evidence:
 def require(holds: object, claim: str, message: str) -> None:
     if not holds:
         raise ProofError(claim, message)
+
+
+@contextmanager
+def within(part: str) -> Iterator[None]:
+    """Name any claim that fails in the block as one of this part."""
+    try:
+        yield
+    except ProofError as error:
+        raise ProofError(f"{part}.{error.claim}", error.message) from None
 
 
 def given(value: T | None, claim: str) -> T:

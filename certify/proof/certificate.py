@@ -9,6 +9,7 @@ from flint import fmpq
 
 from certify.arithmetic.exact import Floats
 from certify.base.notes import Note
+from certify.formulas.enclosures.evaluation import Region
 from certify.model.channels import ChannelSource
 from certify.model.system import Model
 from certify.observers.alarms.faults import Fault
@@ -115,6 +116,9 @@ class Simulation:
     shortest_run: int | None = None
     longest_run: int | None = None
     left_domain: int | None = None  # the count of such runs
+    crossings: int | None = None  # for a bank: how often the plant entered or left a region
+    regions_entered: int | None = None
+    regions_settled: int | None = None  # those in which some run stayed until the widths settle
 
 
 @dataclass(frozen=True)
@@ -137,8 +141,23 @@ class CheckedObserver:
 
 
 @dataclass(frozen=True, eq=False)
+class RegionClaim:
+    """What holds once the plant has stayed in a region for `bounds.settles_after` steps."""
+
+    where: Region
+    member: "Certificate | None"  # without one, the claims are those of the whole domain
+    verdict: str
+    bounds: Bounds
+    detectable: tuple[Detectable, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Certificate:
-    """With `running`, the observer gives valid boxes, even if they may grow without bound."""
+    """With `running`, the observer gives valid boxes, even if they may grow without bound.
+
+    A bank's has `whole` and `regions` in place of constants and conditions. Its bounds and faults are those
+    that hold in each region, and `running` is that of `whole`.
+    """
 
     name: str
     model: Model
@@ -164,6 +183,8 @@ class Certificate:
     detectable: tuple[Detectable, ...] = ()
     all_alarms: tuple[Alarm, ...] = ()  # if they are stored or designed already; a record, not a claim
     running: CheckedObserver | None = None
+    whole: "Certificate | None" = None  # that of a bank's member for the whole domain
+    regions: tuple[RegionClaim, ...] = ()
 
     @property
     def is_contradicted(self) -> bool:

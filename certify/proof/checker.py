@@ -17,13 +17,14 @@ from certify.model.form.nominal import free_form
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 from certify.observers import periods
-from certify.observers.claims import Constants, given, require, require_at_least
+from certify.observers.claims import Constants, given, require, require_at_least, within
 from certify.observers.inputs import InputWidths
 from certify.observers.interface import Jacobians, uses_form
 from certify.observers.width_bound import Analysis
 from certify.proof import as_printed, declared, detection, floor, inequalities, shares
 from certify.proof.certificate import Bounds, Certificate, CheckedObserver, Comparison
 from certify.proof.problem import Requirement
+from certify.proof.regions import claims as regions
 
 # Rounding exp(A·dt) can move ρ(M) = 1 to just below 1, so a rounded model must keep clear of it.
 ROUNDED_MARGIN = 1e-10
@@ -32,6 +33,10 @@ SAME_BUT_FOR_ROUNDING = 2.0**-50  # less than a running observer allows for its 
 
 def check(certificate: Certificate) -> Certificate:
     """The certificate with its running observer, or a ProofError that names the first claim that fails."""
+    if certificate.whole is not None:
+        return _check_bank(certificate, certificate.whole)
+    is_plain = not certificate.model.regions or certificate.bounds is None
+    require(is_plain, "system.observer", "a plant with regions needs a bank")
     if certificate.jacobian is None:
         checked = check_consequences(certificate, _analysis_on_form(certificate))
     else:
@@ -48,6 +53,29 @@ def check(certificate: Certificate) -> Certificate:
     if certificate.bounds is not None:
         shares.check(certificate.model, certificate.bounds)
     return checked
+
+
+def _check_bank(certificate: Certificate, whole: Certificate) -> Certificate:
+    """Claims 15 to 17: each member has an ordinary certificate, and the bank's claims follow from theirs."""
+    with within("whole_domain"):
+        whole = check(whole)
+    checked = []
+    for index, region in enumerate(certificate.regions):
+        with within(f"regions[{index}].certificate"):
+            checked.append(replace(region, member=region.member and check(region.member)))
+    bank = regions.check(replace(certificate, whole=whole, regions=tuple(checked)))
+    _check_outcome(bank)
+    return bank
+
+
+def _check_outcome(certificate: Certificate) -> None:
+    """What claims 9 and 10 say of the simulation and the requirements."""
+    is_refuted = certificate.has_guarantee and certificate.is_contradicted
+    require(not is_refuted, "simulation.violations", "the simulation contradicts the proof")
+    for index, stored in enumerate(certificate.requirements):
+        comparison = compare(stored.requirement, certificate)
+        holds = stored.bound >= comparison.bound and stored.met == comparison.met
+        require(holds, f"requirements[{index}]", "it does not follow from the bounds")
 
 
 def _analysis(certificate: Certificate, jacobians: Jacobians) -> Analysis | None:
@@ -123,16 +151,10 @@ def check_consequences(certificate: Certificate, analysis: Analysis | None) -> C
         given(certificate.bounds, "bounds")
         earned = certificate.observer.verdict(certificate.model)
         require(certificate.verdict == earned, "verdict", f"this observer's is {earned}")
-        require(
-            not certificate.is_contradicted, "simulation.violations", "the simulation contradicts the proof"
-        )
     if certificate.verdict == "diverges":
         _check_divergence(certificate, given(analysis, "jacobian"))
     checked = replace(certificate, running=running)
-    for index, stored in enumerate(certificate.requirements):
-        comparison = compare(stored.requirement, checked)
-        holds = stored.bound >= comparison.bound and stored.met == comparison.met
-        require(holds, f"requirements[{index}]", "it does not follow from the bounds")
+    _check_outcome(checked)
     return checked
 
 

@@ -33,6 +33,7 @@ def sizes_caught(certificate: Certificate, alarms: tuple[Alarm, ...]) -> Floats:
 
 def largest_errors(certificate: Certificate) -> Floats:
     """Find for each signal the error up to which its claims hold. A wrapping output's hold for any."""
+    certificate = certificate.whole or certificate  # where outputs wrap, a bank claims only its faults
     model = certificate.model
     if not model.extensions.periods:
         return np.full(len(faults.names(model)), np.inf)

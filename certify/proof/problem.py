@@ -13,6 +13,7 @@ from certify.model.system import Box, Model
 from certify.observers.alarms import faults
 from certify.observers.alarms.faults import Fault
 from certify.observers.alarms.taps import Alarm
+from certify.observers.bank import Member
 from certify.observers.interface import Observer
 
 
@@ -84,6 +85,12 @@ class Problem:
         """The same problem with an observer from elsewhere, and the derivation that it runs with."""
         model = self.model.with_derivation(derivation.with_search())
         return replace(self, model=model, observer=observer, wants_best=False)
+
+    def of_member(self, member: Member) -> "Problem":
+        """The problem of one member of its bank. Claims from elsewhere speak of the whole domain."""
+        model, declarations = member.plant(self.model), () if member.ranges else self.declarations
+        own = replace(self, model=model, observer=member.observer, alarms=member.alarms)
+        return replace(own, declarations=declarations, scenario=Scenario(), warnings=(), source=None)
 
 
 def component_name(requirement: Requirement, model: Model) -> str | None:

@@ -8,12 +8,14 @@ from certify.base.errors import ProofError, excerpt, listed
 from certify.base.notes import Note
 from certify.model.derivation import CURRENT
 from certify.model.form.lifted import first_doubt
-from certify.observers.claims import require
+from certify.observers.bank import Bank
+from certify.observers.claims import given, require
 from certify.proof import checker, derived, detection
 from certify.proof.certificate import Certificate
 from certify.proof.format import model_format, reading
 from certify.proof.pages import page_check
 from certify.proof.problem import Problem
+from certify.proof.regions.claims import with_each_member
 
 
 def _for_its_alarms(certificate: Certificate, problem: Problem) -> Certificate:
@@ -59,6 +61,20 @@ def _for_its_derivation(certificate: Certificate, problem: Problem) -> Certifica
     return certificate
 
 
+def _for_its_bank(certificate: Certificate, problem: Problem, bank: Bank) -> Certificate:
+    """Prove the claims again with the derivations that the file stores, and keep to its alarms."""
+
+    def as_stored(member: Certificate, place: int) -> Certificate:
+        own = problem.of_member(given(bank.all_members[place], "system.observer"))
+        return replace(_for_its_alarms(member, own), model=own.model, floor=None, requirements=())
+
+    try:
+        return checker.check(with_each_member(replace(certificate, requirements=()), as_stored))
+    except ProofError as error:
+        cause = f"the file's bank runs on other channel forms, and then {error.claim} fails"
+        raise ProofError("derivation", f"{cause}; write the certificate again") from None
+
+
 def verified(
     document: dict[str, Any], problem: Problem | None = None, page_texts: Sequence[str] | None = None
 ) -> Certificate:
@@ -73,10 +89,17 @@ def verified(
     if changed:
         what = "the same plant with another observer" if changed == ["observer"] else "another model"
         raise ProofError("system", f"the certificate speaks of {what} (they differ in {listed(changed)})")
-    checked = _with_all_enclosures_proved(checker.check(certificate))
+    checked = checker.check(certificate)
+    if checked.whole is None:
+        checked = _with_all_enclosures_proved(checked)
+    else:
+        checked = with_each_member(checked, lambda member, _: _with_all_enclosures_proved(member))
     if page_texts is not None:
         page_check.check(page_texts, checked, document)
     if problem is None:
         return checked
-    checked = _for_its_derivation(_for_its_alarms(checked, problem), problem)
+    if checked.whole is None:
+        checked = _for_its_derivation(_for_its_alarms(checked, problem), problem)
+    elif isinstance(problem.observer, Bank):
+        checked = _for_its_bank(checked, problem, problem.observer)
     return checker.against(checked, problem.requirements)

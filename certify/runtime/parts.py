@@ -3,23 +3,40 @@
 from functools import cached_property
 
 from certify.arithmetic.exact import Floats
+from certify.model import regions
 from certify.model.channels import Form
+from certify.model.regions import Gate
+from certify.observers.bank import Bank
 from certify.observers.equations import Equations
 from certify.observers.inputs import InputWidths
 from certify.proof.certificate import Certificate
 from certify.recovery import times
 from certify.runtime.afresh import Afresh
+from certify.runtime.common.boxes import Boxes
 from certify.runtime.common.equations import EquationBoxes
 from certify.runtime.common.late import LateOutputs
 from certify.runtime.common.terms import TermBoxes
-from certify.runtime.residuals import ParityRelations, Residuals
+from certify.runtime.residuals import ParityRelations, Residuals, Sounded
 from certify.runtime.step_boxes import Plant
 from certify.runtime.unwrapping import Unwrapping
 
 
 class RuntimeParts:
     def __init__(self, certificate: Certificate) -> None:
-        self.certificate, self.model = certificate, certificate.model
+        """For a bank, these are the parts of its whole domain's member."""
+        self.bank, self.certificate = certificate, certificate.whole or certificate
+        self.model = self.certificate.model
+
+    @cached_property
+    def members(self) -> list[tuple[Gate, "RuntimeParts"]]:
+        """The gate and the parts of each member that serves a region."""
+        if not isinstance(self.bank.observer, Bank):
+            return []
+        return [
+            (regions.gate(self.model, member.ranges), RuntimeParts(region.member))
+            for member, region in zip(self.bank.observer.members, self.bank.regions, strict=True)
+            if member is not None and region.member is not None
+        ]
 
     @cached_property
     def form(self) -> Form:
@@ -67,3 +84,10 @@ class RuntimeParts:
 
     def residuals(self, runs: int = 1) -> Residuals | None:
         return Residuals(self.taps, runs) if self.certificate.alarms else None
+
+    def sounded(self, residuals: Residuals, y: Floats, u: Floats, x: Boxes) -> dict[int, Sounded]:
+        """Feed the parity relations one step of many runs, or many of one, as steps × size × runs."""
+        feed, y, u = (
+            (residuals.step, y[0], u[0]) if len(y) == 1 else (residuals.run, y[:, :, 0].T, u[:, :, 0].T)
+        )
+        return feed((y, u), x.above(self.terms(x, u)) if self.terms.rows else x)

@@ -28,6 +28,7 @@ class Sounded(NamedTuple):
 
     miss: Floats
     radius: Floats
+    taps: "ParityRelations"
 
 
 def _padded(halved: Ball) -> Ball:
@@ -90,7 +91,8 @@ class ParityRelations:
         radius = upward.inflated(radius + (self.rounding @ largest + upward.FLOOR), 2)
         miss = np.abs(centre) - radius
         miss = np.where(np.isfinite(miss), miss, 0.0)  # an overflow proves nothing
-        return {columns[k]: Sounded(miss[:, k], radius[:, k]) for k in np.flatnonzero((miss > 0).any(axis=0))}
+        missed = np.flatnonzero((miss > 0).any(axis=0))
+        return {columns[k]: Sounded(miss[:, k], radius[:, k], self) for k in missed}
 
 
 class Residuals:

@@ -16,6 +16,7 @@ from certify.runtime.common.boxes import Boxes
 from certify.runtime.runner import Step, side_by_side
 from certify.runtime.unwrapping import Unwrapping
 from certify.simulation import bounds
+from certify.simulation.banks.stays import Stay
 from certify.simulation.plant import Sample, trajectories
 from certify.simulation.rounding import Allowance
 from certify.simulation.signals import BLOCK_VALUES, Signals
@@ -38,10 +39,17 @@ class ObservedStep(NamedTuple):
     input_bound: Floats
 
 
-def observed(certificate: Certificate, samples: Iterable[Sample], runs: int) -> Iterator[ObservedStep]:
+def observed(
+    certificate: Certificate, samples: Iterable[Sample], runs: int, stays: Sequence[Stay] = ()
+) -> Iterator[ObservedStep]:
+    """Run the observer on the samples. A bank's `stays` lower the bounds of its whole domain's member."""
     observer, own_states = ObserverWithResiduals(MonitorParts(certificate), runs), slice(certificate.model.n)
-    unwrapping = None if certificate.bounds is None else observer.shared_parts.unwrapping
-    for k, (sample, allowed) in enumerate(zip(samples, bounds.at_each_step(certificate), strict=False)):
+    whole = observer.shared_parts.certificate
+    unwrapping = None if whole.bounds is None else observer.shared_parts.unwrapping
+    for k, (sample, allowed) in enumerate(zip(samples, bounds.at_each_step(whole), strict=False)):
+        for stay in stays:
+            stay.follow(sample)
+            allowed = stay.limited(*allowed)
         if unwrapping is None:
             step = observer(observer.shared_parts.as_modelled(sample.y[None], k), sample.u[None])
         else:
@@ -83,23 +91,35 @@ def hostile_signals(model: Model, scenario: Scenario, steps: int) -> Signals:
     return Signals(model, scenario, steps, np.geomspace(1, 1e-6, scenario.runs or RUNS), hostile=True)
 
 
-@np.errstate(all="ignore")
 def run(certificate: Certificate, scenario: Scenario) -> Simulation:
-    """Check at every step of every run that the truth is in its box, and the width under its bound."""
-    model, runs = certificate.model, scenario.runs or RUNS
     assert certificate.running is not None
     # By default there are enough steps to see a window slide.
     steps = scenario.steps or STEPS + min(2 * (certificate.running.analysis.steps - 1), MOST_WINDOW_STEPS)
-    signals = hostile_signals(model, scenario, steps)
-    rounding = Allowance(certificate, runs)
+    return checked(certificate, hostile_signals(certificate.model, scenario, steps), ())
+
+
+def _allowances(certificate: Certificate, runs: int) -> list[Allowance]:
+    """The observer's allowance. A bank takes its whole domain's, and that of its most sensitive member."""
+    members = [Allowance(region.member, runs) for region in certificate.regions if region.member]
+    members.sort(key=lambda member: member.sensitivity.max(), reverse=True)
+    return [Allowance(certificate.whole or certificate, runs), *members[:1]]
+
+
+@np.errstate(all="ignore")
+def checked(certificate: Certificate, signals: Signals, stays: Sequence[Stay]) -> Simulation:
+    """Check at every step of every run that the truth is in its box, and the width under its bound."""
+    model, runs, steps = certificate.model, signals.runs, signals.steps
+    assert certificate.running is not None
+    allowances = _allowances(certificate, runs)
     going, last_d = np.ones((1, runs), dtype=bool), np.zeros((model.p, runs))
     size = max(1, min(BLOCK_STEPS, BLOCK_VALUES // (runs * (model.n + model.l))))
-    blocks = _blocks(observed(certificate, trajectories(signals), runs), size, runs)
+    blocks = _blocks(observed(certificate, trajectories(signals), runs, stays), size, runs)
     lasted, drowned, violations = np.zeros(runs, dtype=int), np.zeros(runs, dtype=bool), 0
     tightness = first = None
     largest_error = np.full(model.n, np.nan)
     for count, (sample, step, bound, input_bound) in enumerate(blocks):
-        slack, input_slack = rounding.block(sample, step.state, bound)
+        slacks = [allowance.block(sample, step.state, bound) for allowance in allowances]
+        slack, input_slack = (np.max(of_each, axis=0) for of_each in zip(*slacks, strict=True))
         usable = sample.alive & np.isfinite(slack).all(axis=0) & np.isfinite(input_slack).all(axis=0)
         clear = slack < DROWNED * bound
         # A run's last checked step is the one at which rounding drowns its widths.
@@ -146,5 +166,5 @@ def run(certificate: Certificate, scenario: Scenario) -> Simulation:
         steps=steps,
         shortest_run=int(lasted.min()),
         longest_run=int(lasted.max()),
-        left_domain=int(((lasted < steps) & ~drowned).sum()) if model.bounded_states else 0,
+        left_domain=int(((lasted < steps) & ~drowned).sum()) if model.has_a_domain else 0,
     )

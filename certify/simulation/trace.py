@@ -10,6 +10,7 @@ from certify.proof.certificate import Certificate
 from certify.proof.problem import Scenario
 from certify.runtime.common.boxes import Boxes
 from certify.simulation import campaign
+from certify.simulation.banks.stays import stays_of
 from certify.simulation.plant import Sample, trajectories
 from certify.simulation.signals import Signals
 
@@ -51,7 +52,7 @@ def _longest_run(model: Model, scenario: Scenario, steps: int) -> list[Sample]:
     for strength in STRENGTHS:
         samples = list(trajectories(Signals(model, scenario, steps, np.array([strength]), hostile=False)))
         longest = max(longest, samples, key=len)
-        if len(longest) == steps or not model.bounded_states:
+        if len(longest) == steps or not model.has_a_domain:
             break
     return longest
 
@@ -69,7 +70,7 @@ def record(certificate: Certificate, scenario: Scenario) -> Trace:
     state_bound, input_bound = np.full((count, n), np.inf), np.full((count, p), np.inf)
     if certificate.running is not None:
         delay = int(certificate.running.inputs.is_late)
-        for k, seen in enumerate(campaign.observed(certificate, samples, 1)):
+        for k, seen in enumerate(campaign.observed(certificate, samples, 1, stays_of(certificate, count))):
             state.ends[:, k], state_bound[k] = seen.step.state.ends[:, 0], seen.state_bound
             if k >= delay:
                 unknown.ends[:, k - delay] = seen.step.unknown_input.ends[:, 0]

@@ -1,13 +1,12 @@
 """The Python API's `sweep` and `margin`."""
 
 import itertools
-import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from certify.api.functions import problem_of, seconds
+from certify.api.functions import count, problem_of, seconds
 from certify.api.result import Result, result_of
 from certify.api.studies.margins import Probes
 from certify.api.studies.sweeper import Sweeper
@@ -83,14 +82,6 @@ class Margin:
         return self.factor is not None and self.factor >= 1 and bool(self.result)
 
 
-def _count(value: int | None, what: str) -> int | None:
-    if value is not None and (
-        isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < 1
-    ):
-        raise InputError(f"{what} must be a positive whole number, or None", "usage")
-    return None if value is None else int(value)
-
-
 def _values(key: str, given: str | Iterable[Any]) -> list[str] | grid.Range:
     if isinstance(given, str):
         return grid.values_of(given)
@@ -141,9 +132,9 @@ def sweep(
     if not isinstance(vary, Mapping | None):
         raise InputError("vary must map keys to values, as in {'k': [1, 2]}", "type")
     axes = grid.expanded([(str(key), _values(key, values)) for key, values in (vary or {}).items()])
-    sweeper = Sweeper(*system._bundled(), axes, _count(sensors, "sensors"), design, seconds(time_limit))
+    sweeper = Sweeper(*system._bundled(), axes, count(sensors, "sensors"), design, seconds(time_limit))
     points = list(range(len(sweeper.requests)))
-    with choice.opened(sweeper.workers_for(len(points), _count(jobs, "jobs")), scheduler) as workers:
+    with choice.opened(sweeper.workers_for(len(points), count(jobs, "jobs")), scheduler) as workers:
         table = sweeper.table(dict(sweeper.run(points, workers)))
     return Sweep(tuple(table.rows), table)
 
@@ -185,7 +176,7 @@ def margin(
     )
     if not keys:
         raise InputError("a margin needs a key to vary, such as 'process_noise'", "usage")
-    bracket = Probes(*system._bundled(), keys, design, seconds(time_limit)).search(_count(jobs, "jobs"))
+    bracket = Probes(*system._bundled(), keys, design, seconds(time_limit)).search(count(jobs, "jobs"))
     factor, fails_at = (None if end is None else float(end) for end in (bracket.factor, bracket.fails_at))
     result = None if bracket.certificate is None else result_of(bracket.certificate, None)
     return Margin(factor, fails_at, bracket.reason, bracket.values, result)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from certify.api import pipeline
+from certify.api import bank, pipeline
 from certify.base.errors import InputError
 from certify.output.certificates.document import dumps
 from certify.proof import verification
@@ -14,7 +14,7 @@ from certify.solving.settings import Clock, Settings
 from certify.studies.variants import Variant
 
 # They claim nothing, and JSON has only their words.
-RECORDS = ("reasons", "warnings", "budget", "alternatives")
+RECORDS = ("reasons", "warnings", "budget", "alternatives", "all_alarms")
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,20 @@ def answer(request: StudyRequest | None) -> Answer | Exception | None:
     if request is None:
         return None
     try:
-        certificate = request.certificate(request.variant.problem())
-        return Answer(dumps(certificate), {key: getattr(certificate, key) for key in RECORDS})
+        return _answer(request.certificate(request.variant.problem()))
     except Exception as error:
         return _portable(error)
+
+
+def answer_for_member(task: bank.Task) -> Answer | Exception:
+    try:
+        return _answer(bank.member_certificate(task))
+    except Exception as error:
+        return _portable(error)
+
+
+def _answer(certificate: Certificate) -> Answer:
+    return Answer(dumps(certificate), {key: getattr(certificate, key) for key in RECORDS})
 
 
 def checked(given: Answer | Exception, problem: Problem) -> Certificate:

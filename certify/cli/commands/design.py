@@ -1,5 +1,6 @@
 """`certify design`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -20,7 +21,9 @@ from certify.cli import options, shell
 )
 @options.results
 @options.verbose
-@options.time_limit(45.0, "Then return the best observer so far.")
+@options.time_limit(45.0, "Then return the best observer so far. Each region has this long.")
+@options.jobs
+@options.scheduler
 def design(
     file: Path,
     output: Path | None,
@@ -30,14 +33,19 @@ def design(
     report: Path | None,
     verbose: bool,
     time_limit: float,
+    jobs: int | None,
+    scheduler: str | None,
 ) -> int:
     """Find the tightest certified observer for a plant."""
-    from certify.cli import jobs, printing
+    from certify.cli import printing
+    from certify.cli.jobs import Job, design
     from certify.gate.outcome import Summary
+    from certify.workers import choice
 
-    job = jobs.Job(file, style == "json", certificate, report, time_limit=time_limit, verbose=verbose)
+    job = Job(file, style == "json", certificate, report, time_limit=time_limit, verbose=verbose)
+    job = replace(job, jobs=jobs or choice.cores(), scheduler=scheduler)
     with shell.progress("Designing", None) as advance:
-        outcome = jobs.design(job, output, only, lambda note: advance(0, note))
+        outcome = design(job, output, only, lambda note: advance(0, note))
     printing.outcome(outcome, style, is_many=False)
     printing.ending(Summary([outcome]), style, is_many=False)
     return outcome.code

@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,10 +31,13 @@ class ArrayFile(NamedTuple):
     arrays: dict[str, Floats]
     stamp: Stamp
     derivation: Derivation  # of the form that the arrays run on
+    members: bytes = b""  # of a bank
 
 
-def render(arrays: dict[str, Floats], model: Model) -> bytes:
-    notes = {"plant": json.dumps(Stamp.of(model)._asdict())}
+def render(arrays: dict[str, Floats], model: Model, members: bytes = b"") -> bytes:
+    notes: dict[str, Any] = {"plant": json.dumps(Stamp.of(model)._asdict())}
+    if members:
+        notes["members"] = np.frombuffer(members, np.uint8)
     if model.derivation != RELEASED:
         notes["derivation"] = json.dumps(derivation_format.encode(model.derivation))
     stream = io.BytesIO()
@@ -51,14 +54,14 @@ def read(data: bytes) -> ArrayFile | None:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             arrays = dict(archive)
         stamp = Stamp(**json.loads(str(arrays.pop("plant"))))
-        derivation = RELEASED
+        derivation, members = RELEASED, arrays.pop("members").tobytes() if "members" in arrays else b""
         if "derivation" in arrays:
             stored = Json(json.loads(str(arrays.pop("derivation"))))
             derivation = derivation_format.decode(stored).with_search()
     except Exception:  # these readers raise a dozen kinds on damaged files
         return None
     are_numbers = all(a.dtype == float and a.ndim == 3 and np.isfinite(a).all() for a in arrays.values())
-    return ArrayFile(arrays, stamp, derivation) if are_numbers else None
+    return ArrayFile(arrays, stamp, derivation, members) if are_numbers else None
 
 
 def is_foreign(path: Path) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from certify.observers.kinds import BLOCK_KEYS, KINDS
+from certify.observers.kinds import BLOCK_KEYS, KINDS_AND_BANK
 
 
 def _mapping(properties: dict[str, Any], *required: str) -> dict[str, Any]:
@@ -35,7 +35,9 @@ def schema() -> dict[str, Any]:
     jacobian = _mapping({"lower": matrix, "upper": matrix}, "lower", "upper")
     text, flag = {"type": "string"}, {"type": "boolean"}
     shapes = {"matrix": matrix, "count": value, "path": {"type": "string"}}
-    observer = {"kind": {"enum": list(KINDS)}} | {key: shapes[shape] for key, shape in BLOCK_KEYS.items()}
+    observer = {"kind": {"enum": list(KINDS_AND_BANK)}} | {
+        key: shapes[shape] for key, shape in BLOCK_KEYS.items()
+    }
     observer |= {"alarms": text, "derivation": {"type": "object"}}
     fault = _mapping({"bias": value, "drift": value, "within": value}, "within")
     keys: dict[str, tuple[dict[str, Any], str]] = {
@@ -54,7 +56,7 @@ def schema() -> dict[str, Any]:
             _by_name(_one_of(_mapping({"x": matrix, "y": matrix}, "x", "y"), matrix)),
             "Piecewise linear functions: x and y, or a file with those two columns.",
         ),
-        "slew": (formulas, "An unknown input's largest change in one step."),
+        "slew": (formulas, "The largest change in one step of an unknown input, or of a tolerance by name."),
         "delays": (_by_name(value), "Whole steps by which inputs and outputs are late."),
         "periods": (_by_name(value), "The period of each output that wraps, such as 2*pi or 65536."),
         "input_noise": (box, "How far a true input may be from the logged one."),
@@ -68,11 +70,22 @@ def schema() -> dict[str, Any]:
         "H": (matrix, "Outputs × unknown inputs. Zero by default."),
         "initial": (box, "The box of the initial state."),
         "process_noise": (box, "The box of w, per step."),
-        "measurement_noise": (box, "The box of v. 1% is a share of the true reading."),
-        "domain": (box, "The ranges of states, inputs and unknown inputs. One left out is unbounded."),
+        "measurement_noise": (
+            box,
+            "The box of v. 1% is a share of the true reading. A radius may be a formula in the inputs.",
+        ),
+        "domain": (
+            box,
+            "The ranges of states, inputs, unknown inputs and named terms. One left out is unbounded.",
+        ),
         "discretize": (
             _mapping({"method": {"enum": ["zoh", "euler"]}, "dt": value}, "method", "dt"),
             "Says that f, A, B and G describe dx/dt. With zoh, that equation itself is proved.",
+        ),
+        "regions": (
+            _by_name(_one_of(value, _list_of(value))),
+            "Edges along logged inputs or directly measured states, or a number of equal parts. "
+            "Each region gets an observer and bounds of its own.",
         ),
         "simulation": (
             _mapping(

@@ -11,16 +11,17 @@ from certify.base.notes import Note
 from certify.loading import yaml_tree
 from certify.loading.errors import FollowsFromAnother, TooMany
 from certify.loading.plant import plant
+from certify.loading.regions import edges
 from certify.loading.scope import Scope
 from certify.loading.systems import observer_block, options, written
 from certify.loading.tree import Node
 from certify.observers import kinds
 from certify.proof.problem import Problem
 
-BLOCKS = ("simulation", "require", "declared", "observer", "log")
+BLOCKS = ("regions", "simulation", "require", "declared", "observer", "log")
 KEYS = ("name", "description", "parameters", *plant.KEYS, *BLOCKS)
 MAY_BE_EMPTY = {"name", "description", "parameters", "inputs", "unknown_inputs", *plant.EXTENSIONS}
-MAY_BE_EMPTY |= {"simulation", "declared", "log"}
+MAY_BE_EMPTY |= {"regions", "simulation", "declared", "log"}
 DESCRIPTOR = (
     "unknown key 'E': descriptor systems, E x⁺ = A x + …, are not supported; if E is invertible, multiply "
     "f, A, B, G and the process noise by its inverse, and otherwise eliminate the algebraic states. "
@@ -97,8 +98,13 @@ def _known_keys(root: Node, scope: Scope) -> dict[str, Node]:
 def _problem(keys: dict[str, Node], default_name: str, scope: Scope, for_design: bool) -> Problem:
     model = plant.read(keys, scope)
     is_whole = not scope.errors.found  # else the model cannot judge what depends on its values
-    problem = Problem(default_name, model, kinds.DEFAULT)
-    if "observer" in keys and is_whole:
+    if "regions" in keys and is_whole:
+        with scope.errors.kept():
+            model = edges.read(keys["regions"], model, scope)
+    problem = Problem(
+        default_name, model, kinds.DEFAULT, wants_best=bool(model.regions) and "observer" not in keys
+    )
+    if "observer" in keys and not scope.errors.found:
         with scope.errors.kept():
             problem = _with_observer(problem, keys["observer"], scope, for_design)
     readers: dict[str, tuple[str, Callable[[Node], Any]]] = {

@@ -1,5 +1,6 @@
 """A certificate to JSON."""
 
+from collections.abc import Callable
 from dataclasses import asdict, fields
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from certify.proof.certificate import (
 )
 from certify.proof.format import derivation_format, model_format
 from certify.proof.format.json_values import doubles, rationals
+from certify.proof.format.reading import spelled_where
 from certify.proof.problem import component_name
 from certify.version import VERSION
 
@@ -44,7 +46,7 @@ def _must_store(certificate: Certificate, derivation: Derivation) -> bool:
 
 def format_of(certificate: Certificate, system: dict[str, Any], derivation: Derivation) -> int:
     """The oldest format that has all that the claims and the requirements need."""
-    least = certificate.observer.least_format
+    least = 3 if certificate.model.regions else certificate.observer.least_format
     if least == 3 or certificate.model.extensions.needs_format_3 or _must_store(certificate, derivation):
         return 3
     if any(c.requirement.quantity in ("settles_after", "detect") for c in certificate.requirements):
@@ -63,22 +65,63 @@ class Words(NamedTuple):
     budget: dict[str, list[float]] | None
 
 
-def encode(certificate: Certificate, words: Words) -> dict[str, Any]:
-    model, slopes, floor = certificate.model, certificate.jacobian, certificate.floor
-    system, derivation = model_format.encode(certificate), derived.of_certificate(certificate)
+def encode(
+    certificate: Certificate, words: Words, of_member: Callable[[Certificate], Words]
+) -> dict[str, Any]:
+    """`of_member` gives the words of a bank's members."""
+    system, derivation = model_format.encode(certificate), Derivation()
+    if certificate.whole is None:
+        derivation = derived.of_certificate(certificate)
     number = format_of(certificate, system, derivation)
     return {
         "format": number,
         "version": VERSION,
         "name": certificate.name,
         "description": certificate.description,
+        **_verdict(certificate, words),
+        "digest": model_format.digest(system),
+        "system": system,
+        **({"derivation": derivation_format.encode(derivation)} if number >= 3 else {}),
+        **_claims(certificate, words),
+        **({} if certificate.whole is None else _bank(certificate, certificate.whole, of_member)),
+    }
+
+
+def _bank(
+    certificate: Certificate, whole: Certificate, of_member: Callable[[Certificate], Words]
+) -> dict[str, Any]:
+    """The regions. A member's certificate leaves out its system, which follows from the bank's."""
+
+    def nested(member: Certificate) -> dict[str, Any]:
+        words, derivation = of_member(member), derivation_format.encode(derived.of_certificate(member))
+        return {**_verdict(member, words), "derivation": derivation, **_claims(member, words)}
+
+    model = certificate.model
+    by_region = [
+        {
+            "where": spelled_where(model, region.where),
+            "verdict": region.verdict,
+            **_bounds(region.bounds),
+            "detectable": [encode_claim(claim, model) for claim in region.detectable],
+            "certificate": region.member and nested(region.member),
+        }
+        for region in certificate.regions
+    ]
+    return {"regions": by_region, "whole_domain": nested(whole)}
+
+
+def _verdict(certificate: Certificate, words: Words) -> dict[str, Any]:
+    return {
         "verdict": certificate.verdict,
         "reason": words.reason,
         "remedy": words.remedy,
         "observer": certificate.observer.kind,
-        "digest": model_format.digest(system),
-        "system": system,
-        **({"derivation": derivation_format.encode(derivation)} if number >= 3 else {}),
+    }
+
+
+def _claims(certificate: Certificate, words: Words) -> dict[str, Any]:
+    model, slopes, floor = certificate.model, certificate.jacobian, certificate.floor
+    return {
         "jacobian": slopes and {key: _enclosure(slopes.get(key)) for key in ("f", "g", "phi")},
         "constants": _constants(certificate.constants),
         "conditions": {name: _condition(condition) for name, condition in certificate.conditions.items()},

@@ -109,7 +109,7 @@ def observer_block(
 ) -> str | dict[str, Any]:
     """`file` names where its arrays go, if it has any, and `alarms` where its alarms do."""
     block = {key: value for key, value in observer.block().items() if key == "kind" or key in observer.keys}
-    if observer.arrays():
+    if "file" in observer.keys:
         block["file"] = file
     if alarms is not None:
         block["alarms"] = alarms

@@ -5,19 +5,23 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from certify.base import limits, text
 from certify.base.errors import InputError
 from certify.loading import yaml_tree
+from certify.loading.regions import bank_file
 from certify.loading.systems import alarm_file, array_file, system_file
 from certify.model.derivation import RELEASED
 from certify.model.system import Model
+from certify.observers.bank import Bank, Member
 from certify.observers.interface import uses_form
 from certify.output import files
+from certify.output.certificates.writing import encode_alarm
 from certify.output.systems import as_json, companions, editing, noise
 from certify.proof import derived
 from certify.proof.certificate import Certificate
-from certify.proof.format import model_format
+from certify.proof.format import derivation_format, model_format
 from certify.proof.problem import Problem
 
 
@@ -32,6 +36,16 @@ def _in_its_format(data: bytes, source: Path, target: Path) -> bytes:
     return as_json.render(yaml_tree.read(text.decode(data))).encode()
 
 
+def _stored_member(member: Member | None, model: Model) -> dict[str, Any] | None:
+    if member is None:
+        return None
+    plant = member.plant(model)
+    return member.block() | {
+        "derivation": derivation_format.encode(derived.of_observer(plant, member.observer)),
+        "alarms": [encode_alarm(alarm, plant) for alarm in member.alarms] if member.alarms else None,
+    }
+
+
 class Designed:
     """A system file with a new observer, and the files of arrays beside it that its taps and alarms need."""
 
@@ -40,10 +54,13 @@ class Designed:
         own, alarms = companions.paths(target, (observer.kind, "alarms"), source)
         self.arrays: dict[Path, bytes] = {}
         model, in_block = problem.model, None
-        is_on_form = uses_form(observer, model)
+        is_on_form = not isinstance(observer, Bank) and uses_form(observer, model)
         if (is_on_form or problem.alarms) and model.derivation != RELEASED:
             model = model.with_derivation(derived.of_observer(model, observer))
-        if observer.arrays():
+        if isinstance(observer, Bank):
+            members = [_stored_member(member, model) for member in observer.all_members]
+            self.arrays[own] = bank_file.render(members, model)
+        elif observer.arrays():
             self.arrays[own] = array_file.render(observer.arrays(), model)
         elif is_on_form and (model.derivation.stored or model.extensions.is_continuous):
             in_block = model.derivation

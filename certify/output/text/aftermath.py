@@ -40,7 +40,9 @@ def assumptions(certificate: Certificate) -> list[str]:
     """Say what follows an alarm: one paragraph for a certified observer, and none for another."""
     if not certificate.has_guarantee or certificate.running is None:
         return []
-    recovery = after_an_alarm(certificate)
+    recovery = after_an_alarm(certificate.whole or certificate)
+    if certificate.whole is not None:  # a member may then start from a wider box than its claims allow for
+        recovery = recovery._replace(settled_after=None)
     detection = [_detection(recovery)] if certificate.detectable else []
     return [" ".join([_trust(recovery), *detection, *_remedy(recovery)])]
 
@@ -49,7 +51,7 @@ def warnings(certificate: Certificate, has_alarms: bool, has_a_stand_in: bool) -
     """Warn of the boxes or the trust that a log's alarms or gaps have cost."""
     if not has_alarms and not has_a_stand_in:
         return []
-    recovery = after_an_alarm(certificate)
+    recovery = after_an_alarm(certificate.whole or certificate)
     if not has_alarms:
         return [f"After a gap in the samples, there is no box for {listed(recovery.hidden)}."]
     return [" ".join([_trust(recovery), *_remedy(recovery)])] if recovery.trusted_after is None else []

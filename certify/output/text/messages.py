@@ -40,6 +40,20 @@ REASONS: dict[str, tuple[str, str]] = {
         "partial result pass.",
     ),
     "all-left": ("The observer leaves every state to its domain, so it proves nothing narrower.", REDESIGN),
+    "bounded-by-region": (
+        "The widths stay bounded in every region: each member of the bank passed the exact check.",
+        "",
+    ),
+    "partial-by-region": (
+        "Regions that are certified: {certified} of {count}. In the others, some states are bounded only by "
+        "their domain.",
+        "",
+    ),
+    "no-region-certified": ("In every region, all states are bounded only by their domain.", ""),
+    "whole-domain-unbounded": (
+        "A bank needs one observer whose widths stay finite on the whole domain, for use between regions.",
+        "A bounded `domain` for every state, and a range for every input, always gives one.",
+    ),
     "perhaps-undefined": (
         "{operation} could be shown neither defined nor undefined on the domain.",
         "Narrow the domain, or write the formula so that its argument is plainly in range.",
@@ -244,6 +258,10 @@ ASSUMPTIONS: dict[str, str] = {
     "faults-within-a-turn": "A fault on another signal is proved to alarm only while its error is small "
     "enough to leave the count of turns right: {sides}.",
     "rounded": "Irrational matrix entries are replaced by the nearest doubles.",
+    "regions": "A region's widths hold once {signals} stayed in that region for its settling steps, on a run "
+    "with no fault and no missing sample. At all other times the boxes still hold the truth, and only the "
+    "bounds of the whole domain apply.",
+    "faults-by-region": "The faults are those proved in every region, while the plant stays in one.",
     "real-arithmetic": "The widths assume real arithmetic; a running observer adds its own rounding.",
     "faults": "Each fault comes alone, after the widths settle and {healthy} with no fault or "
     "alarm. No sample is missing, and true states and inputs stay in range.",
@@ -312,9 +330,16 @@ def budget_key(of: ChannelSource) -> str:
 
 
 def _assumed(certificate: Certificate) -> list[Note]:
-    notes = assumptions_of(certificate.model)
+    model, notes = certificate.model, assumptions_of(certificate.model)
+    if certificate.regions:
+        names = [("the logged " if j >= model.n else "") + model.variable_names[j] for j in model.regions]
+        notes.insert(
+            0, Note("regions", signals=" and ".join(names) + (" have" if len(names) > 1 else " has"))
+        )
+        notes += [Note("faults-by-region")] if certificate.detectable else []
     if certificate.detectable:
-        healthy = max(max(alarm.taps.steps - alarm.span, 0) for alarm in certificate.alarms)
+        members = [certificate.whole or certificate, *filter(None, (r.member for r in certificate.regions))]
+        healthy = max(max(a.taps.steps - a.span, 0) for member in members for a in member.alarms)
         if certificate.model.extensions.periods:  # a sample is unwrapped by the box of the step before
             return [
                 *notes,
@@ -334,17 +359,25 @@ def _wraps(certificate: Certificate) -> Iterator[Note]:
         yield Note("faults-within-a-turn", sides=", ".join(limited))
 
 
-def words(certificate: Certificate) -> Words:
+def own_words(certificate: Certificate) -> Words:
+    """The words for the certificate's own notes, with no advice and no assumptions."""
     budget = certificate.budget
+    return Words(
+        reason(certificate.reasons),
+        remedy(certificate.reasons) or None,
+        [],
+        [*warnings(certificate, of_emptiness=True), *warnings(certificate, of_emptiness=False)],
+        None if budget is None else {budget_key(key): shares.tolist() for key, shares in budget.items()},
+    )
+
+
+def words(certificate: Certificate) -> Words:
     is_recorded = any(note.kind == "recorded" for note in certificate.reasons)
     more = [] if is_recorded else advice.on_all_misses(certificate)
     if certificate.has_guarantee and not certificate.is_accepted and not is_recorded:
         more.append(Note("states-unnamed"))
     assumed = [_filled(ASSUMPTIONS[note.kind], note) for note in _assumed(certificate)]
-    return Words(
-        reason(certificate.reasons),
-        remedy([*certificate.reasons, *more]) or None,
-        [*assumed, *aftermath.assumptions(certificate)],
-        [*warnings(certificate, of_emptiness=True), *warnings(certificate, of_emptiness=False)],
-        None if budget is None else {budget_key(key): shares.tolist() for key, shares in budget.items()},
+    return own_words(certificate)._replace(
+        remedy=remedy([*certificate.reasons, *more]) or None,
+        assumptions=[*assumed, *aftermath.assumptions(certificate)],
     )

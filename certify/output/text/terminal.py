@@ -8,6 +8,7 @@ import click
 from certify.arithmetic import numbers
 from certify.arithmetic.exact import Floats
 from certify.base.text import one_line
+from certify.output.regions import table
 from certify.output.text import messages, wording
 from certify.proof import shares
 from certify.proof.certificate import Certificate, Condition
@@ -15,6 +16,7 @@ from certify.proof.pages import front
 
 WIDTH, LABEL = 100, 13
 MOST_ROWS, BUDGET_ROWS, FAULT_ROWS, LARGEST_SHOWN = 10, 4, 4, 3
+MOST_REGION_COLUMNS = 5
 STORED_OBSERVER = (
     "The file says `observer: best`, so this holds for the observer stored in the certificate. "
     "A new design may differ from it."
@@ -70,6 +72,7 @@ def render(certificate: Certificate, verbose: bool = False) -> list[str]:
         *(why if needs_why else []),
         *section("Warning", messages.warnings(certificate, of_emptiness=True)),
         *section("Widths", _widths(certificate)),
+        *_regions(certificate),
         *section("To change", [words.remedy] if words.remedy else []),
         *section("Budget", _budget(certificate)),
         *section("Detects", _faults(certificate)),
@@ -165,9 +168,20 @@ def _widths(certificate: Certificate) -> list[str]:
     )
     if left_out:
         lines.append(f"{left_out} more are in --format json.")
+    if certificate.regions:
+        lines.append(table.LARGEST)
     if certificate.bounds.input_delay:
         lines.append("Unknown inputs are bounded one step late.")
     return lines
+
+
+def _regions(certificate: Certificate) -> list[str]:
+    """A line for each region, with as many widths as fit."""
+    for most in range(MOST_REGION_COLUMNS, 0, -1):
+        lines = aligned([tuple(row) for row in table.rows(certificate, most)])
+        if max(map(len, lines), default=0) <= WIDTH - LABEL:
+            break
+    return section("Regions", lines)
 
 
 def _budget(certificate: Certificate) -> list[str]:
@@ -196,6 +210,7 @@ def verification(certificate: Certificate, digest: str) -> list[str]:
         *section("Digest", [digest]),
         *section("Observer", [wording.observer(certificate)]),
         *section("Widths", _widths(certificate)),
+        *_regions(certificate),
         *section("Detects", _faults(certificate)),
         *section("Assumes", messages.words(certificate).assumptions),
         *section(

@@ -214,6 +214,12 @@ def simulation(certificate: Certificate) -> str:
 def run_lengths(certificate: Certificate) -> str:
     """How long the simulated runs lasted, if some ended early or all before the widths settle."""
     result, bounds = certificate.simulation, certificate.bounds
+    if result is not None and result.crossings is not None:
+        return (
+            f"The runs entered {result.regions_entered} of {counted(len(certificate.regions), 'region')}, "
+            f"crossed an edge {counted(result.crossings, 'time')}, and stayed until the widths settle in "
+            f"{result.regions_settled}."
+        )
     if result is None or result.steps is None or result.shortest_run is None or result.longest_run is None:
         return ""
     shortest, longest = result.shortest_run, result.longest_run

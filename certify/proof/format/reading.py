@@ -4,15 +4,18 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from certify.arithmetic import storage
+from certify.arithmetic import rational, storage
 from certify.arithmetic.exact import Floats
 from certify.base import limits
 from certify.base.errors import InputError, ProofError, excerpt
 from certify.base.notes import Note
+from certify.formulas.enclosures.evaluation import Region
+from certify.model import regions
 from certify.model.derivation import RELEASED
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 from certify.observers import claims
+from certify.observers.bank import Bank, Member
 from certify.observers.interface import Jacobians, Observer
 from certify.proof import certificate as parts
 from certify.proof import shares
@@ -39,44 +42,103 @@ def decode(document: dict[str, Any]) -> Certificate:
     else:
         model = model.with_derivation(replace(derivation_format.decode(data["derivation"]), search=None))
     if data["format"].value > 1:  # a key that is passed over could change what the plant is
-        known = {*model_format.encode_plant(model), *extensions_format.KEYS, "observer"}
+        known = {*model_format.encode_plant(model), *extensions_format.KEYS, "regions", "observer"}
         if unknown := sorted(data["system"].value.keys() - known):
             problem = f"this release does not know system.{excerpt(unknown[0])}"
             raise InputError(f"{problem}; upgrade certify", "format")
-    n, l = model.size, model.l
     observer = model_format.decode_observer(data["system"]["observer"], model)
     if observer.least_format >= 3 > data["format"].value:
         raise data["format"].error("3, as this observer needs")
-    detectable = data.get("detectable").optional(Json.items) or []
-    certificate = Certificate(
-        name=data["name"].text(),
-        model=model,
-        observer=observer,
+    name, description = data["name"].text(), data["description"].text()
+    blank = Certificate(name, model, observer, "not_certified", description=description)
+    certificate = _bank(data, blank, observer) if isinstance(observer, Bank) else _claims(data, blank)
+    if data["digest"].text() != model_format.digest(data["system"].value):
+        raise ProofError("digest", "it is not the digest of the stored system")
+    return certificate
+
+
+def _outcome(data: Json, blank: Certificate) -> Certificate:
+    """Read what any certificate states, a bank's too."""
+    model, reason = blank.model, data["reason"].text()
+    if data["observer"].text() != blank.observer.kind:
+        raise ProofError(data["observer"].path, "it is not the observer of the stored system")
+    return replace(
+        blank,
         verdict=data["verdict"].text(*VERDICTS),
-        reasons=(
-            Note("recorded", reason=data["reason"].text(), remedy=data["remedy"].optional(Json.text) or ""),
-        ),
-        description=data["description"].text(),
-        jacobian=data["jacobian"].optional(lambda given: _jacobians(given, model.n, l)),
-        constants=_constants(data["constants"], n, l, observer) if _is_given(data["constants"]) else None,
-        conditions={name: _condition(data["conditions"][name], n) for name in CONDITIONS},
+        reasons=(Note("recorded", reason=reason, remedy=data["remedy"].optional(Json.text) or ""),),
         bounds=_bounds(data["bounds"], model) if _is_given(data["bounds"]) else None,
-        evidence=_evidence(data["evidence"], model),
-        floor=data.get("floor").optional(lambda floor: _floor(floor, data["evidence"]["motions"], n)),
-        detectable=tuple(alarms_format.decode_claim(item, model) for item in detectable),
-        alarms=alarms_format.decode_alarms(data["evidence"]["alarms"], model) if detectable else (),
-        as_printed=data["as_printed"].optional(_as_printed),
-        declared=tuple(_judgement(item, model) for item in data["declared"].items()),
+        detectable=_detectable(data, model),
         requirements=tuple(_comparison(item, model) for item in data["requirements"].items()),
         simulation=data["simulation"].optional(_simulation),
         warnings=tuple(Note("recorded", text=item.text()) for item in data["warnings"].items()),
         unfinished=data.get("unfinished").optional(_unfinished) or {},
     )
-    if data["digest"].text() != model_format.digest(data["system"].value):
-        raise ProofError("digest", "it is not the digest of the stored system")
-    if data["observer"].text() != certificate.observer.kind:
-        raise ProofError("observer", "it is not the observer of the stored system")
-    return certificate
+
+
+def _claims(data: Json, blank: Certificate) -> Certificate:
+    """Read the claims and the evidence of one observer."""
+    model, certificate = blank.model, _outcome(data, blank)
+    n, l = model.size, model.l
+    return replace(
+        certificate,
+        jacobian=data["jacobian"].optional(lambda given: _jacobians(given, model.n, l)),
+        constants=_constants(data["constants"], n, l, blank.observer)
+        if _is_given(data["constants"])
+        else None,
+        conditions={name: _condition(data["conditions"][name], n) for name in CONDITIONS},
+        evidence=_evidence(data["evidence"], model),
+        floor=data.get("floor").optional(lambda floor: _floor(floor, data["evidence"]["motions"], n)),
+        alarms=alarms_format.decode_alarms(data["evidence"]["alarms"], model)
+        if certificate.detectable
+        else (),
+        as_printed=data["as_printed"].optional(_as_printed),
+        declared=tuple(_judgement(item, model) for item in data["declared"].items()),
+    )
+
+
+def _member(data: Json, blank: Certificate, member: Member) -> tuple[Member, Certificate]:
+    """Read a member's own certificate, which also has its derivation."""
+    derivation = derivation_format.decode(data["derivation"])
+    plant = member.plant(blank.model).with_derivation(replace(derivation, search=None))
+    certificate = _claims(data, replace(blank, model=plant, observer=member.observer))
+    return replace(member, derivation=derivation), certificate
+
+
+def _bank(data: Json, blank: Certificate, bank: Bank) -> Certificate:
+    model, members, by_region = blank.model, [], []
+    for key in "jacobian", "constants", "conditions", "as_printed", "floor", "declared":
+        if _states_something(data.get(key).value):
+            raise data[key].error("empty, as it is for a bank")
+    first, whole = _member(data["whole_domain"], blank, bank.whole)
+    items = data["regions"].items(len(bank.members))
+    for item, where, member in zip(items, regions.grid(model), bank.members, strict=True):
+        if item["where"].value != spelled_where(model, where):
+            raise ProofError(item["where"].path, "it is not this region of the stored system")
+        own = None
+        if member is not None and item["certificate"].value is not None:
+            member, own = _member(item["certificate"], blank, member)
+        verdict, bounds = item["verdict"].text(*VERDICTS), _bounds(item, model)
+        by_region.append(parts.RegionClaim(where, own, verdict, bounds, _detectable(item, model)))
+        members.append(member)
+    stored = replace(
+        blank, model=model.with_derivation(first.derivation), observer=Bank(first, tuple(members))
+    )
+    return replace(_outcome(data, stored), whole=whole, regions=tuple(by_region))
+
+
+def spelled_where(model: Model, where: Region) -> dict[str, list[float]]:
+    """A region's `where`: its edges by name, as the nearest doubles."""
+    names = model.variable_names
+    return {names[j]: [rational.nearest(side.lo), rational.nearest(side.hi)] for j, side in where.items()}
+
+
+def _states_something(value: Any) -> bool:
+    return any(map(_states_something, value.values())) if isinstance(value, dict) else bool(value)
+
+
+def _detectable(data: Json, model: Model) -> tuple[parts.Detectable, ...]:
+    items = data.get("detectable").optional(Json.items) or []
+    return tuple(alarms_format.decode_claim(item, model) for item in items)
 
 
 def _unfinished(data: Json) -> dict[str, str]:
@@ -216,6 +278,10 @@ def _simulation(data: Json) -> parts.Simulation:
         *(
             data.get(key).optional(Json.integer)
             for key in ("steps", "shortest_run", "longest_run", "left_domain")
+        ),
+        *(
+            data.get(key).optional(Json.integer)
+            for key in ("crossings", "regions_entered", "regions_settled")
         ),
     )
 

@@ -1,0 +1,1 @@
+"""A bank's result, region by region."""

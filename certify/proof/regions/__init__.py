@@ -1,0 +1,1 @@
+"""The claims of a bank of observers, region by region."""
