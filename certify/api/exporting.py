@@ -42,6 +42,9 @@ def with_alarms(certificate: Certificate, most: int | None) -> Certificate:
     """Set `all_alarms` to those to export. If that leaves some out, claim only what they prove."""
     from certify.solving.alarms import fewer
 
+    if certificate.whole is not None:
+        message = "a bank of observers cannot be exported yet; remove `regions` to export one observer"
+        raise InputError(message, "observer")
     full = pipeline.with_all_alarms(certificate)
     if most is None or most >= len(full.alarms):
         return replace(certificate, all_alarms=full.alarms)
