@@ -173,10 +173,12 @@ class _Composer:
         merged: dict[str, Node] = {}
         last = None
         for event in self.children(opening):
-            key, value = self.node(event, depth + 1), self.node(next(self.stream), depth + 1)
+            key, key_end = self.node(event, depth + 1), self.end
+            value = self.node(next(self.stream), depth + 1)
             name = key.text("a key")
             if last and value.value is None and _is_open(last):
                 last.value += f", {name}"  # YAML split {a: max(b, c)} at its comma
+                last.span = last.span[0], key_end
                 continue
             value.key_line, value.span = key.line, (event.start_mark.index, self.end)
             if value.value is None:
