@@ -21,10 +21,14 @@ SETTLED_WITHIN = fmpq(11, 10)  # times its steady bound
 
 
 class Responses(NamedTuple):
-    """In plain floating point: Σ|ρⱼ| on earlier widths, and Σ|Λⱼ| on the channels of the plant's form."""
+    """In plain floating point: Σ|ρⱼ| on earlier widths, and Σ|Λⱼ| on the channels of the plant's form.
+
+    `from_domain` has the width that each state's domain adds to each row.
+    """
 
     feedback: Floats
     Lambda: Floats
+    from_domain: Floats | None = None
 
 
 class WidthBound(ABC):

@@ -149,7 +149,7 @@ def check_consequences(certificate: Certificate, analysis: Analysis | None) -> C
         _check_bounds(certificate, certificate.bounds, given(running, "constants"))
     if certificate.has_guarantee:
         given(certificate.bounds, "bounds")
-        earned = certificate.observer.verdict(certificate.model)
+        earned = shares.earned_verdict(certificate)
         require(certificate.verdict == earned, "verdict", f"this observer's is {earned}")
     if certificate.verdict == "diverges":
         _check_divergence(certificate, given(analysis, "jacobian"))

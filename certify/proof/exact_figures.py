@@ -104,8 +104,10 @@ def of(certificate: Certificate) -> ExactFigures | None:
 
 def _read_by_taps(recursion: TapsRecursion, state: int) -> fmpq | None:
     """The width of a state that the first taps read at once from one sensor, whose noise is in a box."""
-    form = recursion.form
-    now, *earlier = recursion.stages[0].size[:, state]  # a size is zero only where the tap is
+    form, first = recursion.form, recursion.stages[0]
+    if state in first.left or (first.P is not None and first.P.size[0, state].any()):
+        return None
+    now, *earlier = first.V.size[:, state]  # a size is zero only where the tap is
     sensors = np.flatnonzero(now[form.n :])
     if len(sensors) != 1 or np.any(earlier):
         return None

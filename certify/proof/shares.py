@@ -1,6 +1,7 @@
 """Each steady width as a share of its signal's domain. A bound that reaches the domain says nothing new."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from flint import fmpq
 
@@ -12,8 +13,10 @@ from certify.model.form.lifted import state_ranges
 from certify.model.form.nominal import free_form
 from certify.model.system import Model
 from certify.observers.claims import require
+from certify.observers.taps.observer import TapsObserver
 from certify.proof import floor
 from certify.proof.certificate import Bounds, Certificate
+from certify.proof.format import model_format
 
 SIGNALS = {"state_width": "states", "input_width": "unknown_inputs"}
 KEYS = ("state_share", "input_share", "left_to_domain")  # of `bounds`
@@ -53,6 +56,26 @@ def check(model: Model, bounds: Bounds) -> None:
     for key in KEYS:
         holds = getattr(bounds, key) == getattr(derived, key)
         require(holds, f"bounds.{key}", "it does not follow from the widths and the domain")
+
+
+def plant_mark(model: Model) -> float:
+    """A number for the plant without its noise and initial box, which bound no gain."""
+    plant = {
+        key: part for key, part in model_format.encode_plant(model).items() if key not in model_format.BOXES
+    }
+    return float(int(model_format.digest(plant)[:12], 16))
+
+
+def earned_verdict(certificate: Certificate) -> str:
+    """The verdict of an observer with finite widths. A design's record counts only for its own plant."""
+    model, observer = certificate.model, certificate.observer
+    if (
+        isinstance(observer, TapsObserver)
+        and observer.by_choice is not None
+        and observer.by_choice != plant_mark(model)
+    ):
+        observer = replace(observer, by_choice=None)
+    return observer.verdict(model)
 
 
 def is_left_to_domain(certificate: Certificate, quantity: str, index: int) -> bool:

@@ -1,6 +1,8 @@
 """The share of each steady width that comes from each channel c:
 
 (I − Σ|ρⱼ|)⁻¹ Σⱼ |Λⱼ,c| (R_c s + δ_c)
+
+A state that is left to its domain is a source too.
 """
 
 import re
@@ -24,7 +26,7 @@ def shares(certificate: Certificate, defined: Mapping[str, str]) -> dict[Channel
     if certificate.bounds is None or certificate.running is None or certificate.model.n > MOST_STATES:
         return None
     form = certificate.observer.form(certificate.model)
-    feedback, Lambda = certificate.running.bound.responses(form)
+    feedback, Lambda, from_domain = certificate.running.bound.responses(form)
     if (solve := perron.resolvent(feedback, 1.0)) is None:
         return None
     widths = np.where(form.unbounded, 0.0, form.R @ certificate.bounds.state_width + form.delta)
@@ -32,6 +34,10 @@ def shares(certificate: Certificate, defined: Mapping[str, str]) -> dict[Channel
     for channel, part in zip(form.channels, solve(Lambda * widths).T, strict=True):
         if part.any():
             parts[channel.source] = parts.get(channel.source, 0) + part
+    if from_domain is not None:
+        for j in np.flatnonzero(from_domain.any(axis=0)).tolist():
+            source = ChannelSource("domain", form.names[j])  # the states of one delay share a name
+            parts[source] = parts.get(source, 0) + solve(from_domain[:, j])
     total = sum(parts.values(), np.zeros(form.n))
     if not np.isfinite(total).all():
         return None

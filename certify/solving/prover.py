@@ -148,7 +148,7 @@ def _certified(draft: Certificate, recursion: Recursion, rate: float, s: Floats)
     )
     holding = [f"({name})" for name, condition in draft.conditions.items() if condition.holds]
     passed = "condition (iii)" if len(holding) == 1 else f"conditions {', '.join(holding[:-1])} and (iii)"
-    delay, verdict = int(inputs.is_late), draft.observer.verdict(model)
+    delay, verdict = int(inputs.is_late), shares.earned_verdict(draft)
     certified = replace(
         draft,
         verdict=verdict,

@@ -13,7 +13,7 @@ from certify.api import pipeline
 from certify.formulas import expression as ex
 from certify.model.form.build import form_of
 from certify.observers.recursion import one_step_widths
-from certify.observers.taps.identity import Rounded
+from certify.observers.taps.identity import Rounded, Stage
 from certify.observers.window import as_taps
 from certify.runtime.common import terms
 from certify.runtime.common.boxes import Ball, Boxes, Domain
@@ -189,7 +189,7 @@ def test_a_convolution_holds_its_sum_for_any_taps_within_their_errors(seed, doub
     value = random.random((m + 1, 1, 2)) * [1, -1]
     V = Rounded(value, np.full_like(value, doubt))
     start = Ball(random.random((1, 8)) * 100, random.random((1, 8)))
-    history, convolution, samples = History(form, m, start), Convolution(form, V), []
+    history, convolution, samples = History(form, m, start), Convolution(form, Stage(V)), []
     nothing = Ball(np.zeros((1, 8)), np.zeros((1, 8)))
     W, Y = Q(value[:, 0, 0]) + Q(doubt), Q(-value[:, 0, 1]) + Q(doubt)
     for k in range(3 * m):
@@ -208,7 +208,7 @@ def test_the_weights_pay_for_their_errors_and_for_rounding_their_sums(doubt):
     form = form_of(model_of(A=0, C=1, process_noise=0, measurement_noise=0))
     value, error = np.zeros((2, 40, 1, 2))
     value[1:3, 0], error[1, 0, 0] = [[0.3, 0.7], [0.7, 0]], doubt
-    found = weights.lagged(form, Rounded(value, error))
+    found = weights.lagged(form, Stage(Rounded(value, error)))
     rounding = Q(0.7) * found.value.size * (A_ROUNDING_MORE - 1)
     assert at_least(found.rounding[0, :2], Q([rounding, max(rounding, doubt)]))
 

@@ -21,7 +21,7 @@ from truth import (
 
 from certify.model.form.build import form_of
 from certify.observers.taps import identity, recursion
-from certify.observers.taps.identity import Coefficients, Rounded, Taps
+from certify.observers.taps.identity import Coefficients, Rounded, Stage, Taps
 from certify.observers.taps.observer import TapsObserver
 
 SEEDS = pytest.mark.parametrize("seed", range(4))
@@ -97,7 +97,9 @@ def test_each_sum_of_sizes_rounds_up(seed):
     random, m = np.random.default_rng(seed), 3
     form = plant(random, "x1/3 + x2^2/9")
     own, first = (
-        recursion.Sizes(*(scattered(random, m + 1, 2, width) for width in (2, len(form.channels), 2)))
+        recursion.Sizes(
+            *(scattered(random, m + 1, 2, width) for width in (2, len(form.channels), 2)), np.zeros((2, 2))
+        )
         for _ in range(2)
     )
     present = Q(own.Lambda[0]) @ Q(form.R)
@@ -111,8 +113,8 @@ def test_each_sum_of_sizes_rounds_up(seed):
 def test_stored_bounds_leave_room_for_taps_that_another_machine_rounds_otherwise(seed):
     random = np.random.default_rng(seed)
     form = plant(random, "x1/3")
-    (V,) = (here := TapsObserver((random_taps(random, 3, 2, form),)).on_form(form)).stages
-    there = recursion.TapsRecursion(form, [Rounded(V.value + 2 * np.sign(V.value) * V.error, V.error)])
+    ((V, *_),) = (here := TapsObserver((random_taps(random, 3, 2, form),)).on_form(form)).stages
+    there = recursion.TapsRecursion(form, [Stage(Rounded(V.value + 2 * np.sign(V.value) * V.error, V.error))])
     M, z = here.portable()
     assert (M >= there.M).all() and (z >= there.z).all()
 

@@ -63,7 +63,7 @@ def detectable_sizes(form: Form, alarms: tuple[Alarm, ...], settled: Settled) ->
     sizes = np.full((len(alarms), len(directions), len(FAULTS)), np.inf)
     if not alarms:
         return sizes
-    V = stacked(form, alarms)
+    V = stacked(form, alarms).V
     rho, Lambda = identity.rho(form, V).size, identity.size_of_Lambda(form, V)
     if not all(np.isfinite(part).all() for part in (V.size, rho, Lambda)):
         return sizes

@@ -12,7 +12,7 @@ from certify.model.channels import Form
 from certify.model.system import Model
 from certify.observers.alarms.faults import Fault
 from certify.observers.taps import identity
-from certify.observers.taps.identity import Rounded, Taps
+from certify.observers.taps.identity import Stage, Taps
 
 MOST_ALARMS, LONGEST_SPAN, MOST_STEPS = 2000, 1000, 2000
 
@@ -46,12 +46,12 @@ def fitted(Y: Floats, W: Floats, model: Model) -> Taps | None:
     return Taps(Y[:, None], W.reshape(m - 1, 1, model.size))
 
 
-def stacked(form: Form, alarms: tuple[Alarm, ...]) -> Rounded:
+def stacked(form: Form, alarms: tuple[Alarm, ...]) -> Stage:
     """The Vⱼ, with a row for each alarm. Zeros lengthen the shorter taps."""
     m = max(alarm.taps.steps for alarm in alarms)
     Y, W = np.zeros((m + 1, len(alarms), form.l)), np.zeros((m - 1, len(alarms), form.n))
     for row, alarm in enumerate(alarms):
         Y[: len(alarm.taps.Y), row], W[: len(alarm.taps.W), row] = alarm.taps.Y[:, 0], alarm.taps.W[:, 0]
-    V = identity.cancelling(form, exact.zeros(len(alarms), form.n), Taps(Y, W), [])
-    assert V is not None  # with t = 0, zero taps always cancel
-    return V
+    stage = identity.cancelling(form, exact.zeros(len(alarms), form.n), Taps(Y, W), [])
+    assert stage is not None  # with t = 0, zero taps always cancel
+    return stage

@@ -13,7 +13,7 @@ from certify.model.channels import Form
 from certify.observers.equations import Equations
 from certify.observers.sisio.recursion import SisioRecursion
 from certify.observers.taps import identity
-from certify.observers.taps.identity import Rounded
+from certify.observers.taps.identity import Stage
 from certify.observers.taps.recursion import least_noise
 
 CLEARLY = 1e-6  # of the widths' mean logarithm; rounding must not decide which inputs are read
@@ -44,10 +44,10 @@ class FormRecursion(SisioRecursion):
         self.form, self.Y_1 = form, exact.product(G, J)
 
     @property
-    def stages(self) -> list[Rounded]:
+    def stages(self) -> list[Stage]:
         n, l = self.Y_1.shape
         V_0, V_1 = exact.zeros(n, n + l), np.hstack([exact.identity(n), -self.Y_1])
-        return [identity.rounded(np.array([V_0, V_1]))]
+        return [Stage(identity.rounded(np.array([V_0, V_1])))]
 
 
 @np.errstate(all="ignore")

@@ -8,10 +8,13 @@ W₀ = W_{m+1} = 0 and W₁ = t − Y₀ C. With Vⱼ = [Wⱼ, −Yⱼ], every t
 
 Before step m the sum ends at j = k, and gains the term Wₖ₊₁ x₀.
 
+Taps may also take a part P x from the domain. They then estimate (t − P) x, and add P times the domain.
+
 To derive it, multiply the plant's equations at lag j by Vⱼ, and add them up. `weights` does that, for taps,
 for moving horizons and for the recovery's filters.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -70,48 +73,75 @@ def rounded(matrices: Exact) -> Rounded:
 
 @dataclass(frozen=True, eq=False)
 class Taps:
-    """As stored: Y for the lags 0 … m, and W for 2 … m. Each is lags × rows × columns."""
+    """As stored: Y for the lags 0 … m, and W for 2 … m. Each is lags × rows × columns, and P has one lag.
+
+    The states in `left` are left to the domain: their rows run, but nothing is claimed of them.
+    """
 
     Y: Floats
     W: Floats
+    P: Floats | None = None
+    left: tuple[int, ...] = ()
 
     @property
     def steps(self) -> int:
         return len(self.Y) - 1
 
+    @property
+    def from_domain(self) -> list[int]:
+        """The states that have a weight in P."""
+        return [] if self.P is None else np.flatnonzero(self.P[0].any(axis=0)).tolist()
 
-def first_lags(form: Form, targets: Exact, silent: list[int]) -> tuple[Exact, Exact]:
-    """Z and the target in [Y₀, Y₁] Z = target: Λ₀ = Λ₁ = 0 where δ = ∞, and Y₀ = 0 on `silent` outputs."""
+
+class Stage(NamedTuple):
+    """The exact taps that stored ones stand for. P has a column for each state in `from_domain`."""
+
+    V: Rounded
+    P: Rounded | None = None
+    from_domain: tuple[int, ...] = ()
+    left: tuple[int, ...] = ()
+
+
+def first_lags(
+    form: Form, targets: Exact, silent: list[int], from_domain: Sequence[int] = ()
+) -> tuple[Exact, Exact]:
+    """Z and the target in [Y₀, Y₁, P] Z = target: Λ₀ = Λ₁ = 0 where δ = ∞, and Y₀ = 0 on `silent` outputs."""
+    count = len(from_domain)
     S_f, S_g = np.vsplit(form.S[:, form.unbounded], [form.n])
     C, chosen = form.linear[form.n :], exact.identity(form.l)[:, silent]
     Z = np.block(
         [
             [S_g, exact.product(C, S_f), chosen],
             [exact.zeros(*S_g.shape), S_g, exact.zeros(*chosen.shape)],
+            [exact.zeros(count, S_g.shape[1]), S_f[list(from_domain)], exact.zeros(count, len(silent))],
         ]
     )
     nothing = exact.zeros(len(targets), S_g.shape[1])
     return Z, np.hstack([nothing, exact.product(targets, S_f), exact.zeros(len(targets), len(silent))])
 
 
-def cancelling(form: Form, targets: Exact, taps: Taps, silent: list[int]) -> Rounded | None:
+def cancelling(form: Form, targets: Exact, taps: Taps, silent: list[int]) -> Stage | None:
     """The Vⱼ that the stored taps stand for, with Λⱼ = 0 exactly where δ = ∞. None if there are none.
 
     For each independent equation, one stored entry gives way to the value that solves it.
     """
-    Z, target = first_lags(form, targets, silent)
-    solved = exact.project(exact.of_doubles(np.hstack([taps.Y[0], taps.Y[1]])), Z, target)
+    from_domain = taps.from_domain
+    Z, target = first_lags(form, targets, silent, from_domain)
+    stored_P = [] if taps.P is None else [taps.P[0][:, from_domain]]
+    solved = exact.project(exact.of_doubles(np.hstack([taps.Y[0], taps.Y[1], *stored_P])), Z, target)
     if not (exact.product(solved, Z) == target).all():
         return None
-    Y_0, Y_1 = np.hsplit(solved, 2)
+    Y_0, Y_1, P = np.hsplit(solved, [form.l, 2 * form.l])
     W_1 = targets - exact.product(Y_0, form.linear[form.n :])
+    W_1[:, from_domain] -= P
     first = rounded(np.array([np.hstack([exact.zeros(*W_1.shape), -Y_0]), np.hstack([W_1, -Y_1])]))
 
     unbounded = form.S[:, form.unbounded]
     projector = exact.project(exact.identity(len(unbounded)), unbounded, exact.zeros(*unbounded.shape))
     stored = np.concatenate([taps.W, -taps.Y[2:]], axis=2)
     later = Rounded(stored, np.zeros_like(stored)).times(projector)
-    return Rounded(np.vstack([first.value, later.value]), np.vstack([first.error, later.error]))
+    V = Rounded(np.vstack([first.value, later.value]), np.vstack([first.error, later.error]))
+    return Stage(V, rounded(P[None]) if from_domain else None, tuple(from_domain), taps.left)
 
 
 def next_W(V: Rounded, n: int) -> Rounded:

@@ -4,6 +4,8 @@
 
 A nonlinear sensor's channel at lag 0 needs the present box. So first taps make one without it, and
 second taps then correct it. That adds |Λ₀| R times the first taps' recursion to that of the second.
+
+Each box is clamped to the domain. A state that is left to it has a row of 0 in M, and its width in z.
 """
 
 import itertools
@@ -22,7 +24,7 @@ from certify.model.system import Box
 from certify.observers.equations import Equations
 from certify.observers.recursion import Recursion
 from certify.observers.taps import identity
-from certify.observers.taps.identity import Rounded
+from certify.observers.taps.identity import Rounded, Stage
 from certify.observers.width_bound import Responses
 
 OTHER_ROUNDING = 4  # times our own allowance is room for another machine's
@@ -36,17 +38,23 @@ def domain_widths(form: Form) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Sizes:
-    """For each lag j: at least |ρⱼ|, |Λⱼ| and |Wⱼ₊₁|."""
+    """For each lag j: at least |ρⱼ|, |Λⱼ| and |Wⱼ₊₁|. `P` multiplies the domain's widths."""
 
     rho: Floats
     Lambda: Floats
     next_W: Floats
+    P: Floats
 
     @staticmethod
-    def of(form: Form, V: Rounded) -> "Sizes":
-        return Sizes(
-            identity.rho(form, V).size, identity.size_of_Lambda(form, V), identity.next_W(V, form.n).size
-        )
+    def of(form: Form, stage: Stage) -> "Sizes":
+        V, left, P = stage.V, list(stage.left), np.zeros((form.n, form.n))
+        by_lag = identity.rho(form, V).size, identity.size_of_Lambda(form, V), identity.next_W(V, form.n).size
+        if stage.P is not None:
+            P[:, list(stage.from_domain)] = stage.P.size[0]
+        for part in by_lag:
+            part[:, left] = 0
+        P[left] = np.eye(form.n)[left]
+        return Sizes(*by_lag, P)
 
     def after(self, first: "Sizes", form: Form) -> "Sizes":
         """These taps, with the box of the `first` in place of the present one."""
@@ -56,12 +64,15 @@ class Sizes:
             return upward.add(own, upward.product(present, of_first))
 
         return Sizes(
-            joined(self.rho, first.rho), joined(self.Lambda, first.Lambda), joined(self.next_W, first.next_W)
+            joined(self.rho, first.rho),
+            joined(self.Lambda, first.Lambda),
+            joined(self.next_W, first.next_W),
+            joined(self.P, first.P),
         )
 
 
-def _combined(form: Form, stages: list[Rounded]) -> Sizes:
-    first, *second = (Sizes.of(form, V) for V in stages)
+def _combined(form: Form, stages: list[Stage]) -> Sizes:
+    first, *second = (Sizes.of(form, stage) for stage in stages)
     return second[0].after(first, form) if second else first
 
 
@@ -71,12 +82,21 @@ def _gains(form: Form, sizes: Sizes) -> Floats:
 
 
 def _noises(form: Form, sizes: Sizes) -> Floats:
-    """An upper bound on |Λⱼ| δ for j = 0 … m."""
-    return upward.product(sizes.Lambda, np.where(form.unbounded, 0.0, form.delta))
+    """An upper bound on |Λⱼ| δ for j = 0 … m. Lag 0 also has what comes from the domain."""
+    noises = upward.product(sizes.Lambda, np.where(form.unbounded, 0.0, form.delta))
+    if sizes.P.any():
+        noises[0] = upward.add(noises[0], upward.product(sizes.P, domain_widths(form)))
+    return noises
 
 
 def _total(by_lag: Floats) -> Floats:
     return upward.inflated(by_lag.sum(axis=0), len(by_lag))
+
+
+def _noise_gains(stage: Stage) -> Floats:
+    gains: Floats = stage.V.size.sum(axis=0) + np.eye(*stage.V.value.shape[1:])
+    gains[list(stage.left)] = 0
+    return gains
 
 
 def least_noise(form: Form) -> Floats:
@@ -87,10 +107,10 @@ def least_noise(form: Form) -> Floats:
 
 
 class TapsRecursion(Recursion):
-    """`stages` holds the Vⱼ of the first taps, and of the second if there are any."""
+    """`stages` holds the first taps, and the second if there are any."""
 
-    def __init__(self, form: Form, stages: list[Rounded]) -> None:
-        self.form, self.stages, self.steps = form, stages, len(stages[0].value) - 1
+    def __init__(self, form: Form, stages: list[Stage]) -> None:
+        self.form, self.stages, self.steps = form, stages, len(stages[0].V.value) - 1
         self.sizes = _combined(form, stages)
         self.equations = Equations.of_form(form)
         self.longest_sum = (self.steps + 1) * (form.n + form.l + form.known.shape[1] + len(form.terms) + 1)
@@ -105,16 +125,15 @@ class TapsRecursion(Recursion):
 
     def portable(self) -> tuple[Floats, Floats]:
         # Each product's error exceeds what two machines can differ by, and it grows with that of V.
-        rough = [
-            Rounded(V.value, OTHER_ROUNDING * upward.add(V.error, self._own_error(V))) for V in self.stages
-        ]
+        rough = [stage._replace(V=self._roughened(stage.V)) for stage in self.stages]
         sizes = _combined(self.form, rough)
         M = upward.inflated(_total(_gains(self.form, sizes)), self.longest_sum)
         z = upward.inflated(_total(_noises(self.form, sizes)), self.longest_sum)
         return M, z + least_noise(self.form)
 
-    def _own_error(self, V: Rounded) -> Floats:
-        return upward.allowance(np.abs(V.value), self.form.n + self.form.l + 2)
+    def _roughened(self, V: Rounded) -> Rounded:
+        own_error = upward.allowance(np.abs(V.value), self.form.n + self.form.l + 2)
+        return Rounded(V.value, OTHER_ROUNDING * upward.add(V.error, own_error))
 
     def widths(self, M: Matrix, z: Floats) -> Iterator[Floats]:
         form, m = self.form, self.steps
@@ -135,12 +154,13 @@ class TapsRecursion(Recursion):
         return TapsRecursion(replace(self.form, initial=initial), self.stages)
 
     def responses(self, form: Form) -> Responses:
-        return Responses(self.sizes.rho.sum(axis=0), self.sizes.Lambda.sum(axis=0))
+        from_domain = self.sizes.P * np.nan_to_num(domain_widths(form), posinf=0)
+        return Responses(self.sizes.rho.sum(axis=0), self.sizes.Lambda.sum(axis=0), from_domain)
 
     def noise_gains(self) -> Floats:
-        n = self.form.n
-        first, *second = (V.size.sum(axis=0) + np.eye(n, n + self.form.l) for V in self.stages)
+        first, *second = map(_noise_gains, self.stages)
         if not second:
             return np.asarray(first)
-        present = identity.size_of_Lambda(self.form, self.stages[1])[0] @ self.form.R
+        present = identity.size_of_Lambda(self.form, self.stages[1].V)[0] @ self.form.R
+        present[list(self.stages[1].left)] = 0
         return np.asarray(second[0] + present @ first)

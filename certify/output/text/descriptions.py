@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from certify.arithmetic.exact import Exact
 from certify.base.errors import counted
+from certify.observers.bank import Bank
 from certify.observers.interface import Observer
 from certify.observers.taps.observer import TapsObserver
 from certify.observers.window.observer import Gain, Window
@@ -30,6 +31,9 @@ class Description:
 
 def describe(observer: Observer, on_form: bool = False) -> Description:
     """Describe it as it runs: on the channel form, or on Jacobian bounds."""
+    if isinstance(observer, Bank):
+        widths = "Each member is an ordinary observer, with a width recursion of its own."
+        return Description(f"bank of observers for {counted(len(observer.members), 'region')}", widths, ())
     if isinstance(observer, TapsObserver):
         return _taps(observer)
     if isinstance(observer, Window):
@@ -84,13 +88,18 @@ def _window(observer: Window, on_form: bool) -> Description:
 
 def _taps(observer: TapsObserver) -> Description:
     second = (
-        " Second taps correct the box from nonlinear sensors, which adds |Λ₀| R times the first taps' "
-        "M and z to theirs."
+        " Second taps correct the box of the first. Through nonlinear sensors, that adds |Λ₀| R times the "
+        "first taps' M and z to theirs."
     )
+    domain = (
+        " A state that is left to its domain has a row of 0 in M, and the domain's width in z. Weights P on "
+        "the domain add |P| times its widths to z."
+    )
+    more = (second if len(observer.stages) > 1 else "") + (domain if observer.uses_domain else "")
     return Description(
         title=f"taps observer of {counted(observer.stages[0].steps, 'step')}",
         design="It writes the state as a sum over past samples, boxes and channels q of the plant's "
-        "form. The attached certificate has the taps W and Y." + (second if len(observer.stages) > 1 else ""),
+        "form. The attached certificate has the taps W and Y." + more,
         equalities=(
             "vec(x^+, y) = vec(A, C) x + vec(S_f, S_g) q + dots",
             "rho_j = W_j A - Y_j C - W_(j+1)",

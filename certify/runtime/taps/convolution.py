@@ -9,7 +9,7 @@ from certify.arithmetic import upward
 from certify.arithmetic.exact import Floats
 from certify.model.channels import Form
 from certify.observers.taps import identity
-from certify.observers.taps.identity import Rounded
+from certify.observers.taps.identity import Stage
 from certify.runtime.common.boxes import Ball, Boxes
 from certify.runtime.segments import Columns
 from certify.runtime.taps.recent import Recent
@@ -101,8 +101,8 @@ class Convolution:
     `value` and `size` are for the signals of m + 1 steps, from the oldest on.
     """
 
-    def __init__(self, form: Form, V: Rounded) -> None:
-        value, size, W, self.rounding = lagged(form, V)
+    def __init__(self, form: Form, stage: Stage) -> None:
+        value, size, W, self.rounding = lagged(form, stage)
         self.value, self.size = identity.oldest_first(value), identity.oldest_first(size)
         first_state = form.l + form.known.shape[1]
         self.size_of_boxes = identity.oldest_first(size[:, :, first_state:])

@@ -6,7 +6,7 @@ from certify.arithmetic.exact import Flags, Floats
 from certify.model import variables
 from certify.model.channels import Form
 from certify.observers.inputs import InputWidths
-from certify.observers.taps.identity import Rounded
+from certify.observers.taps.identity import Stage
 from certify.runtime.common.boxes import Boxes, Domain
 from certify.runtime.common.checks import Checks
 from certify.runtime.common.equations import EquationBoxes
@@ -18,7 +18,7 @@ from certify.runtime.taps.states import States
 
 
 class TapsRunner(Runner):
-    def __init__(self, form: Form, stages: list[Rounded], inputs: InputWidths, runs: int) -> None:
+    def __init__(self, form: Form, stages: list[Stage], inputs: InputWidths, runs: int) -> None:
         self.states, self.segments, equations = (
             States(form, stages, runs),
             ParallelSegments(),

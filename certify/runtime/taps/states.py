@@ -7,7 +7,7 @@ import numpy as np
 
 from certify.arithmetic.exact import Flags, Floats
 from certify.model.channels import Form
-from certify.observers.taps.identity import Rounded
+from certify.observers.taps.identity import Stage
 from certify.runtime.common.boxes import Ball, Boxes, Domain
 from certify.runtime.common.terms import TermBoxes
 from certify.runtime.segments import BoxRecurrence, Columns
@@ -15,8 +15,8 @@ from certify.runtime.taps.convolution import Convolution, History
 
 
 class States(BoxRecurrence):
-    def __init__(self, form: Form, stages: list[Rounded], runs: int) -> None:
-        self.form, self.period = form, len(stages[0].value) - 1
+    def __init__(self, form: Form, stages: list[Stage], runs: int) -> None:
+        self.form, self.period = form, len(stages[0].V.value) - 1
         self.first = Convolution(form, stages[0])
         self.second = Convolution(form, stages[1]) if len(stages) > 1 else self.first
         self.terms, self.domain = TermBoxes(form), Domain(form.domain)
@@ -48,6 +48,7 @@ class States(BoxRecurrence):
             state, alarm = _intersect(state, self.initial, alarm)
         if self.terms.in_sensors:
             history.present(y, u, self.latest.above(self.terms(state, u).ball()))
+        if self.terms.in_sensors or self.second is not self.first:
             state, alarm = _intersect(state, Boxes.of_padded(self.second(history, self.start)), alarm)
         if self.terms.named is not None:
             alarm = alarm | self.terms.named.missed(state, Boxes.of(u, u)).any(axis=0)

@@ -1,6 +1,6 @@
 """The taps' identity as weights on the signals [y; u; x; the terms' channels; 1] of each lag.
 
-The last signal, 1 ± 1, stands for the offset and for every channel whose interval is constant.
+The last signal, 1 ± 1, stands for the offset, the domain, and every channel whose interval is constant.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,8 @@ from certify.arithmetic import exact, rational, upward
 from certify.arithmetic.exact import Floats
 from certify.model.channels import Form
 from certify.observers.taps import identity
-from certify.observers.taps.identity import Rounded
+from certify.observers.taps.identity import Rounded, Stage
+from certify.observers.taps.recursion import domain_widths
 
 NEGLIGIBLE = 64  # times its own rounding error; most of the ρⱼ are no more than that
 
@@ -33,13 +34,17 @@ class Lagged(NamedTuple):
     rounding: Floats  # rows × signals
 
 
-def _on_signals(form: Form, V: Rounded) -> Rounded:
-    minus_y = -exact.identity(form.n + form.l)[:, form.n :]
+def _on_signals(form: Form, stage: Stage) -> Rounded:
+    V, minus_y = stage.V, -exact.identity(form.n + form.l)[:, form.n :]
     # The offset and the middles are multiplied one by one, since each column may be a rounding off.
     columns = np.column_stack([form.offset, form.S[:, form.constant]])
     middles = np.array([rational.ONE, *(form.channels[c].span.middle for c in form.constant)])
     parts = [V.times(minus_y), V.times(form.known), identity.rho(form, V)]
     parts += [V.times(form.S[:, form.terms]), V.times(columns).times(middles[:, None])]
+    if stage.P is not None:
+        value, error = parts[-1]
+        centres = np.array([[form.domain[j].middle] for j in stage.from_domain])
+        value[:1], error[:1] = Rounded(value[:1], error[:1]).minus(stage.P.times(-centres))
     return Rounded(*(np.concatenate(part, axis=2) for part in zip(*parts, strict=True)))
 
 
@@ -51,11 +56,15 @@ def _without_negligible(weights: Rounded) -> Rounded:
     )
 
 
-def lagged(form: Form, V: Rounded) -> Lagged:
-    value, error = weights = _without_negligible(_on_signals(form, V))
+def lagged(form: Form, stage: Stage) -> Lagged:
+    V = stage.V
+    value, error = weights = _without_negligible(_on_signals(form, stage))
     size, W = np.where(value == 0, 0.0, weights.size), identity.next_W(V, form.n)
     Lambda = identity.size_of_Lambda(form, V)[:, :, form.constant]
     size[:, :, -1] = upward.product(Lambda, upward.times(form.delta[form.constant], 0.5))
+    if stage.P is not None:
+        radii = upward.times(domain_widths(form)[list(stage.from_domain)], 0.5)
+        size[0, :, -1] = upward.add(size[0, :, -1], upward.product(stage.P.size[0], radii))
 
     # One matrix pays for the weights' errors and for rounding the sums.
     terms = value.shape[0] * value.shape[2] + form.n + 8

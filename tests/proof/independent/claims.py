@@ -218,8 +218,18 @@ def least_gain(c, h):
     return np.where(c.is_nonlinear(h), from_bounds, abs(c.linear_part(h)))
 
 
+def earned_verdict(c):
+    arrays = c.system["observer"].get("arrays", {})
+    left = recursions.left_states(arrays, "_second" if "Y_second" in arrays else "")
+    plant = {key: part for key, part in c.system.items() if key not in UNMARKED}
+    if arrays.get("by_choice") == [[[int(digest_of(plant)[:12], 16)]]] or not (own := sum(left < c.n)):
+        return "certified"
+    return "partial" if own < c.n else "not_certified"
+
+
 def claim_9_verdict(c):
-    if c.document["verdict"] == "certified":
+    if c.document["verdict"] in ("certified", "partial"):
+        require(c.document["verdict"] == earned_verdict(c), "the verdict of the states that are left")
         require(c.has_bounds, "bounds are missing")
         require(not (c.document["simulation"] or {}).get("violations"), "a violation is recorded")
     if c.document["verdict"] == "diverges":
@@ -391,6 +401,7 @@ def claim_14_periods(c):
             return
 
 
+UNMARKED = ("observer", "initial", "process_noise", "measurement_noise")
 KINDS = ("sisio", "gain", "window", "taps")
 CLAIMS = (
     claim_1_digest,

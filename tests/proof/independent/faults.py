@@ -45,7 +45,7 @@ class Alarm:
     @cached_property
     def sizes(self):
         form, nothing = self.form, np.zeros((1, self.form.n), dtype=object)
-        V, next_W = recursions.exact_taps(form, nothing, self.stored["Y"], self.stored["W"])
+        V, next_W, _ = recursions.exact_taps(form, nothing, self.stored["Y"], self.stored["W"])
         K = form.gain(V, next_W)
         noise = form.noise(V, left_out=np.flatnonzero(form.delta == INF))
         return V, K, K.sum(axis=0) @ self.settled + noise.sum()

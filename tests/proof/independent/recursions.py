@@ -6,6 +6,7 @@ import numpy as np
 
 from .exact import (
     INF,
+    double_above,
     each,
     exact,
     given,
@@ -73,16 +74,20 @@ def corrected(X, Z, target):
     return result
 
 
-def exact_taps(form, target, Y, W, silent=()):
-    """V₀ … V_m and W₁ … Wₘ₊₁, each stacked. Y₀ is zero on the silent outputs."""
+def exact_taps(form, target, Y, W, silent=(), P=None):
+    """V₀ … V_m and W₁ … Wₘ₊₁, each stacked, and P. Y₀ is zero on the silent outputs."""
     C, G, H, Q = form.C, form.G, form.H, identity(form.l)[:, list(silent)]
     rows, Y = len(target), exact(Y).reshape(-1, form.l)
-    Z = np.block([[H, C @ G, Q], [0 * H, H, 0 * Q]])
+    P = 0 * target if P is None else exact(P)[0]
+    used = np.flatnonzero((P != 0).any(axis=0))
+    of_P = [0 * G[used], G[used], np.zeros((len(used), len(silent)), dtype=object)]
+    Z = np.block([[H, C @ G, Q], [0 * H, H, 0 * Q], of_P])
     wanted = np.hstack([0 * target @ G, target @ G, np.zeros((rows, len(silent)), dtype=object)])
-    Y_0, Y_1 = np.hsplit(corrected(np.hstack([Y[:rows], Y[rows : 2 * rows]]), Z, wanted), 2)
+    first = corrected(np.hstack([Y[:rows], Y[rows : 2 * rows], P[:, used]]), Z, wanted)
+    Y_0, Y_1, P[:, used] = np.hsplit(first, [form.l, 2 * form.l])
     later = corrected(np.hstack([exact(W).reshape(-1, form.n), -Y[2 * rows :]]), np.vstack([G, H]), 0)
-    V = np.vstack([np.block([[0 * target, -Y_0], [target - Y_0 @ C, -Y_1]]), later])
-    return V, np.vstack([V[rows:, : form.n], 0 * target])
+    V = np.vstack([np.block([[0 * target, -Y_0], [target - P - Y_0 @ C, -Y_1]]), later])
+    return V, np.vstack([V[rows:, : form.n], 0 * target]), P
 
 
 def curved_outputs(form):
@@ -105,21 +110,39 @@ def window_as_taps(c):
     return {"Y": np.concatenate([FN, none]) + np.concatenate([none, FL]), "W": FT[1:]}
 
 
-def sizes_by_lag(form, Y, W, silent):
+def left_states(arrays, end):
+    return np.flatnonzero(arrays.get(f"left{end}", []))
+
+
+def domain_width(form, state):
+    """Its ends are rounded outward to doubles."""
+    lower, upper = form.region[f"x{state + 1}"]
+    require(upper - lower < INF, "taps use a domain that is not bounded")
+    return double_above(upper) + double_above(-lower)
+
+
+def sizes_by_lag(form, arrays, end, silent):
     """For each lag, |ρ| + |Λ| R, |Λ| δ, |Wⱼ₊₁| and |V|, side by side. At lag 0 the first is |Λ₀| R."""
-    V, next_W = exact_taps(form, identity(form.n), Y, W, silent)
+    Y, W, P = (arrays.get(name + end) for name in ("Y", "W", "P"))
+    V, next_W, P = exact_taps(form, identity(form.n), Y, W, silent, P)
     gains = form.gain(V, next_W)
     gains[: form.n] = times(form.Lambda(V[: form.n]), form.R)
     noise = form.noise(V, left_out=np.flatnonzero(form.delta == INF))
-    return np.column_stack([gains, noise, abs(next_W), abs(V)]).reshape(len(Y), form.n, -1)
+    for state in np.flatnonzero((P != 0).any(axis=0)):
+        noise[: form.n] += abs(P[:, state]) * domain_width(form, state)
+    sizes = np.column_stack([gains, noise, abs(next_W), abs(V)]).reshape(len(Y), form.n, -1)
+    for state in left_states(arrays, end):
+        sizes[:, state] = 0
+        sizes[0, state, form.n] = domain_width(form, state)
+    return sizes
 
 
 def taps(c):
     form, n = c.form, c.form.n
     arrays = c.system["observer"]["arrays"] if c.kind == "taps" else window_as_taps(c)
-    sizes = sizes_by_lag(form, arrays["Y"], arrays["W"], curved_outputs(form))
+    sizes = sizes_by_lag(form, arrays, "", curved_outputs(form))
     if "Y_second" in arrays:
-        second = sizes_by_lag(form, arrays["Y_second"], arrays["W_second"], [])
+        second = sizes_by_lag(form, arrays, "_second", [])
         sizes = second + np.array([times(second[0, :, :n], first) for first in sizes])
     gains, noise, next_W, V = np.split(sizes, [n, n + 1, 2 * n + 1], axis=2)
     noise = np.cumsum(noise[:, :, 0], axis=0)

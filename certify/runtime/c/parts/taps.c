@@ -27,6 +27,8 @@ static int observe(NAME_state *state, interval *signal, interval *own)
     bound_terms_on(signal, own, own);
     record(state, signal, FIRST_TERM, SIGNALS);
     find_largest(state, largest);
+#endif
+#if HAS_SECOND_PASS
     for (int i = 0; i < ALL_STATES; i++) {
         alarm |= meet(&own[i], filtered(state, &${second_filters}[i], state->age, largest));
     }

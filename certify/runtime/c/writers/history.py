@@ -3,7 +3,7 @@
 from certify.base.errors import counted
 from certify.observers.alarms import faults
 from certify.observers.alarms.taps import stacked
-from certify.observers.taps.identity import Rounded
+from certify.observers.taps.identity import Stage
 from certify.recovery.filters import Filters
 from certify.runtime.c.export import Export
 from certify.runtime.c.writers import filters, fresh_start
@@ -13,13 +13,14 @@ from certify.runtime.taps.weights import lagged
 MOST_START_WEIGHTS = 16_000  # for alarms; they serve only while the history fills
 
 
-def _observer(export: Export, bank: FilterTables, stages: list[Rounded]) -> None:
+def _observer(export: Export, bank: FilterTables, stages: list[Stage]) -> None:
     form = export.form
     has_sensor_terms = export.switch("HAS_SENSOR_TERMS", form.S[form.n :, form.terms].astype(bool).any())
-    names = ["state_filters", "second_filters"][: len(stages) if has_sensor_terms else 1]
+    names = ["state_filters", "second_filters"][: len(stages)]
+    export.switch("HAS_SECOND_PASS", has_sensor_terms or len(stages) > 1)
     export.slots["second_filters"] = names[-1]
-    for name, V in zip(names, stages, strict=False):
-        of_states = list(filters.of_taps(lagged(form, V), export.states))
+    for name, stage in zip(names, stages, strict=False):
+        of_states = list(filters.of_taps(lagged(form, stage), export.states))
         bank.add(
             name, of_states, "The observer's taps.", uses=2 if has_sensor_terms and len(names) == 1 else 1
         )
@@ -45,7 +46,7 @@ def _alarms(export: Export) -> list[Filter]:
     return kept
 
 
-def write(export: Export, stages: list[Rounded], fresh: Filters | None) -> int:
+def write(export: Export, stages: list[Stage], fresh: Filters | None) -> int:
     """Write the filters, and give the number of lags. `stages` are the observer's, if it runs as taps."""
     bank, head = FilterTables(export), ""
     if export.switch("IS_TAPS", stages):
