@@ -7,10 +7,14 @@ import numpy as np
 
 from certify.arithmetic.exact import Floats
 from certify.base import limits
+from certify.base.notes import Note
 from certify.model import derivation
+from certify.model.channels import Form
 from certify.model.form.build import form_of
+from certify.model.form.lifted import state_ranges
 from certify.observers import kinds
 from certify.observers.interface import Observer
+from certify.observers.taps.observer import TapsObserver
 from certify.observers.window import as_taps
 from certify.observers.window.observer import Window
 from certify.proof import checker, shares
@@ -21,7 +25,7 @@ from certify.runtime import scales
 from certify.solving import diagnosis, prover
 from certify.solving.alarms import claims
 from certify.solving.alarms import search as alarms
-from certify.solving.design import arbitrary, choice, obstacles
+from certify.solving.design import arbitrary, choice, leaving, obstacles
 from certify.solving.design.goal import Goal
 from certify.solving.design.taps import search as taps
 from certify.solving.design.window.search import WindowSearch
@@ -34,6 +38,7 @@ SECONDS = 45.0  # the default time limit; the searches' work is sized to take a 
 SEARCH_SHARE = 0.75  # of the time limit; the proof and the simulation get the rest
 MOST_STATES_FOR_TAPS = 12  # beyond it taps take long, so they come last, and only where needed
 MOST_STATES_FOR_LATE_TAPS = 40
+MOST_STATES_FOR_SHORT_TAPS = 150  # they serve only to leave states to the domain
 TAPS_WORK = 2e8
 OF_THE_OLD_OBSERVER = ("gains-projected", "taps-stale", "alarms-redesigned")
 
@@ -60,16 +65,32 @@ class Design:
         return self.results[-1]
 
     def certified(self, *of_kinds: str) -> list[Certificate]:
-        return [c for c in self.results if c.bounds is not None and c.observer.kind in of_kinds]
+        """The results with a guarantee, whole or partial."""
+        return [c for c in self.results if c.has_guarantee and c.observer.kind in of_kinds]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether some observer is certified with none of the file's own states left to the domain."""
+        return any(c.verdict == "certified" for c in self.certified(*self.kinds))
+
+    def candidates(self) -> list[Certificate]:
+        """The results to choose from. One that leaves every state serves only to meet a requirement."""
+        found = self.certified(*self.kinds)
+        if not self.is_whole:
+            return found
+        least_miss = min(map(choice.miss, found))
+        all_left = [c for c in self.results if c.bounds is not None and not c.has_guarantee]
+        return found + [c for c in all_left if choice.miss(c) < least_miss]
 
     def run(self) -> None:
         """Cheap searches come first, so that a short time limit still leaves their results."""
-        if self.model.n > MOST_STATES_FOR_LATE_TAPS and len(self.kinds) > 1:
+        if is_large := self.model.n > MOST_STATES_FOR_LATE_TAPS and len(self.kinds) > 1:
             self._leave_out_taps()
         self.report("SISIO")
         self.tried(kinds.DEFAULT)
         if self.problem.observer.is_designed and self.problem.observer.kind in self.kinds:
-            self.tried(self.problem.observer)
+            given = self.problem.observer
+            self.tried(replace(given, by_choice=None) if isinstance(given, TapsObserver) else given)
         if any(c.passes for c in self.certified(*self.kinds)) and self._is_too_late():
             return  # even a search that stops at once would cost a proof
         windows = WindowSearch(self.model, self.goal, self.clock, self.report, self.tried)
@@ -84,12 +105,32 @@ class Design:
             self.longest = windows.longest
         if "taps" in self.kinds and not is_small:
             is_needed = self.model.is_extended or not any(c.passes for c in self.results)
-            if is_needed:
+            if is_needed or self._domain_may_help(self.model.n):
                 self._taps()
             else:
                 self._leave_out_taps()
-        if self.kinds == ["taps"] and not self.certified("taps"):
+        if self.kinds == ["taps"] and not self.is_whole:
             self._windows_as_taps(windows)
+        is_in_reach = is_large and self.model.size <= MOST_STATES_FOR_SHORT_TAPS
+        if is_in_reach and self._domain_may_help(self.model.size):
+            self._short_taps()
+
+    def _domain_may_help(self, count: int) -> bool:
+        """Whether one of the first so many states has a bounded domain, and no bound that is narrower."""
+        if not any(side.is_bounded for side in state_ranges(self.model)[:count]):
+            return False
+        if not (certified := [c for c in self.certified(*self.kinds) if c.verdict == "certified"]):
+            return True
+        bounds = choice.best(certified, self.negligible).bounds
+        assert bounds is not None
+        return 1 in bounds.state_share[:count]
+
+    def _short_taps(self) -> None:
+        self.report("taps that leave states to the domain")
+        self.clock.unfinished.pop("taps", None)
+        self.kinds.append("taps")
+        if (observer := leaving.short_taps(self.problem, self.clock, longest=2)) is not None:
+            self.tried(observer)
 
     def _is_too_late(self) -> bool:
         """Whether the time is up before any search has begun. It is then recorded for each of them."""
@@ -115,15 +156,28 @@ class Design:
                 self.tried(as_taps.observer(form, window.gains, window.steps))
 
     def _taps(self) -> Floats | None:
-        """Try the best taps, and give their widths if they meet the requirements."""
+        """Try the best taps, and give their widths if they meet the requirements.
+
+        The verdict depends on whether the file's own states must be left, so at first none of them is.
+        """
         effort = Effort(TAPS_WORK, self.clock.of("taps"))
-        form = taps.best_form(self.model, effort)
-        if not taps.is_possible(form):
+        least = self._taps_on(taps.best_form(self.model, effort), False, effort)
+        if self._domain_may_help(self.model.n):
+            effort = Effort(TAPS_WORK / 2, self.clock.of("taps"))
+            narrower = self._taps_on(taps.best_form(self.model, effort, leaves_own=True), True, effort)
+            if least is not None and narrower is not None:
+                least = np.minimum(least, narrower)
+        return least if any(certificate.passes for certificate in self.certified("taps")) else None
+
+    def _taps_on(self, form: Form, leaves_own: bool, effort: Effort) -> Floats | None:
+        """Try the best taps on this form, and give each state's least width."""
+        if not taps.is_possible(form, leaves_own):
             return None
-        self.report("the floor")
-        self.floor = floors.thorough(self.model, self.clock)
+        if self.floor is None:
+            self.report("the floor")
+            self.floor = floors.thorough(self.model, self.clock)
         floor = None if self.floor is None else self.floor.state_width
-        found = taps.tightest(form, self.goal, floor, effort, self.report)
+        found = taps.tightest(form, self.goal, floor, effort, self.report, leaves_own)
         if not found:
             return None
         self.negligible = 1e-6 * scales.of_states(form)[: self.model.n + len(self.model.extensions.slew)]
@@ -135,9 +189,9 @@ class Design:
         if self.goal.is_timed:
             self.report("taps that settle in time")
             effort.left = max(effort.left, TAPS_WORK / 4)  # requirements must not go without
-            for candidate in taps.quickest(form, self.goal, least, effort):
+            for candidate in taps.quickest(form, self.goal, least, effort, leaves_own):
                 self.tried(candidate.observer)
-        return least if any(certificate.passes for certificate in self.certified("taps")) else None
+        return np.asarray(least)
 
     def chosen(self, certified: list[Certificate]) -> Certificate:
         """If the best misses a required fault, the tightest of those that do as well otherwise get a try."""
@@ -153,6 +207,19 @@ class Design:
                     return rival
         return best
 
+    def with_verdict(self, winner: Certificate) -> Certificate:
+        """The chosen certificate, with the verdict of the whole search."""
+        if winner.verdict != "certified" and self.is_whole and isinstance(winner.observer, TapsObserver):
+            self.results.remove(winner)
+            return self.tried(replace(winner.observer, by_choice=shares.plant_mark(self.model)))
+        return winner
+
+    def why_not_whole(self) -> tuple[Note, ...]:
+        """Say why no observer bounds every state."""
+        self.report("why there is none")
+        reasons = obstacles.explain(self.model, self.goal, self.kinds, self.longest, self.clock)
+        return *reasons, *arbitrary.rescue(self.model, self.clock)
+
     def alternative(self, kind: str, winner: Certificate) -> Alternative:
         if not (certified := self.certified(kind)):
             verdicts = [c.verdict for c in self.results if c.observer.kind == kind]
@@ -160,18 +227,16 @@ class Design:
         best = winner if winner in certified else choice.best(certified, self.negligible)
         assert best.bounds is not None
         width_sum = float(best.bounds.state_width[: self.model.n].sum())
-        return Alternative(kind, "certified", width_sum, float(shares.clipped(best, "state_width").sum()))
+        return Alternative(kind, best.verdict, width_sum, float(shares.clipped(best, "state_width").sum()))
 
     def failure(self) -> Certificate:
         """SISIO's record, with the reason why no observer was found."""
-        self.report("why there is none")
         sisio = self.results[0]
         if self.kinds == [kinds.DEFAULT.kind]:
             return sisio
         if uncounted := [c for c in self.results if c.reasons[0].kind.startswith("period-")]:
             return min(uncounted, key=lambda c: c.reasons[0].details.get("width", np.inf))
-        reasons = obstacles.explain(self.model, self.goal, self.kinds, self.longest, self.clock)
-        return prover.withdrawn(sisio, self.problem, (*reasons, *arbitrary.rescue(self.model, self.clock)))
+        return prover.withdrawn(sisio, self.problem, self.why_not_whole())
 
 
 def _searched(problem: Problem, only: str | None, clock: Clock, report: Callable[[str], None]) -> Design:
@@ -180,13 +245,16 @@ def _searched(problem: Problem, only: str | None, clock: Clock, report: Callable
     search.run()
     if (coarse := prover.to_first_order(problem)) is None:
         return search
-    if certified := search.certified(*search.kinds):
+    certified = search.certified(*search.kinds)
+    if search.is_whole:
         best = choice.best(certified, search.negligible)
         rival = prover.prove(replace(coarse, observer=best.observer, requirements=()), Settings("direct"))
         if not prover.is_narrower(rival, best).any():
             return search
     again = Design(coarse, only, clock, report)
     again.run()
+    if again.is_whole != search.is_whole:
+        return again if again.is_whole else search
     rivals = again.certified(*again.kinds)
     return again if rivals and choice.best(certified + rivals, search.negligible) in rivals else search
 
@@ -202,8 +270,8 @@ def design(
     if diagnosis.undefined(problem.model):
         return prover.prove(replace(problem, observer=kinds.DEFAULT, warnings=warnings), settings)
     search = _searched(replace(problem, warnings=warnings), only, clock, report)
-    if certified := search.certified(*search.kinds):
-        winner = search.chosen(certified)
+    if candidates := search.candidates():
+        winner = search.with_verdict(search.chosen(candidates))
         assert winner.constants is not None and winner.bounds is not None
         hints = arbitrary.warnings(problem.model, winner.bounds.state_width, clock)
         witnesses = conditions.witnesses(winner.constants, Settings(settings.solver))
@@ -212,5 +280,7 @@ def design(
         winner = search.failure()
         witnesses = winner.conditions
     alternatives = tuple(search.alternative(kind, winner) for kind in search.kinds)
+    if winner.verdict == "partial":
+        winner = replace(winner, reasons=(*winner.reasons, *search.why_not_whole()))
     winner = replace(winner, conditions=witnesses, alternatives=alternatives, floor=search.floor)
     return checker.against(winner, problem.requirements)

@@ -21,6 +21,12 @@ class Simplex:
     def basis(self) -> Any:
         return self.highs.getBasis()
 
+    def limit(self, state: int, size: float) -> None:
+        """Bound the state at lag 0 anew, in the plant's units."""
+        if self.highs is not None:
+            scaled = size / self.program.x_unit[state]
+            self.highs.changeColBounds(state, -scaled, scaled)
+
     def solve(self, state: int, effort: Effort, basis: Any = None) -> Solution | None:
         """Solve for one state.
 

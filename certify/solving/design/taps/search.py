@@ -5,14 +5,15 @@ s = (I − M)⁻¹ z makes all widths least at once.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from certify.arithmetic import exact
-from certify.arithmetic.exact import Floats
+from certify.arithmetic.exact import Flags, Floats
 from certify.base import limits
+from certify.base.errors import ProofError
 from certify.formulas.pieces import KNEE, is_root
 from certify.model.channels import Form
 from certify.model.form.build import form_of
@@ -23,6 +24,7 @@ from certify.observers.taps.observer import TapsObserver
 from certify.runtime import scales
 from certify.solving import perron
 from certify.solving.design.goal import Goal
+from certify.solving.design.taps import domain
 from certify.solving.design.window.family import particular_solution
 from certify.solving.lower_bounds.program import Effort, TrajectoryProgram
 from certify.solving.lower_bounds.simplex import Simplex
@@ -35,6 +37,8 @@ FAR_OUT = 100  # times the noise: at such widths, the best taps are those with t
 FARTHER_OUT = 1e6  # a state that barely drifts is cheaper to carry on than to measure, until it is this wide
 LONGEST_WITHOUT_SUCCESS, LONGEST_WITHOUT_FLOOR = 128, 512
 REFINING_WORK = 1e8  # the most that is spent once some taps are as tight as required
+DOMAIN_PREMIUM = 1.001  # on the domain at lag 0, since an earlier box may be narrower as the observer runs
+OWN_DOMAIN_PREMIUM = 1e3  # a left state still runs its best row, unless that is hopeless
 
 
 class TapsCandidate(NamedTuple):
@@ -43,63 +47,109 @@ class TapsCandidate(NamedTuple):
     rate: float
 
 
-def is_possible(form: Form) -> bool:
-    """Whether any taps cancel the unbounded channels."""
-    Z, target = identity.first_lags(form, exact.identity(form.n), form.curved_outputs)
+def is_possible(form: Form, leaves_own: bool = False) -> bool:
+    """Whether any taps cancel the unbounded channels, if need be with the domain of the file's own states."""
+    from_domain = np.flatnonzero(np.isfinite(domain.offered(form, True))).tolist() if leaves_own else []
+    Z, target = identity.first_lags(form, exact.identity(form.n), form.curved_outputs, from_domain)
     return particular_solution(Z, target) is not None
 
 
 @dataclass
 class Policy:
-    """The Vⱼ of each stage and state, and the widths at which the next ones are chosen."""
+    """The Vⱼ of each stage and state, and the widths at which the next ones are chosen.
+
+    `ceiling` has the width at which each state may be left to its domain, or infinity.
+    """
 
     form: Form
     effort: Effort
     prices: Floats
+    ceiling: Floats
     far_out: float = FAR_OUT
     rows: dict[tuple[int, int], Floats] = field(default_factory=dict)
     bases: dict[tuple[int, int, int], Any] = field(default_factory=dict)
+    on_domain: dict[tuple[int, int], Floats] = field(default_factory=dict)  # the rows of P
+
+    def __post_init__(self) -> None:
+        self.C = exact.nearest(self.form.linear[self.form.n :])
+        self.least = 1e-9 * scales.of_states(self.form)
+        self.dearest = np.maximum(self.ceiling, self.least)
+        self.needs_domain = bool(np.isfinite(self.ceiling).any()) and not is_possible(self.form)
 
     def observer(self, stages: int) -> TapsObserver:
         n = self.form.n
         steps = max(1, *(int(np.nonzero(V)[0].max(initial=0)) for V in self.rows.values()))
         V = np.zeros((stages, steps + 1, n, n + self.form.l))
+        P = np.zeros((stages, 1, n, n))
         for (stage, i), row in self.rows.items():
             if stage < stages:
-                V[stage, : len(row), i] = row[: steps + 1]
-        return TapsObserver(tuple(Taps(-taps[:, :, n:], taps[2:, :, :n]) for taps in V), self.form.knee)
+                V[stage, : len(row), i], P[stage, 0, i] = row[: steps + 1], self.on_domain[stage, i]
+        found = (
+            Taps(-taps[:, :, n:], taps[2:, :, :n], part if part.any() else None)
+            for taps, part in zip(V, P, strict=True)
+        )
+        return TapsObserver(tuple(found), self.form.knee)
 
     def choose(self, steps: int, states: list[int]) -> TapsObserver | None:
         """The best rows at the present prices. None unless every state has one."""
-        form = self.form
+        form, self.prices = self.form, np.minimum(self.prices, self.dearest)
         widths = form.R @ self.prices + form.delta
         program = TrajectoryProgram(form, steps, self.prices, widths)
         boxes = np.tile(self.prices, (steps + 1, 1))
-        boxes[0] = np.inf
-        if not self._solve(Simplex(program, program.bounds(boxes, widths), form.curved_outputs), 0, states):
+        # A state that is narrower than its domain is better replaced by its own taps.
+        is_near = self.needs_domain | (self.prices >= self.dearest)
+        boxes[0] = now = np.where(is_near, DOMAIN_PREMIUM * self.dearest, np.inf)
+        solver = Simplex(program, program.bounds(boxes, widths), form.curved_outputs)
+        if not self._solve(solver, 0, states, now):
             return None
         if not form.curved_outputs:
             return self.observer(1)
         first = self.observer(1).on_form(form)
-        present_widths = form.R @ (first.M @ self.prices + first.z) + form.delta
+        first_widths = first.M @ self.prices + first.z
+        present_widths = form.R @ np.minimum(first_widths, self.ceiling) + form.delta
         second = Simplex(program, program.bounds(boxes, present_widths), [])
-        return self.observer(2) if self._solve(second, 1, states) else None
+        if not self._solve(second, 1, states, now):
+            return None
+        both = self.observer(2)
+        is_left = np.isfinite(self.ceiling) & (first_widths >= self.ceiling * (1 - domain.CLEARLY))
+        leaving = replace(both.stages[0], left=tuple(np.flatnonzero(is_left).tolist()))
+        return replace(both, stages=(leaving, both.stages[1]))
 
-    def _solve(self, solver: Simplex, stage: int, states: list[int]) -> bool:
+    def _row_of_P(self, state: int, V: Floats, is_offered: Flags) -> Floats:
+        """t − Y₀ C − W₁, on the states whose domain was offered."""
+        n = self.form.n
+        if not is_offered.any():
+            return np.zeros(n)
+        row = (np.arange(n) == state) + V[0, n:] @ self.C - V[1, :n]
+        matters = is_offered & (np.abs(row) * self.prices > domain.CLEARLY * self.prices[state])
+        return np.where(matters, row, 0.0)
+
+    def _solve(self, solver: Simplex, stage: int, states: list[int], now: Floats) -> bool:
+        """Solve these states' rows. `now` has each state's price at lag 0."""
         for i in states:
             key = solver.program.steps, stage, i
+            if now[i] < np.inf:
+                solver.limit(i, OWN_DOMAIN_PREMIUM * now[i])
             if (solution := solver.solve(i, self.effort, self.bases.get(key))) is not None:
                 self.rows[stage, i], self.bases[key] = solution.V, solver.basis
+                self.on_domain[stage, i] = self._row_of_P(i, solution.V, np.isfinite(now))
+            if now[i] < np.inf:
+                solver.limit(i, now[i])
         return all((stage, i) in self.rows for i in range(self.form.n))
 
     def improve(self, steps: int, states: list[int], premium: float | None) -> TapsCandidate | None:
         """Rounds at one length. With a `premium` p, it seeks ρ(M) < 1/p, and then the least (I − p M)⁻¹ z."""
-        best, last_radius, least = None, np.inf, 1e-9 * scales.of_states(self.form)
+        best, last_radius = None, np.inf
         for _ in range(ROUNDS):
-            if (observer := self.choose(steps, states)) is None:
+            try:
+                if (observer := self.choose(steps, states)) is None:
+                    break
+                recursion = observer.on_form(self.form)
+            except ProofError:  # no exact taps are near the solver's
                 break
-            recursion = observer.on_form(self.form)
-            M, z = recursion.M, np.maximum(recursion.z, least)
+            left = domain.best_left((premium or 1) * recursion.M, recursion.z, self.ceiling)
+            M, z = domain.with_left(recursion.M, recursion.z, left, self.ceiling)
+            z = np.maximum(z, self.least)
             radius = perron.spectrum(M)[0]
             p = premium or min(PREMIUM, (1 + 1 / max(radius, 0.5)) / 2 if radius < 1 else 1.0)
             # Until ρ(p M) is below 1, a discount just above it makes the same step lower ρ(M).
@@ -108,7 +158,9 @@ class Policy:
             if solve is None or not np.isfinite(prices := p * solve(z)).all():
                 break
             if radius < 1 and (steady := perron.resolvent(M, 1.0)) is not None:
+                observer = domain.leaving(self.form, observer, left)
                 best = TapsCandidate(observer, steady(z), radius ** (1 / recursion.steps))
+            prices = np.minimum(prices, self.dearest)
             change = np.abs(prices / self.prices - 1).max()
             self.prices = prices
             has_stalled = change < LEAST_GAIN if is_stable else radius > 0.99 * last_radius
@@ -125,7 +177,7 @@ def _lengths(form: Form, most: float) -> Iterator[int]:
         steps *= 2
 
 
-def best_form(model: Model, effort: Effort) -> Form:
+def best_form(model: Model, effort: Effort, leaves_own: bool = False) -> Form:
     """The channel form with the best knee.
 
     Where a root reaches zero, a lower knee has a smaller rest and a steeper chord. Short taps judge.
@@ -135,8 +187,10 @@ def best_form(model: Model, effort: Effort) -> Form:
         return best
 
     def size(form: Form) -> float:
-        policy = Policy(form, effort, FAR_OUT * scales.of_states(form))
-        candidate = policy.improve(TRIAL_STEPS, list(range(form.n)), None) if is_possible(form) else None
+        if not is_possible(form, leaves_own):
+            return np.inf
+        policy = Policy(form, effort, FAR_OUT * scales.of_states(form), domain.offered(form, leaves_own))
+        candidate = policy.improve(TRIAL_STEPS, list(range(form.n)), None)
         return np.inf if candidate is None else float(np.log(candidate.widths[: model.n]).mean())
 
     least = size(best)
@@ -151,27 +205,34 @@ def best_form(model: Model, effort: Effort) -> Form:
 
 
 def tightest(
-    form: Form, goal: Goal, floor: Floats | None, effort: Effort, report: Callable[[str], None]
-) -> list[TapsCandidate]:
-    """The best taps of each length, until they reach the floor or stop gaining."""
-    for far_out in FAR_OUT, FARTHER_OUT:
-        if found := _lengthened(form, goal, floor, effort, report, far_out):
-            break
-    return found
-
-
-def _lengthened(
     form: Form,
     goal: Goal,
     floor: Floats | None,
     effort: Effort,
     report: Callable[[str], None],
-    far_out: float,
+    leaves_own: bool = False,
+    longest: int = limits.TAPS_STEPS,
 ) -> list[TapsCandidate]:
+    """The best taps of each length, until they reach the floor or stop gaining.
+
+    The states that slew limits and delays add may be left to the domain, and with `leaves_own` all may.
+    """
+    ceiling = domain.offered(form, leaves_own)
+    for far_out in FAR_OUT, FARTHER_OUT:
+        policy = Policy(form, effort, scales.of_states(form), ceiling, far_out)
+        if found := _lengthened(policy, goal, floor, report, longest):
+            break
+    return found
+
+
+def _lengthened(
+    policy: Policy, goal: Goal, floor: Floats | None, report: Callable[[str], None], longest: int
+) -> list[TapsCandidate]:
+    form, effort, far_out = policy.form, policy.effort, policy.far_out
     found: list[TapsCandidate] = []
     scale = scales.of_states(form) if floor is None else np.where(floor > 0, floor, scales.of_states(form))
-    policy, states, idle = Policy(form, effort, far_out * scale, far_out), list(range(form.n)), 0
-    for steps in _lengths(form, LONGEST_WITHOUT_FLOOR if floor is None else limits.TAPS_STEPS):
+    states, idle = list(range(form.n)), 0
+    for steps in _lengths(form, min(longest, LONGEST_WITHOUT_FLOOR) if floor is None else longest):
         if (not found and floor is None and steps > LONGEST_WITHOUT_SUCCESS) or effort.is_spent:
             break
         if not found and effort.has_stalled and steps > LONGEST_WITHOUT_SUCCESS:
@@ -193,7 +254,7 @@ def _lengthened(
     return found
 
 
-def quickest(form: Form, goal: Goal, widths: Floats, effort: Effort) -> list[TapsCandidate]:
+def quickest(form: Form, goal: Goal, widths: Floats, effort: Effort, leaves_own: bool) -> list[TapsCandidate]:
     """Taps that pay dearly for earlier boxes, and so forget the start. `widths` are the tightest known."""
     found = []
     lengths = [1, *_lengths(form, min(goal.settles_after, 256))]
@@ -202,7 +263,7 @@ def quickest(form: Form, goal: Goal, widths: Floats, effort: Effort) -> list[Tap
     for steps in sorted(set(lengths)):
         for_rate = min(max(goal.rate, 1e-3) ** -min(steps, 100), 1e6) * 1.01
         for premium in [for_rate] if goal.rate < 1 else [1.5, 10.0, 1e3]:
-            policy = Policy(form, effort, premium * widths)
+            policy = Policy(form, effort, premium * widths, domain.offered(form, leaves_own))
             if (candidate := policy.improve(steps, list(range(form.n)), premium)) is not None:
                 found.append(candidate)
     return found
