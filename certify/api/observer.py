@@ -1,7 +1,9 @@
 """The Python API's running observer."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +21,7 @@ from certify.monitoring.monitor import Diagnosis, Monitor
 from certify.monitoring.parallel_runs import ParallelRuns, SeparateRuns
 from certify.monitoring.parts import MonitorParts
 from certify.monitoring.tight import TightMonitor
+from certify.monitoring.with_parameters import ParameterMonitor
 from certify.output.text import episodes, wording
 from certify.runtime.common.boxes import Boxes
 
@@ -63,6 +66,8 @@ class Estimate:
         The likely cause of the alarm, in words.
     culprits : tuple of Culprit
         The signals whose failure alone could explain it.
+    parameter_lower, parameter_upper : dict
+        By name, the boxes on the tolerances that have a slew limit.
     """
 
     state_lower: Floats
@@ -74,6 +79,14 @@ class Estimate:
     trusted: bool | Flags = True
     cause: str | tuple[str, ...] = ""
     culprits: tuple[Culprit, ...] | tuple[tuple[Culprit, ...], ...] = ()
+    parameter_lower: Mapping[str, float | Floats] = field(default_factory=dict)
+    parameter_upper: Mapping[str, float | Floats] = field(default_factory=dict)
+
+
+def by_parameter(model: Model, ends: Floats) -> dict[str, Any]:
+    """Name the rows, and keep them from being written to."""
+    ends.setflags(write=False)
+    return dict(zip(model.extensions.tolerance_slew, ends, strict=True))
 
 
 def parts_for(system: System | Result, tight: bool) -> MonitorParts:
@@ -119,6 +132,8 @@ class Observer:
             self._monitor = SeparateRuns([monitor(shared_parts) for _ in range(runs)])
         else:
             self._monitor = ParallelRuns(shared_parts, runs)
+        has_parameters = bool(self._model.extensions.tolerance_slew)
+        self._parameters = ParameterMonitor(shared_parts, runs or 1) if has_parameters else None
         self._steps = 0
         self._no_causes, self._nothing = ("",) * (runs or 1), np.empty((0,) if runs is None else (runs, 0))
         self._no_culprits: tuple[tuple[Culprit, ...], ...] = ((),) * (runs or 1)
@@ -172,9 +187,16 @@ class Observer:
         if not is_ordinary:
             self._check_odd_values(outputs, inputs)
         if is_ordinary and isinstance(monitor, Monitor):
-            step, trusted, findings = monitor.complete_step(samples)
+            seen = monitor.complete_step(samples)
         else:
-            step, trusted, findings = monitor.step(outputs, inputs)
+            seen = monitor.step(outputs, inputs)
+        parameters: list[dict[str, Any]] = []
+        if self._parameters is not None:
+            seen, box = self._parameters(seen, [self._steps] * len(seen.trusted), outputs, inputs)
+            parameters = [
+                by_parameter(model, ends if self._runs else ends[:, 0]) for ends in (box.lower, box.upper)
+            ]
+        step, trusted, findings = seen
         causes, culprits = self._no_causes, self._no_culprits
         if findings:
             runs = [findings.get(run) for run in range(len(trusted))]
@@ -184,9 +206,15 @@ class Observer:
         boxes = *self._ends(step.state, model.n), *self._ends(step.unknown_input, model.p)
         if self._runs is None:
             return Estimate(
-                *boxes, self._delay, bool(step.alarm[0]), bool(trusted[0]), causes[0], culprits[0]
+                *boxes,
+                self._delay,
+                bool(step.alarm[0]),
+                bool(trusted[0]),
+                causes[0],
+                culprits[0],
+                *parameters,
             )
-        estimate = Estimate(*boxes, self._delay, step.alarm, trusted, causes, culprits)
+        estimate = Estimate(*boxes, self._delay, step.alarm, trusted, causes, culprits, *parameters)
         freeze(estimate)
         return estimate
 

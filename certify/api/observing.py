@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from certify.api.observer import Culprit, culprits_of, parts_for
+from certify.api.observer import Culprit, by_parameter, culprits_of, parts_for
 from certify.api.result import Result, freeze
 from certify.api.system import PathLike, System
 from certify.arithmetic.exact import Flags, Floats
@@ -48,6 +48,8 @@ class Observation:
         For the step of each alarm, the signals whose failure alone could explain it.
     notes, warnings : tuple of str
         How the log was read, and what is amiss.
+    parameter_lower, parameter_upper : dict
+        By name, the boxes on the tolerances that have a slew limit.
     """
 
     step: NDArray[np.int64]
@@ -60,6 +62,8 @@ class Observation:
     culprits: Mapping[int, tuple[Culprit, ...]]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    parameter_lower: Mapping[str, Floats] = field(default_factory=dict)
+    parameter_upper: Mapping[str, Floats] = field(default_factory=dict)
 
 
 def log_of(log: LogLike) -> "Path | DataFrame":
@@ -151,17 +155,20 @@ def observe(
     lost = aftermath.warnings(shared_parts.certificate, bool(alarms), replay.monitor.shows_a_stand_in)
     lost += aftermath.uncounted(model, replay.monitor.uncounted)
     hints = dict.fromkeys(hint for finding in alarms.values() for hint in episodes.wrap_hint(model, finding))
+    signals = model.n + model.p
     observation = Observation(
         step=rows.steps,
         state_lower=rows.lower[:, : model.n],
         state_upper=rows.upper[:, : model.n],
-        input_lower=rows.lower[:, model.n :],
-        input_upper=rows.upper[:, model.n :],
+        input_lower=rows.lower[:, model.n : signals],
+        input_upper=rows.upper[:, model.n : signals],
         alarm=has_alarm,
         trusted=rows.trusted & ~has_alarm,
         culprits={step: culprits_of(model, finding, step) for step, finding in alarms.items()},
         notes=tuple(opened.notes),
         warnings=(*opened.warnings, *injection.warnings(faults), *lost, *hints),
+        parameter_lower=by_parameter(model, rows.lower.T[signals:]),
+        parameter_upper=by_parameter(model, rows.upper.T[signals:]),
     )
     freeze(observation)
     return observation

@@ -114,7 +114,9 @@ def observe(
     if not pipeline.can_monitor(certificate, tight):
         return Ending([f"The observer cannot run. {wording.why(certificate)}"], passed=False)
     states, inputs = wording.widest(certificate)
-    envelope, history = digest.Envelope([*states, *(model.n + j for j in inputs)]), digest.Episodes()
+    parameters = range(model.p, model.p + len(model.extensions.tolerance_slew))[:3]  # as many as fit the plot
+    envelope = digest.Envelope([*states, *(model.n + j for j in (*inputs, *parameters))])
+    history = digest.Episodes()
     parts = MonitorParts(certificate, pipeline.SOLVERS)
     own_warnings = [] if tight else _warn_if_uncertified(certificate)
 

@@ -116,7 +116,7 @@ class Form:
     travel: Floats | None
     knee: int
     enclosures: Enclosures
-    term_ranges: tuple[TermRange, ...]
+    term_ranges: dict[str, TermRange]
 
     @property
     def domain(self) -> list[Interval]:
@@ -181,7 +181,7 @@ class Form:
     @cached_property
     def in_term_ranges(self) -> frozenset[int]:
         """The variables that the ranges of named terms limit, those inside their jumps too."""
-        used = frozenset(j for named in self.term_ranges for j in named.formula.variables)
+        used = frozenset(j for named in self.term_ranges.values() for j in named.formula.variables)
         return used.union(*(self.pieces[j].original.variables for j in used if j in self.pieces))
 
     @cached_property

@@ -1,12 +1,14 @@
 """Which signal missed at an alarm, and by how much. This explains an alarm, and never decides one."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from certify.arithmetic.exact import Floats
 from certify.runtime.common.boxes import Boxes
 from certify.runtime.residuals import Sounded
-from certify.runtime.step_boxes import Plant, StepBoxes
+from certify.runtime.step_boxes import Plant, StepBoxes, sample_box
 
 
 class Miss(NamedTuple):
@@ -29,6 +31,14 @@ def of_samples(plant: Plant, predicted: StepBoxes) -> Miss | None:
     """An input outside its range, or an output outside what the earlier rows predict."""
     of_input = _farthest(predicted.u, plant.inputs.box, plant.form.l)
     return of_input or _farthest(predicted.y, plant.outputs(predicted), 0)
+
+
+def of_terms(plant: Plant, state: Boxes, u: Floats) -> tuple[str, ...]:
+    """The named terms whose boxes miss their ranges."""
+    if plant.terms.named is None:
+        return ()
+    missed = plant.terms.named.missed(state, sample_box(u, plant.inputs.box))[:, 0]
+    return tuple(compress(plant.form.term_ranges, missed))
 
 
 def of_taps(sounded: Sounded | None, outputs: int) -> Miss | None:

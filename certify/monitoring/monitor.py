@@ -40,6 +40,8 @@ class Diagnosis(NamedTuple):
     miss: Miss | None
     suspects: tuple[Suspect, ...] | None
     wrap: Wrap | None = None  # that the file may lack
+    terms: tuple[str, ...] = ()  # the named terms whose boxes miss their ranges
+    parameters: tuple[str, ...] = ()  # those with a slew limit, if no values of them fit the rows
 
     @property
     def causes(self) -> list[int]:
@@ -225,6 +227,9 @@ class Monitor:
         if not self.explains or self.is_lost:
             return Diagnosis(miss, None)
         model = self.shared_parts.model
+        terms = misses.of_terms(self.shared_parts.plant, state, self.record.rows[-1][model.l :])
+        if terms and miss is None:  # the search for suspects knows no ranges, and would clear no signal
+            return Diagnosis(None, None, terms=terms)
         found = Diagnosis(miss, isolation.search(self.shared_parts, self.record, state))
         blamed = found.causes if miss is None else [*found.causes, miss.signal]
         outputs = [k for k in blamed if k < model.l and k not in model.extensions.periods]

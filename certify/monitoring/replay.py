@@ -12,6 +12,7 @@ from certify.base.errors import InputError
 from certify.loading.logs.samples import Chunk
 from certify.monitoring import snapshot
 from certify.monitoring.monitor import Diagnosis, Monitor, Seen
+from certify.monitoring.with_parameters import ParameterMonitor
 
 TIGHT_ROWS = 32
 MOST_PARTS = 64  # of a monitor's answer that are given together; a bridged row is a part
@@ -19,7 +20,7 @@ PATIENCE = 0.02  # seconds for which a late observer's row waits for the next
 
 
 class ObservedRows(NamedTuple):
-    """Some rows of a log. The boxes' columns are the states, then the unknown inputs.
+    """Some rows of a log. The boxes' columns are the states, the unknown inputs, and any slewed tolerances.
 
     `findings` holds None, but on an alarm's row.
     """
@@ -81,7 +82,10 @@ class Replay:
         self.stop_at_alarm, self.wait_for_inputs = stop_at_alarm, wait_for_inputs
         self.is_stopped = False
         self.has_hurried = False  # a late observer's row went out before its unknown inputs were bounded
-        self._before_newest = monitor  # as it was before the row that may yet be revised
+        model = monitor.shared_parts.model
+        self._inputs = slice(model.n, model.n + model.p)  # the unknown inputs' columns
+        self._parameters = ParameterMonitor(monitor.shared_parts) if model.extensions.tolerance_slew else None
+        self._before_newest = monitor, self._parameters  # before the row that may yet be revised
         self._told = -1  # the step of the latest alarm
         self._waiting: ObservedRows | None = None  # a late observer's newest row
         self._unmarked: RaisedAlarm | None = None  # a revision's alarm, until the next row shows it
@@ -139,13 +143,13 @@ class Replay:
             return
         is_revision = block.steps[0] < self.monitor.count
         if is_revision:
-            self.monitor = self._before_newest
+            self.monitor, self._parameters = self._before_newest
         if is_newest:
-            self._before_newest = snapshot.of(self.monitor)
+            self._before_newest = snapshot.of((self.monitor, self._parameters))
         if is_revision:
-            self._revise(next(_observed(self.monitor, block.part(slice(1)))))
+            self._revise(next(_observed(self.monitor, self._parameters, block.part(slice(1)))))
             block = block.part(slice(1, None))
-        parts = _observed(self.monitor, block)
+        parts = _observed(self.monitor, self._parameters, block)
         while not self.is_stopped and (rows := next(parts, None)) is not None:
             yield from self._on_time(self._marked(self._with_alarms_told(rows)))
 
@@ -181,18 +185,17 @@ class Replay:
         if not self.monitor.shared_parts.inputs.is_late:
             yield new
             return
-        rows, n = new if self._waiting is None else self._waiting.then(new), self.monitor.shared_parts.model.n
+        rows = new if self._waiting is None else self._waiting.then(new)
         has_next = np.append((np.diff(rows.steps) == 1) & ~rows.alarm[1:], False)[:, None]
         for ends, no_bound in (rows.lower, -np.inf), (rows.upper, np.inf):
-            ends[:, n:] = np.where(has_next, np.roll(ends[:, n:], -1, axis=0), no_bound)
+            ends[:, self._inputs] = np.where(has_next, np.roll(ends[:, self._inputs], -1, axis=0), no_bound)
         self._waiting = rows.part(slice(-1, None))
         if len(rows.steps) > 1:
             yield rows.part(slice(-1))
 
     def _on_its_own(self, row: ObservedRows) -> ObservedRows:
         """A late observer's row, without the unknown inputs of the step before."""
-        n = self.monitor.shared_parts.model.n
-        row.lower[:, n:], row.upper[:, n:] = -np.inf, np.inf
+        row.lower[:, self._inputs], row.upper[:, self._inputs] = -np.inf, np.inf
         return row
 
     def _hurried(self) -> Iterator[ObservedRows]:
@@ -200,8 +203,8 @@ class Replay:
         row, shared_parts = self._waiting, self.monitor.shared_parts
         if row is None or self.wait_for_inputs or self.is_idle is None or not self.is_idle(PATIENCE):
             return
-        ranges, n = shared_parts.plant.unknown_inputs, shared_parts.model.n
-        row.lower[:, n:], row.upper[:, n:] = ranges.lowest.T, ranges.highest.T
+        ranges = shared_parts.plant.unknown_inputs
+        row.lower[:, self._inputs], row.upper[:, self._inputs] = ranges.lowest.T, ranges.highest.T
         self._waiting, self.has_hurried = None, True
         yield row
 
@@ -241,16 +244,24 @@ def _up_to_an_alarm(parts: Iterator[Seen]) -> Seen:
     return Seen.joined(taken)
 
 
-def _observed(monitor: Monitor, block: SampleBlock) -> Iterator[ObservedRows]:
+def _observed(
+    monitor: Monitor, parameters: ParameterMonitor | None, block: SampleBlock
+) -> Iterator[ObservedRows]:
     """Observe a block, in several goes if it is slow, so that no alarm waits for the rows after it."""
-    parts = in_parts(monitor, block)
+    parts, model = in_parts(monitor, block), monitor.shared_parts.model
     while len(block.steps):
-        step, trusted, by_row = _up_to_an_alarm(parts)
-        boxes = step.state.components(slice(monitor.shared_parts.model.n)).above(step.unknown_input)
+        answer = _up_to_an_alarm(parts)
+        count = len(answer.trusted)
+        seen, block = block.part(slice(count)), block.part(slice(count, None))
+        boxes = answer.step.state.components(slice(model.n)).above(answer.step.unknown_input)
+        if parameters is not None:
+            u, y = np.vsplit(seen.values.T, [len(model.inputs)])
+            answer, of_parameters = parameters(answer, seen.steps.tolist(), y, u)
+            boxes = boxes.above(of_parameters)
+        step, trusted, by_row = answer
         findings = np.full(len(trusted), None)
         for row, finding in by_row.items():
             findings[row] = finding
-        seen, block = block.part(slice(len(trusted))), block.part(slice(len(trusted), None))
         yield ObservedRows(
             seen.steps, seen.lines, boxes.lower.T, boxes.upper.T, step.alarm, trusted, findings
         )

@@ -20,6 +20,7 @@ from certify.observers.recursion import Recursion
 from certify.runtime.common.duals import DualRows
 from certify.runtime.common.equations import EquationBoxes
 from certify.runtime.common.terms import TermBoxes
+from certify.runtime.parameters import ParameterBoxes, Slices
 from certify.runtime.residuals import ParityRelations
 from certify.runtime.step_boxes import Plant, StepBoxes
 from certify.runtime.taps.convolution import Convolution
@@ -30,6 +31,7 @@ WITH_STATE = ("certify.monitoring.", "certify.runtime.")  # objects from elsewhe
 SHARED = (
     *(MonitorParts, Plant, StepBoxes, Narrowing, Polytope, ParityRelations, Unwrapping),
     *(Recursion, Convolution, Equations, EquationBoxes, TermBoxes, InputWidths, DualRows),
+    *(ParameterBoxes, Slices),
 )
 
 

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import orjson
@@ -36,8 +36,9 @@ def _line(names: Sequence[str]) -> str:
     return _text(names) + "\n"
 
 
-def _box_names(model: Model) -> list[str]:
-    return [f"{name}_{end}" for name in (*model.states, *model.unknown_inputs) for end in ("lower", "upper")]
+def _box_names(model: Model, parameters: Iterable[str] = ()) -> list[str]:
+    names = *model.states, *model.unknown_inputs, *parameters
+    return [f"{name}_{end}" for name in names for end in ("lower", "upper")]
 
 
 def _interleaved(lower: Floats, upper: Floats) -> Floats:
@@ -60,7 +61,7 @@ def _lines(steps: NDArray[np.int64], values: Floats, ends: list[bytes]) -> bytes
 
 
 def boxes_header(model: Model) -> str:
-    return _line(["step", *_box_names(model), "alarm", "trusted", "cause"])
+    return _line(["step", *_box_names(model, model.extensions.tolerance_slew), "alarm", "trusted", "cause"])
 
 
 def boxes(model: Model, rows: ObservedRows) -> Iterator[bytes]:

@@ -58,7 +58,7 @@ class Plant:
 
     def boxes_at_step(self, y: Floats, u: Floats, x: Boxes) -> StepBoxes:
         """NaN is missing: such an input is anywhere in its range."""
-        return self.of_boxes(_sample(y, Boxes.whole(len(y), 1)), _sample(u, self.inputs.box), x)
+        return self.of_boxes(sample_box(y, Boxes.whole(len(y), 1)), sample_box(u, self.inputs.box), x)
 
     def of_boxes(self, y: Boxes, u: Boxes, x: Boxes) -> StepBoxes:
         # In the curved parts any point can stand in for an unbounded state, since those that use it are
@@ -96,6 +96,6 @@ class Plant:
         return self._both(boxes_at_step).components(slice(self.form.n, None))
 
 
-def _sample(values: Floats, if_missing: Boxes) -> Boxes:
+def sample_box(values: Floats, if_missing: Boxes) -> Boxes:
     ends = Boxes.of(values, values).ends
     return Boxes(np.where(np.isnan(ends), if_missing.ends, ends))

@@ -105,6 +105,7 @@ class Signals:
                 )
             ),
         ]
+        self.last_theta: Floats | None = None
         self.ranges = {
             key: _within([region[j] for j in variables.of_kind(region, kind)])
             for key, kind in (("u", variables.INPUTS), ("d", variables.UNKNOWN_INPUTS))
@@ -196,4 +197,20 @@ class Signals:
                     now[i] = np.clip(now[i], last_d[i] - limit, last_d[i] + limit)
                 last_d = now
             noises = [self._draw(*noise, len(k)) for noise in self.noises]
-            yield from map(Drive, u, d, *noises)
+            drives = map(Drive, u, d, *noises)
+            yield from (
+                map(self._with_slewed_tolerances, drives) if self.model.extensions.tolerance_slew else drives
+            )
+
+    def _with_slewed_tolerances(self, drive: Drive) -> Drive:
+        """Such a tolerance follows what was drawn for it as fast as it may, and is held through a step."""
+        extensions = self.model.extensions
+        last = drive.theta if self.last_theta is None else self.last_theta
+        for j, name in enumerate(extensions.tolerances):
+            if name in extensions.tolerance_slew:
+                limit = rational.down(extensions.tolerance_slew[name])
+                drive.theta[j] = drive.later_theta[j] = np.clip(
+                    drive.theta[j], last[j] - limit, last[j] + limit
+                )
+        self.last_theta = drive.theta
+        return drive

@@ -15,8 +15,14 @@ int main(void)
         const double flags[2] = {estimate.alarm, estimate.trusted};
         fwrite(estimate.state_lower, sizeof(double), plant_STATES, stdout);
         fwrite(estimate.input_lower, sizeof(double), plant_UNKNOWN_INPUTS, stdout);
+#ifdef PARAMETERS
+        fwrite(estimate.parameter_lower, sizeof estimate.parameter_lower, 1, stdout);
+#endif
         fwrite(estimate.state_upper, sizeof(double), plant_STATES, stdout);
         fwrite(estimate.input_upper, sizeof(double), plant_UNKNOWN_INPUTS, stdout);
+#ifdef PARAMETERS
+        fwrite(estimate.parameter_upper, sizeof estimate.parameter_upper, 1, stdout);
+#endif
         fwrite(flags, sizeof flags, 1, stdout);
     }
     return 0;

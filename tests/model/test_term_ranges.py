@@ -131,7 +131,8 @@ def test_a_fast_states_travel_does_not_take_the_range_with_its_decay():
 @pytest.mark.parametrize("tight", [False, True])
 def test_a_box_that_misses_the_range_is_an_alarm(tight):
     with_range, without = (certify.System(**belt(slip)) for slip in ((-0.5, 0.5), None))
-    assert certify.Observer(with_range, tight=tight).step(0, 0.72).alarm
+    estimate = certify.Observer(with_range, tight=tight).step(0, 0.72)
+    assert estimate.alarm and estimate.cause == "slip"
     assert not certify.Observer(with_range, tight=tight).step(0, 0.70).alarm
     assert not certify.Observer(without, tight=tight).step(0, 0.72).alarm
 

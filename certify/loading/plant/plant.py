@@ -187,7 +187,8 @@ def _extensions(
             extensions = replace(extensions, periods=signals.periods(keys["periods"], names, scope))
     if "slew" in keys and has_ranges:
         with scope.errors.kept():
-            extensions = replace(extensions, slew=signals.slew(keys["slew"], names, known, scope))
+            of_inputs, of_tolerances = signals.slew(keys["slew"], names, known, scope)
+            extensions = replace(extensions, slew=of_inputs, tolerance_slew=of_tolerances)
     if "delays" in keys and has_ranges:
         with scope.errors.kept():
             inputs, outputs = signals.delays(keys["delays"], names, known, scope)

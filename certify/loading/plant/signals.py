@@ -76,14 +76,28 @@ def _needs_range(node: Node, key: str, name: str, side: Interval | None) -> None
         raise node.error(f"{problem}; add `domain: {{{name}: [LOWEST, HIGHEST]}}`", "missing-key")
 
 
-def slew(node: Node, names: Names, known: Ranges, scope: Scope) -> dict[int, fmpq]:
-    found = {}
-    for i, item in _each(node, "slew", names["unknown_inputs"], "unknown inputs").items():
+def slew(node: Node, names: Names, known: Ranges, scope: Scope) -> tuple[dict[int, fmpq], dict[str, fmpq]]:
+    """The limits of the unknown inputs, and those of the tolerances, which must be given by name."""
+    signals, inputs, tolerances = list(names["unknown_inputs"]), {}, {}
+    if isinstance(node.value, dict):
+        signals += [name for name in scope.defined if name not in map(key_of, names["unknown_inputs"])]
+    elif scope.tolerances and not signals:
+        example = f"slew: {{{next(iter(scope.tolerances))}: 0}}"
+        raise node.error(f"slew: a tolerance's limit needs its name; write it as in `{example}`", "shape")
+    for i, item in _each(node, "slew", signals, "unknown inputs").items():
         with scope.errors.kept():
-            limit = boxes.radius(item, "slew", scope).hi
-            _needs_range(item, "slew", names["unknown_inputs"][i], known.unknown_inputs.get(i))
-            found[i] = limit
-    return found
+            limit, name = boxes.radius(item, "slew", scope).hi, signals[i]
+            if i < len(names["unknown_inputs"]):
+                _needs_range(item, "slew", name, known.unknown_inputs.get(i))
+                inputs[i] = limit
+            elif name in map(key_of, names["states"]):
+                raise item.error(f"slew: {name} is a state, and a parameter too; rename one of them", "name")
+            elif name in scope.tolerances:
+                tolerances[name] = limit
+            elif name not in scope.broken and (limit or scope.parameters[name].variables):
+                remedy = f"give it one, as in `{name}: 0.2 ± 10%`, or remove its limit"
+                raise item.error(f"slew: the parameter {name} has no tolerance; {remedy}", "tolerance")
+    return inputs, dict(sorted(tolerances.items()))
 
 
 def delays(node: Node, names: Names, known: Ranges, scope: Scope) -> tuple[dict[int, int], dict[int, int]]:

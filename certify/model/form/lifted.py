@@ -118,13 +118,13 @@ def lift(model: Model, knee: int) -> Lifted:
     if replacements:
         formulas = [ex.substitute(formula, replacements) for formula in formulas]
     field = Field.of(matrix, [pieces.without_jumps(formula) for formula in formulas])
-    ranges = []
-    for formula, side in model.extensions.term_ranges.values():
+    ranges = {}
+    for name, (formula, side) in model.extensions.term_ranges.items():
         felt = ex.substitute(formula, replacements)
         if pieces.doubt(felt) is None:  # it is sound to forget a fact
-            ranges.append(TermRange(pieces.without_jumps(felt), side))
+            ranges[name] = TermRange(pieces.without_jumps(felt), side)
     enclosures = Enclosures(model.derivation)
-    true_values = TrueValues(tuple(ranges), region, enclosures)
+    true_values = TrueValues(ranges, region, enclosures)
     return Lifted(layout, field, known, input_noise, unknown, pieces, names, enclosures, true_values)
 
 

@@ -7,6 +7,7 @@ t₀ − t on the whole box, and no slope uses a range.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from flint import fmpq
 
@@ -32,14 +33,18 @@ def _within(side: Interval, limits: Interval) -> Interval:
 class TrueValues:
     """`ranges` are in the variables of the lifted plant, and `region` has those."""
 
-    ranges: tuple[TermRange, ...]
+    ranges: dict[str, TermRange]
     region: Region
     enclosures: Enclosures
+
+    @cached_property
+    def _by_variable(self) -> dict[int, TermRange]:
+        return dict(enumerate(self.ranges.values(), NAMED_TERMS))
 
     def _with_names(self, formula: Expr) -> Iterator[Expr]:
         """The formula with each term that stands in it named alone, and then with all, the largest first."""
         with_all, count = formula, 0
-        for j, named in sorted(enumerate(self.ranges, NAMED_TERMS), key=lambda pair: -pair[1].formula.size):
+        for j, named in sorted(self._by_variable.items(), key=lambda pair: -pair[1].formula.size):
             if j in (alone := in_terms_of(formula, named.formula, ex.var(j))).variables:
                 yield alone
                 with_all, count = in_terms_of(with_all, named.formula, ex.var(j)), count + 1
@@ -48,7 +53,7 @@ class TrueValues:
 
     def _met(self, known: Interval, formula: Expr, shifts: Region) -> Interval:
         region = self.region | shifts
-        for j, (term, side) in enumerate(self.ranges, NAMED_TERMS):
+        for j, (term, side) in self._by_variable.items():
             region[j] = side if side.is_bounded else _within(side, evaluate(term, region).rounded_outward())
         if doubt(formula, region) is not None:  # τ is free of the variables in t, so this box has more points
             return known
@@ -66,7 +71,7 @@ class TrueValues:
         for named in self._with_names(formula):
             shifted, shifts = {}, {}
             for j in of_kind(named.variables, NAMED_TERMS):
-                term, c = self.ranges[j - NAMED_TERMS].formula, j - NAMED_TERMS + TERM_SHIFTS
+                term, c = self._by_variable[j].formula, j - NAMED_TERMS + TERM_SHIFTS
                 if (shift := collected(ex.sub(ex.substitute(term, values), term))) is not ex.ZERO:
                     shifted[ex.var(j)] = ex.add(ex.var(j), ex.var(c))
                     shifts[c] = self.enclosures.values(shift, self.region, BUDGET)

@@ -9,6 +9,7 @@ from certify.proof.certificate import Certificate
 from certify.proof.pages import front
 from certify.runtime.c import spelling
 from certify.runtime.c.export import Export
+from certify.runtime.parameters import SLICES
 
 MOST_WIDTHS, MOST_FAULTS = 30, 12
 MEMBER_BYTES = {"interval": 16, "double": 8, "int": 4}
@@ -50,6 +51,8 @@ def _stack_bytes(export: Export) -> int:
         intervals += n
     if "HAS_TERMS" in export.switches:
         intervals += signals + len(export.form.pieces) + 2 * n + 6 * len(export.form.terms)
+    if "HAS_PARAMETERS" in export.switches:
+        intervals += 2 * signals + equations + 3 * len(export.model.extensions.tolerance_slew)
     if "HAS_CORNERS" in export.switches:
         intervals += 2 * signals
     if "IS_WINDOW" in export.switches:
@@ -111,6 +114,10 @@ def comment(export: Export, digest: str, state: int, used: set[str]) -> str:
         f"Operations per step: about {tables.products:,} multiply-adds{formulas}. A step that recovers "
         f"takes up to about {2 * tables.products + tables.recovery_products:,}.",
     ]
+    if count := len(export.model.extensions.tolerance_slew) * SLICES:
+        cost.append(
+            f"Beside that, the parameters' boxes take the plant's equations up to {count} times a step."
+        )
     libm = "Of libm, only fabs is called, which is exact."
     if called := [name for name in LIBM if name in used]:
         libm = f"Of libm, {', '.join(called)} err by under 8 units in the last place. They may set errno."

@@ -45,6 +45,7 @@ def _public_places(export: Export, prefix: str) -> str:
         "u": (model.inputs, "Places in u."),
         "x": (model.states, "Places in state_lower and state_upper."),
         "d": (model.unknown_inputs, "Places in input_lower and input_upper."),
+        "p": (tuple(model.extensions.tolerance_slew), "Places in parameter_lower and parameter_upper."),
     }
     enums = []
     for letter, (names, words) in groups.items():

@@ -23,6 +23,7 @@ def draw(certificate: Certificate, envelope: Envelope, episodes: Episodes, kind:
     alarms = steps[has_alarm] * dt
     titles = [title(name, "state") for name in model.states]
     titles += [title(name, "unknown input") for name in model.unknown_inputs]
+    titles += [title(name, "parameter") for name in model.extensions.tolerance_slew]
     with styled():
         figure, axes = grid(len(envelope.columns), 1, model)
         for j, (ax, column) in enumerate(zip(axes[:, 0], envelope.columns, strict=True)):

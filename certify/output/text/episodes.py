@@ -4,11 +4,10 @@ import json
 import math
 
 from certify.arithmetic import numbers
-from certify.base.errors import counted
+from certify.base.errors import counted, listed
 from certify.model.system import Model
 from certify.monitoring.digest import Episode, Episodes
 from certify.monitoring.isolation import Suspect
-from certify.monitoring.misses import Miss
 from certify.monitoring.monitor import Diagnosis
 from certify.monitoring.replay import RaisedAlarm
 from certify.observers.alarms import faults
@@ -22,11 +21,17 @@ def signal_name(model: Model, signal: int) -> str:
 
 
 def cause(model: Model, finding: Diagnosis) -> str:
-    return "; ".join(signal_name(model, signal) for signal in finding.causes)
+    return "; ".join(
+        [*(signal_name(model, signal) for signal in finding.causes), *finding.terms, *finding.parameters]
+    )
 
 
-def _describe_miss(model: Model, miss: Miss | None) -> str:
-    if miss is None:
+def _describe_miss(model: Model, finding: Diagnosis) -> str:
+    if finding.terms:
+        return f"the box of {listed(finding.terms)} misses its range"
+    if finding.parameters:
+        return f"no values of {listed(finding.parameters)} that keep to their slew limits explain the rows"
+    if (miss := finding.miss) is None:
         return "no run of the model explains the rows so far"
     return f"{signal_name(model, miss.signal)} misses what the model allows by {numbers.about(miss.size, 3)}"
 
@@ -55,7 +60,7 @@ def wrap_hint(model: Model, finding: Diagnosis) -> list[str]:
 
 def alarm(model: Model, alarm: RaisedAlarm) -> str:
     """Describe an alarm in one line, as it is raised."""
-    line = f"Step {alarm.step} (line {alarm.line}): {_describe_miss(model, alarm.finding.miss)}."
+    line = f"Step {alarm.step} (line {alarm.line}): {_describe_miss(model, alarm.finding)}."
     if alarm.finding.suspects == ():
         line += " No one sensor or actuator explains it."
     elif causes := cause(model, alarm.finding):
@@ -64,8 +69,8 @@ def alarm(model: Model, alarm: RaisedAlarm) -> str:
 
 
 def episode(model: Model, episode: Episode) -> list[str]:
-    miss, suspects, _ = episode.finding
-    lines = [f"Step {episode.first} (line {episode.line}): {_describe_miss(model, miss)}."]
+    suspects = episode.finding.suspects
+    lines = [f"Step {episode.first} (line {episode.line}): {_describe_miss(model, episode.finding)}."]
     lines += [f"  {_suspect(model, suspect, episode.first)}" for suspect in (suspects or ())[:MOST_LISTED]]
     if suspects == ():
         lines.append(f"  {NO_SUSPECT}")

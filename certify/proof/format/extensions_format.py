@@ -150,7 +150,7 @@ def decode(data: Json, n: int, m: int, p: int, l: int) -> Extensions:
         output_delays=each("output_delays", l, steps),
         is_continuous=data.get("continuous").optional(Json.flag) or False,
         periods=each("periods", l, _period),
-        tolerance_slew={name: limit(data["tolerance_slew"][name]) for name in slewed},
+        tolerance_slew={name: limit(data["tolerance_slew"][name]) for name in sorted(slewed)},
     )
     extensions = replace(
         extensions,

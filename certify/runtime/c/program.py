@@ -56,6 +56,7 @@ def part_names(switches: set[str]) -> list[str]:
     has_formulas = not switches.isdisjoint({"HAS_TERMS", "HAS_TERM_RANGES", "HAS_CORNERS", "HAS_REMAINDER"})
     optional = {"functions.c": has_formulas, "history.c": "HAS_HISTORY" in switches}
     optional |= {"taps.c": "IS_TAPS" in switches, "window.c": "IS_WINDOW" in switches}
+    optional["parameters.c"] = "HAS_PARAMETERS" in switches
     order = (
         "opening.c",
         "arithmetic.c",
@@ -66,6 +67,7 @@ def part_names(switches: set[str]) -> list[str]:
         "history.c",
         "taps.c",
         "window.c",
+        "parameters.c",
         "step.c",
     )
     return [name for name in order if optional.get(name, True)]

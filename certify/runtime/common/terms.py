@@ -5,6 +5,9 @@
 The certificate takes the rest over the whole domain, so these boxes are often far narrower.
 """
 
+from collections.abc import Iterable, Sequence
+from itertools import count
+
 import numpy as np
 
 from certify.arithmetic import upward
@@ -27,9 +30,12 @@ def _ends(side: Interval) -> Ends:
     return round_down(side.lo), round_up(side.hi)
 
 
+def _by_index(indices: Iterable[int], box: Boxes) -> dict[int, Ends]:
+    return dict(zip(indices, zip(box.lower, box.upper, strict=True), strict=False))
+
+
 def _by_variable(state: Boxes, u: Boxes) -> dict[int, Ends]:
-    box: dict[int, Ends] = dict(enumerate(zip(state.lower, state.upper, strict=True)))
-    return box | dict(enumerate(zip(u.lower, u.upper, strict=True), variables.INPUTS))
+    return _by_index(count(), state) | _by_index(count(variables.INPUTS), u)
 
 
 def _uncertain_ranges(form: Form) -> dict[int, Ends]:
@@ -42,24 +48,31 @@ def by_slopes(term: Term) -> Expr:
 
 
 class Rests:
-    """The rest of each term on a box: as it is written, by its slopes, and within its span."""
+    """The rest of each term on a box: as it is written, by its slopes, and within its span.
 
-    def __init__(self, form: Form, terms: list[Term]) -> None:
+    Each call brings boxes for the `given` tolerances. All others are anywhere in their ranges.
+    """
+
+    def __init__(self, form: Form, terms: list[Term], given: Sequence[int]) -> None:
         self.spans = Domain(term.span for term in terms)
         self.conditions = {j: (p, Formula(p.condition, form.region)) for j, p in form.pieces.items()}
         self.ranges = _uncertain_ranges(form)
         nominal = {j: Interval.point(value) for term in terms for j, value in term.nominal.items()}
         self.offsets = {OFFSETS + j: _ends(form.region[j] - value) for j, value in nominal.items()}
         # What depends only on the ranges is worked out once. A piece's value depends on the box.
-        varying = {*form.pieces, *(OFFSETS + j for j in form.pieces)}
+        varying = {start + j for j in (*form.pieces, *given) for start in (0, OFFSETS)}
+        self.given, self.middles = given, Domain(nominal.get(j, form.region[j]) for j in given).box
         fixed = {j: ends for j, ends in (self.ranges | self.offsets).items() if j not in varying}
         self.written = [Formula(term.rest, form.region, fixed) for term in terms]
         self.by_slopes = [Formula(by_slopes(term), form.region, fixed) for term in terms]
 
-    def __call__(self, state: Boxes, u: Boxes) -> Boxes:
+    def __call__(self, state: Boxes, u: Boxes, theta: Boxes | None) -> Boxes:
         box = _by_variable(state, u) | self.ranges
         # Slopes need a piece's whole span, which holds its nominal value of 0. Its offset is its value.
         for_slopes = box | self.offsets
+        if theta is not None:  # likewise, a tolerance's slopes need the whole way from its nominal value
+            box |= _by_index(self.given, theta)
+            for_slopes |= _by_index([OFFSETS + j for j in self.given], theta - self.middles)
         for j, (piece, condition) in self.conditions.items():
             lo, hi = condition.on_box(box)
             ends = zip(_ends(piece.above), _ends(piece.below), self.ranges[j], strict=True)
@@ -80,9 +93,9 @@ class TermRanges:
     """The test of the named terms against their ranges."""
 
     def __init__(self, form: Form) -> None:
-        self.formulas = [Formula(named.formula, form.region) for named in form.term_ranges]
+        self.formulas = [Formula(named.formula, form.region) for named in form.term_ranges.values()]
         self.ranges, self.uncertain = (
-            Domain(named.side for named in form.term_ranges),
+            Domain(named.side for named in form.term_ranges.values()),
             _uncertain_ranges(form),
         )
         self.inputs = Domain(form.ranges(variables.INPUTS))
@@ -95,16 +108,16 @@ class TermRanges:
 
 
 class TermBoxes:
-    """A row for each of the form's `terms`."""
+    """A row for each of the form's `terms`. `on_inputs` may bring boxes for the `given` tolerances."""
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Form, given: Sequence[int] = ()) -> None:
         channels = [form.channels[c] for c in form.terms]
         terms = list(form.drifts)
         self.curved = [Formula(term.curved, form.region) for term in terms]
         middle, R = (np.reshape([getattr(t, part) for t in terms], (-1, form.n)) for part in ("middle", "R"))
         self.nominal = UpperMap([np.eye(2 * len(terms)), on_point(-middle), np.vstack([R, R])])
         has_rests = any(term.span.width != 0 or term.rest.variables for term in terms)
-        self.rests = Rests(form, terms) if has_rests else None
+        self.rests = Rests(form, terms, given) if has_rests else None
         self.domain, self.inputs = Domain(form.domain), Domain(form.ranges(variables.INPUTS))
 
         self.named = TermRanges(form) if form.term_ranges else None
@@ -128,15 +141,17 @@ class TermBoxes:
     def __call__(self, state: Boxes, u: Floats) -> Boxes:
         return self._boxes(state.ball(), state, u) if self.rows else Boxes(state.ends[:0])
 
-    def on_inputs(self, ball: Ball, state: Boxes, u: Boxes) -> Boxes:
+    def on_inputs(self, ball: Ball, state: Boxes, u: Boxes, theta: Boxes | None = None) -> Boxes:
         """The terms' boxes for inputs known only to a box. Curved parts take `ball`, and rests `state`."""
         if not self.rows:
             return Boxes(state.ends[:0])
-        if (u.lower == u.upper).all():
+        if theta is None and (u.lower == u.upper).all():
             return self._boxes(ball, state, u.upper)
         u = self.inputs.clamp(u)
         near = Boxes.centred(ball.centre, np.zeros_like(ball.centre))  # the centre, or a rounding off it
-        return self._channels(_on_box(self.curved, _by_variable(near, u), u.ends.shape[1]), ball, state, u)
+        return self._channels(
+            _on_box(self.curved, _by_variable(near, u), u.ends.shape[1]), ball, state, u, theta
+        )
 
     def rests_alone(self, state: Boxes, u: Boxes) -> Boxes:
         """The channels less curved − middle·x."""
@@ -154,24 +169,27 @@ class TermBoxes:
             lower[row], upper[row] = formula(point.__getitem__)
         return self._channels(Boxes.of(lower, upper), ball, state, Boxes.of(u, u))
 
-    def _channels(self, at_centre: Boxes, ball: Ball, state: Boxes, u: Boxes) -> Boxes:
+    def _channels(
+        self, at_centre: Boxes, ball: Ball, state: Boxes, u: Boxes, theta: Boxes | None = None
+    ) -> Boxes:
         nominal = Boxes(self.nominal(at_centre.ends, ball.centre, ball.radius))
         if self.rests is None:
             found, rest = nominal, Boxes(np.zeros_like(nominal.ends))
         else:
-            at_the_sample, rest = self._rests(self.rests, state, u)
+            at_the_sample, rest = self._rests(self.rests, state, u, theta)
             found = nominal + at_the_sample
         if self.travel is not None:
             found = found.above(self._within_the_step(nominal, rest))
         return found.components(self.rows)
 
-    def _rests(self, rests: Rests, state: Boxes, u: Boxes) -> tuple[Boxes, Boxes]:
+    def _rests(self, rests: Rests, state: Boxes, u: Boxes, theta: Boxes | None) -> tuple[Boxes, Boxes]:
         """The rests on the state's box, and on one that holds the state throughout the step."""
         if self.travel is None:
-            at_the_sample = rests(state, u)
+            at_the_sample = rests(state, u, theta)
             return at_the_sample, at_the_sample
         throughout, runs = self.domain.clamp(state + Boxes.radius(self.travel[:, None])), u.ends.shape[1]
-        both = rests(Boxes.side_by_side([state, throughout]), Boxes.side_by_side([u, u]))
+        theta = theta and Boxes.side_by_side([theta, theta])
+        both = rests(Boxes.side_by_side([state, throughout]), Boxes.side_by_side([u, u]), theta)
         return both.in_runs(slice(runs)), both.in_runs(slice(runs, None))
 
     def _within_the_step(self, nominal: Boxes, rest: Boxes) -> Boxes:

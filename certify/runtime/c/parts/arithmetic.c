@@ -76,6 +76,12 @@ static int refuses_the_step(NAME_state *state, NAME_estimate *estimate)
 #else
     estimate->input_lower[0] = estimate->input_upper[0] = 0;
 #endif
+#if HAS_PARAMETERS
+    for (int p = 0; p < NAME_PARAMETERS; p++) {
+        estimate->parameter_lower[p] = -HUGE_VAL;
+        estimate->parameter_upper[p] = HUGE_VAL;
+    }
+#endif
     estimate->alarm = 1;
     estimate->trusted = 0;
     return 1;

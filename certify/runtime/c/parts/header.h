@@ -18,6 +18,9 @@ enum {
     NAME_OUTPUTS = $outputs,
     NAME_INPUTS = $inputs,
     NAME_UNKNOWN_INPUTS = $unknown_inputs,
+#if HAS_PARAMETERS
+    NAME_PARAMETERS = $parameters, /* the tolerances that have a slew limit */
+#endif
     NAME_INPUT_DELAY = $input_delay /* 1 if the unknown inputs' boxes are those of the step before */
 };
 
@@ -26,6 +29,9 @@ $public_places
 typedef struct {
     double state_lower[$own_states], state_upper[$own_states];
     double input_lower[$input_room], input_upper[$input_room]; /* of the unknown inputs */
+#if HAS_PARAMETERS
+    double parameter_lower[$parameters], parameter_upper[$parameters];
+#endif
     int alarm;   /* the samples so far contradict the model, or the arithmetic is unsound */
     int trusted; /* 0 from an alarm until the boxes are guaranteed again */
 } NAME_estimate;
@@ -43,6 +49,10 @@ typedef struct {
     double centres[$signals][$twice_lags];
     double radii[$signals][$lags];
     double largest[2][$signals];
+#endif
+#if HAS_PARAMETERS
+    NAME_interval slices[$parameters][$slices];
+    NAME_interval slice_states[$parameters][$slices][$states];
 #endif
 #if IS_WINDOW
     NAME_interval last_samples[$samples];
@@ -68,6 +78,9 @@ typedef struct {
 #endif
 #if HAS_HIDDEN
     int has_a_stand_in;
+#endif
+#if HAS_PARAMETERS
+    int is_live[$parameters][$slices];
 #endif
     int age;
     int is_following;

@@ -2,6 +2,10 @@
 
 $ranges
 
+#if HAS_PARAMETERS
+$parameter_ranges
+
+#endif
 $settled
 $lookup_tables
 #if HAS_TERM_RANGES
@@ -31,9 +35,18 @@ $term_sources
 
 /* Bounds the terms' channels in `signal`, from its inputs and from the box x. `around` is the box on
  * which the curved parts are taken. */
+#if HAS_PARAMETERS
+static void bound_terms_at(interval *signal, const interval *around, const interval *x, const interval *theta)
+#else
 static void bound_terms_on(interval *signal, const interval *around, const interval *x)
+#endif
 {
     interval v[VARIABLES], parts[TERMS + 2 * ALL_STATES], nominal[TERMS], channel[3 * TERMS];
+#if HAS_PARAMETERS
+    for (int p = 0; p < NAME_PARAMETERS; p++) {
+        v[VARIABLES - NAME_PARAMETERS + p] = theta[p];
+    }
+#endif
     for (int j = 0; j < INPUTS; j++) {
         v[FIRST_INPUT + j] = clamped(signal[FIRST_INPUT + j], input_range[j]);
     }
@@ -87,6 +100,13 @@ static void bound_terms_on(interval *signal, const interval *around, const inter
     }
 }
 
+#if HAS_PARAMETERS
+static void bound_terms_on(interval *signal, const interval *around, const interval *x)
+{
+    bound_terms_at(signal, around, x, parameter_range);
+}
+
+#endif
 static void bound_terms(interval *signal)
 {
     bound_terms_on(signal, signal + FIRST_STATE, signal + FIRST_STATE);
@@ -94,6 +114,10 @@ static void bound_terms(interval *signal)
 #endif
 
 $equation_map
+#if HAS_NARROWING
+
+$narrowing
+#endif
 #if HAS_CORNERS
 
 $nonlinear_rows

@@ -8,10 +8,6 @@
 
 $late_outputs
 #endif
-#if HAS_NARROWING
-
-$narrowing
-#endif
 #if HAS_HIDDEN
 
 $hidden
@@ -247,6 +243,9 @@ void NAME_init(NAME_state *state)
 #endif
     state->is_recovering = 0;
     state->trusted = 1;
+#if HAS_PARAMETERS
+    forget_parameters(state);
+#endif
     state->is_sound = NAME_arithmetic_is_sound();
 }
 
@@ -345,4 +344,7 @@ void NAME_step(NAME_state *state, const double *y, const double *u, NAME_estimat
 #endif
     estimate->alarm = alarm;
     estimate->trusted = state->trusted;
+#if HAS_PARAMETERS
+    estimate_parameters(state, signal, estimate);
+#endif
 }

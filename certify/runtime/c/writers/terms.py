@@ -6,6 +6,7 @@ from certify.arithmetic import upward
 from certify.arithmetic.interval import Interval
 from certify.model import variables
 from certify.model.channels import Form, Term
+from certify.runtime import parameters
 from certify.runtime.c import spelling
 from certify.runtime.c.export import Export
 from certify.runtime.c.formulas import constant
@@ -32,6 +33,10 @@ def _rests(export: Export, terms: dict[Term, str]) -> str:
     nominal = {j: Interval.point(value) for term in terms for j, value in term.nominal.items()}
     # Slopes need a jump's whole span, which holds its nominal value of 0. Its offset is its value.
     for_slopes = written | {OFFSETS + j: constant(form.region[j] - value) for j, value in nominal.items()}
+    for place, j in enumerate(parameters.slewed_variables(export.model), len(form.pieces)):
+        written[j] = f"v[SIGNALS + {place}]"
+        if j in nominal:
+            for_slopes[OFFSETS + j] = f"difference({written[j]}, {constant(nominal[j])})"
     for place, (j, piece) in enumerate(form.pieces.items()):
         body.add(spelling.remark(export.spelled(piece.original)))
         sides = body.value(piece.condition, written), constant(piece.above), constant(piece.below), ranges[j]
@@ -51,7 +56,7 @@ def _range_test(export: Export) -> str:
     places = export.signals_in("v") | _uncertain_ranges(form)
     body.add("int alarm = 0;")
     body.add("(void)v;")
-    for formula, side in form.term_ranges:
+    for formula, side in form.term_ranges.values():
         body.add(spelling.remark(export.spelled(formula)))
         body.add(f"alarm |= are_apart({body.value(formula, places)}, {constant(side)});")
     body.add("return alarm;")
@@ -59,15 +64,30 @@ def _range_test(export: Export) -> str:
     return body.function("int misses_a_range(const interval *v)")
 
 
+def _parameters(export: Export) -> None:
+    boxes, tables = parameters.ParameterBoxes(export.model, export.form), export.tables
+    names = list(export.model.extensions.tolerance_slew)
+    export.slots |= {
+        "parameters": len(names),
+        "slices": parameters.SLICES,
+        "coarsest": parameters.COARSEST,
+        "parameter_ranges": tables.intervals("parameter_range", boxes.ranges.box, names),
+        "slew_limits": tables.numbers("slew_limit", boxes.limits[:, 0], "How far each moves in a step."),
+    }
+
+
 def write(export: Export) -> None:
     form, tables, slots = export.form, export.tables, export.slots
     if export.switch("HAS_TERM_RANGES", form.term_ranges):
         slots["range_test"] = _range_test(export)
+    if export.switch("HAS_PARAMETERS", export.model.extensions.tolerance_slew):
+        _parameters(export)
     if not export.switch("HAS_TERMS", export.has_terms):
         return
     channels = [form.channels[c] for c in form.terms]
     terms = {c.term: ("rate of " if c.role == "rate" else "") + c.source.name for c in channels if c.term}
-    slots |= {"terms": len(terms), "pieces": len(form.pieces), "curved_parts": _curved_parts(export, terms)}
+    slots |= {"terms": len(terms), "curved_parts": _curved_parts(export, terms)}
+    slots["pieces"] = len(form.pieces) + len(export.model.extensions.tolerance_slew)
     middle, R = np.array([term.middle for term in terms]), np.array([term.R for term in terms])
     about = "curved - middle * centre + R * radius, where the slopes are middle +- R."
     slots["nominal_map"] = tables.linear_map(
