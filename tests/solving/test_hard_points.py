@@ -105,3 +105,18 @@ def test_a_missed_limit_that_regions_meet_is_advised_in_markdown(tmp_path):
     result = run(write(tmp_path / "plant.yaml", **keys), "--format", "markdown")
     assert result.exit_code == 1
     assert "regions: {u:" in result.stdout.replace("\\", "")
+
+
+def test_a_bank_is_advised_on_its_poorest_region():
+    remedy = words(certified(**gain_times("u", regions={"u": [-1, 1, 2]}))).remedy
+    assert "poorest region, which has u in [-1, 1]. At u = 0, nothing shows gain." in remedy
+    assert "add the edges of `u: [-1, -0.5, " in remedy and "Add `regions" not in remedy
+
+
+def test_a_state_that_never_shows_does_not_sink_the_trials():
+    keys = gain_times("u", states=["x", "gain", "lost"], f=["0.5*x + gain*u", "gain", "lost"])
+    keys |= {"domain": GAIN["domain"] | {"lost": [0, 1]}, "initial": GAIN["initial"] | {"lost": [0, 1]}}
+    remedy = words(certified(**keys)).remedy
+    assert (
+        "next to nothing of lost" in remedy and "nothing shows gain" in remedy and "`regions: {u:" in remedy
+    )

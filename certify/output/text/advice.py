@@ -24,8 +24,11 @@ ON_HARD_POINTS = {
     "over the domain, most of all with {name}.",
     "regions-gain": "Add `regions: {{{name}: {edges}}}`, for an observer in each region. "
     "A short trial reached the widths {reached}.",
+    "worst-region": "This advice is for the poorest region, which has {sides}.",
+    "more-edges": "Under `regions`, add the edges of `{name}: {edges}` that the file lacks. "
+    "A short trial reached the widths {reached}.",
     "middle-region": "The region around {name} = {value} may gain nothing.",
-    "regions-no-gain": "A short trial of regions gained nothing.",
+    "regions-no-gain": "A short trial of narrower regions gained nothing.",
     "signal-not-known": "Regions cannot follow {name}, since no sample gives it directly.",
     "narrower-gains": "Narrow the range of {name}, if the real plant allows it: "
     "a short trial reached the widths {reached}.",
@@ -40,6 +43,10 @@ def largest_shares(
     return [(source, share) for source, share in parts[:most] if share >= 0.005]
 
 
+def _is_designed(certificate: Certificate) -> bool:
+    return bool((certificate.whole or certificate).alternatives)
+
+
 def _on_a_missed_fault(certificate: Certificate) -> list[Note]:
     if certificate.bounds is None:
         return []
@@ -47,7 +54,7 @@ def _on_a_missed_fault(certificate: Certificate) -> list[Note]:
         return [Note("never-settles")]
     if certificate.unfinished.get("alarms") == "size":
         return [Note("faults-not-sought")]
-    return [Note("allow-longer")] if certificate.alternatives else [Note("try-design"), Note("allow-longer")]
+    return [Note("allow-longer")] if _is_designed(certificate) else [Note("try-design"), Note("allow-longer")]
 
 
 def on_a_miss(certificate: Certificate, comparison: Comparison) -> list[Note]:
@@ -72,7 +79,7 @@ def on_a_miss(certificate: Certificate, comparison: Comparison) -> list[Note]:
         )
         width = numbers.lower_above(least, requirement.limit)
         notes.append(Note(kind, name=model.states[j], limit=requirement.limit, floor=width))
-    elif np.isfinite(comparison.bound) and not certificate.alternatives:
+    elif np.isfinite(comparison.bound) and not _is_designed(certificate):
         notes.append(Note("try-design"))
     if certificate.budget is not None:
         for source, share in largest_shares(certificate.budget, j, 1):

@@ -11,7 +11,7 @@ from certify.arithmetic.interval import Interval, round_up
 from certify.base.notes import Note
 from certify.model import regions
 from certify.proof import shares
-from certify.proof.certificate import Certificate
+from certify.proof.certificate import Certificate, RegionClaim
 from certify.proof.problem import Problem
 from certify.solving.design.hard_points import edges, trial
 from certify.solving.design.hard_points.frozen import FrozenPlant
@@ -49,6 +49,8 @@ def _limits(certificate: Certificate) -> Floats:
         required = comparison.requirement
         if required.quantity == "state_width" and not comparison.met:
             limits[required.index] = rational.down(required.limit)
+    if certificate.bounds is not None:  # one region of a bank may meet a limit that another misses
+        limits[shares.clipped(certificate, "state_width") <= limits] = np.inf
     return limits
 
 
@@ -69,6 +71,7 @@ class Adviser:
         self.problem, self.model, self.clock = problem, problem.model, clock
         model, self.limits, self.trials = problem.model, _limits(certificate), 0
         self.plant, self.is_poor = FrozenPlant(model), _are_poor(certificate)
+        self.is_region = bool(certificate.regions)
         self.names = [model.variable_names[j] for j in self.plant.variables]
         signals = regions.known_signals(model)
         self.known = {i: signals[j] for i, j in enumerate(self.plant.variables) if j in signals}
@@ -159,9 +162,7 @@ class Adviser:
         gap = 0.99 * abs(longer[first] - value)
         kept = [[edge for edge in side if abs(edge - value) >= gap] for side in sides]
         line = sorted(edge for side in kept if len(side) > 1 for edge in side)
-        notes = [
-            Note("regions-gain", name=self.names[i], edges=_listed(line), reached=", and ".join(reached))
-        ]
+        notes = [self._on_regions(i, _listed(line), ", and ".join(reached))]
         if line[0] < value < line[-1]:
             notes.append(Note("middle-region", name=self.names[i], value=numbers.about(value, 6)))
         return notes
@@ -182,7 +183,13 @@ class Adviser:
             reached += f", and {more}"
         else:
             reached += f", but found no gain in {_listed([*hardest])}"
-        return [Note("regions-gain", name=self.names[i], edges=len(line) - 1, reached=reached)]
+        return [
+            self._on_regions(i, _listed(line.tolist()) if self.is_region else str(len(line) - 1), reached)
+        ]
+
+    def _on_regions(self, i: int, line: str, reached: str) -> Note:
+        kind = "more-edges" if self.is_region else "regions-gain"
+        return Note(kind, name=self.names[i], edges=line, reached=reached)
 
     def _narrower_domain(self, where: dict[int, float], changing: list[int]) -> list[Note]:
         """Advise on the first variable at fault, where regions gained nothing or cannot follow it."""
@@ -197,20 +204,41 @@ class Adviser:
         return [*notes, Note("try-tight")]
 
 
+def _worst_region(certificate: Certificate) -> tuple[Certificate, Note]:
+    """View a bank as the plant on its poorest region, and name that region."""
+
+    def view(claim: RegionClaim) -> Certificate:
+        return replace(
+            certificate, model=regions.narrowed(certificate.model, claim.where), bounds=claim.bounds
+        )
+
+    def poorness(claim: RegionClaim) -> tuple[int, float]:
+        is_poor = _are_poor(view(claim))
+        return int(is_poor.sum()), float(np.log(shares.clipped(view(claim), "state_width")[is_poor]).sum())
+
+    worst, names = max(certificate.regions, key=poorness), certificate.model.variable_names
+    return view(worst), Note("worst-region", sides={names[j]: side for j, side in worst.where.items()})
+
+
 @np.errstate(all="ignore")
 def advised(problem: Problem, certificate: Certificate, clock: Clock) -> Certificate:
     """Add advice to a design that failed for no known cause, or that left some width poor."""
     model, kinds = certificate.model, [note.kind for note in certificate.reasons]
     is_small = model.size <= MOST_STATES and len(model.region) <= MOST_VARIABLES
     is_explained = certificate.bounds is None and SEARCH_FAILED not in kinds
-    if model.regions or not is_small or is_explained or not model.both.remainder:
+    if not is_small or is_explained or not model.both.remainder:
         return certificate
     if not _are_poor(certificate).any() or (clock := clock.of("region advice")).is_up():
         return certificate
+    if certificate.regions:
+        part, heading = _worst_region(certificate)
+        notes = Adviser(replace(problem, model=part.model), part, clock).notes()
+        return replace(certificate, reasons=(*certificate.reasons, *([heading, *notes] if notes else [])))
     notes = Adviser(replace(problem, model=model), certificate, clock).notes()
-    if not notes or notes[0].kind == "hidden-everywhere":
-        return replace(certificate, reasons=(*certificate.reasons, *notes))
-    # The sensors show every state somewhere, so to be told to measure it is of no use.
-    kept = [note for note in certificate.reasons if note.kind not in ON_SENSORS]
+    if not notes:
+        return certificate
+    # If the sensors show each state somewhere, to be told to measure it is of no use.
+    needs_a_sensor = notes[0].kind == "hidden-everywhere"
+    kept = [note for note in certificate.reasons if needs_a_sensor or note.kind not in ON_SENSORS]
     kept = [Note("may-exist") if note.kind == "narrow-domain" else note for note in kept]
     return replace(certificate, reasons=(*kept, *notes))

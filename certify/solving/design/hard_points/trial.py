@@ -37,9 +37,11 @@ def widths(problem: Problem, model: Model, clock: Clock) -> Floats:
     """Give the widths that are proved for `model`'s states. They are infinite where none beats the domain."""
     problem = replace(problem, model=model, requirements=(), declarations=())
     unbounded, form = np.full(model.n, np.inf), form_of(model)
-    if not taps.is_possible(form):
-        return unbounded
-    found = taps.tightest(form, Goal.of(problem), None, Effort(WORK, clock), lambda note: None)
+    found: list[taps.TapsCandidate] = []
+    for leaves_own in False, True:  # a search that may leave a state gives up sooner on one that shows slowly
+        if not found and taps.is_possible(form, leaves_own):
+            effort = Effort(WORK, clock)
+            found = taps.tightest(form, Goal.of(problem), None, effort, lambda note: None, leaves_own)
     if not found:
         return unbounded
     certificate = prover.prove(replace(problem, observer=found[-1].observer), Settings("direct"))
