@@ -46,9 +46,13 @@ def _problem_of(problem: Problem, member: Member) -> Problem:
 
 def member_certificate(task: Task) -> Certificate:
     """Each member has the whole time limit, so that a result does not depend on the number of cores."""
-    work, problem, settings, _ = task
+    work, problem, settings, is_whole = task
     clock = Clock(settings.clock.seconds)
     certificate = work(problem, Settings(settings.solver, clock, is_for_member=True))
+    if is_whole and problem.wants_best and certificate.bounds is None:
+        from certify.solving.design import leaving
+
+        certificate = leaving.with_finite_bounds(problem, clock) or certificate
     return replace(certificate, unfinished=certificate.unfinished | clock.unfinished)
 
 
