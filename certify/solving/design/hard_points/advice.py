@@ -141,6 +141,8 @@ class Adviser:
         for i in [i for i in where if i in usable][:MOST_SIGNALS]:
             if notes := self._regions_around(i, where[i]):
                 return notes
+        if self.is_region and where:  # cutting ever closer to a hard point has no end
+            return []
         for i in [i for i in changing[:MOST_SIGNALS] if i in usable][:1]:
             if notes := self._equal_regions(i):
                 return notes
