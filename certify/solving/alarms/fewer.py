@@ -7,8 +7,10 @@ import numpy as np
 from certify.arithmetic.exact import Floats
 from certify.base.errors import InputError, counted, listed
 from certify.observers.alarms import faults
+from certify.proof import checker
 from certify.proof.certificate import Certificate
 from certify.proof.problem import Requirement
+from certify.proof.regions.claims import with_each_member
 from certify.solving.alarms import claims
 
 
@@ -51,14 +53,11 @@ def _error_for_dropped(
     return InputError(f"{problem}; keep at least {enough}, or remove it from `require.detect`", "alarms")
 
 
-def only(certificate: Certificate, most: int) -> Certificate:
-    """Keep `most` of the certificate's alarms.
-
-    First come those that required faults need, then those that prove most for their length.
-
-    They become `all_alarms`, and the claims are proved again from them alone.
-    """
+def _best(certificate: Certificate, most: int) -> tuple[Certificate, int]:
+    """One observer's certificate with at most so many alarms, and how many keep its required faults."""
     count = len(certificate.alarms)
+    if most >= count:
+        return replace(certificate, all_alarms=certificate.alarms), most
     alone = [_with_only(certificate, [index]) for index in range(count)]
     steps = np.array([alarm.taps.steps for alarm in certificate.alarms], dtype=float)
     needed = _for_requirements(_caught(certificate), alone, steps)
@@ -67,6 +66,27 @@ def only(certificate: Certificate, most: int) -> Certificate:
         gains = np.maximum(merits - merits[chosen].max(axis=0, initial=0), 0).sum(axis=1) / steps
         chosen.append(max((a for a in range(count) if a not in chosen), key=lambda a: (gains[a], -steps[a])))
     fewer = _with_only(certificate, chosen)
+    if _caught(certificate) <= _caught(fewer):
+        return fewer, most
+    return fewer, len(needed) if len(needed) > most else count
+
+
+def only(certificate: Certificate, most: int) -> Certificate:
+    """Keep `most` of the certificate's alarms, or in a bank `most` of each member's.
+
+    First come those that required faults need, then those that prove most for their length.
+
+    They become `all_alarms`, and the claims are proved again from them alone.
+    """
+    enough: list[int] = []
+
+    def reduced(observer: Certificate, _: int = 0) -> Certificate:
+        kept, needed = _best(observer, most)
+        enough.append(needed)
+        return kept
+
+    fewer = reduced(certificate) if certificate.whole is None else with_each_member(certificate, reduced)
+    fewer = checker.against(fewer, tuple(c.requirement for c in certificate.requirements))
     if lost := _caught(certificate) - _caught(fewer):
-        raise _error_for_dropped(certificate, lost, most, len(needed) if len(needed) > most else count)
+        raise _error_for_dropped(certificate, lost, most, max(enough))
     return fewer
