@@ -1,6 +1,7 @@
 """The Python API's `export`."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -14,6 +15,7 @@ from certify.output import files
 from certify.output.c import source
 from certify.output.text import wording
 from certify.proof.certificate import Certificate
+from certify.proof.regions.claims import with_each_member
 from certify.runtime.parts import RuntimeParts
 
 FIRST_BYTES = 4096
@@ -38,22 +40,34 @@ def is_exportable(certificate: Certificate) -> bool:
     return certificate.has_guarantee and not certificate.is_contradicted
 
 
+def _observers(certificate: Certificate) -> list[Certificate]:
+    """The certificate itself, or those of a bank's members."""
+    return [certificate.whole or certificate, *filter(None, (each.member for each in certificate.regions))]
+
+
+def _with_each(certificate: Certificate, change: Callable[[Certificate], Certificate]) -> Certificate:
+    """The certificate with each of `_observers` changed, in their order."""
+    if certificate.whole is None:
+        return change(certificate)
+    return with_each_member(certificate, lambda member, _: change(member))
+
+
 def with_alarms(certificate: Certificate, most: int | None) -> Certificate:
     """Set `all_alarms` to those to export. If that leaves some out, claim only what they prove."""
     from certify.solving.alarms import fewer
 
-    if certificate.whole is not None:
-        message = "a bank of observers cannot be exported yet; remove `regions` to export one observer"
-        raise InputError(message, "observer")
     full = pipeline.with_all_alarms(certificate)
-    if most is None or most >= len(full.alarms):
-        return replace(certificate, all_alarms=full.alarms)
-    return fewer.only(full, most)
+    every = [each.alarms for each in _observers(full)]
+    if most is not None and most < max(map(len, every)):
+        return fewer.only(full, most)
+    sets = iter(every)
+    return _with_each(certificate, lambda each: replace(each, all_alarms=next(sets)))
 
 
 def write(certificate: Certificate, path: Path) -> source.Files:
     """`certificate` comes from `with_alarms`."""
-    written = source.files(RuntimeParts(replace(certificate, alarms=certificate.all_alarms)), path)
+    running = _with_each(certificate, lambda each: replace(each, alarms=each.all_alarms))
+    written = source.files(RuntimeParts(running), path)
     with files.together():
         files.write(path, written.source)
         files.write(path.with_suffix(".h"), written.header)
@@ -70,8 +84,8 @@ def export(system: System | Result, path: PathLike, *, alarms: int | None = None
     path : path
         The source file, NAME.c. The header goes beside it.
     alarms : int or None
-        The most alarms to keep, or None for all. The result states only the faults that those must
-        catch.
+        The most alarms to keep, or None for all. With regions, each member keeps so many. The result
+        states only the faults that those must catch.
     """
     if alarms is not None and (not isinstance(alarms, Integral) or isinstance(alarms, bool) or alarms < 0):
         raise InputError(f"alarms is {alarms!r}; give a whole number from 0 up, or None for all", "type")

@@ -17,7 +17,7 @@ from certify.gate.outcome import FAILED, PASSED
     "--alarms",
     type=click.IntRange(min=0),
     metavar="N",
-    help="Keep at most N alarms, to save memory. Those that required faults need come first.",
+    help="Keep at most N alarms per observer, to save memory. Those that required faults need come first.",
 )
 @options.certificate_files
 def export(

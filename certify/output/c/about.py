@@ -1,17 +1,21 @@
 """What the header says: what is proved, what the code costs, and what it assumes."""
 
+import numpy as np
+
 from certify.base.errors import counted
 from certify.base.text import one_line
 from certify.formulas.functions import of_shape
 from certify.output.c import size
+from certify.output.regions import table
 from certify.output.text import messages, terminal, wording
 from certify.proof.certificate import Certificate
 from certify.proof.pages import front
 from certify.runtime.c import spelling
 from certify.runtime.c.export import Export
+from certify.runtime.c.writers import bank
 from certify.runtime.parameters import SLICES
 
-MOST_WIDTHS, MOST_FAULTS = 30, 12
+MOST_WIDTHS, MOST_FAULTS, MOST_REGION_COLUMNS = 30, 12, 6
 MEMBER_BYTES = {"interval": 16, "double": 8, "int": 4}
 FRAME_BYTES = 2048  # for return addresses, registers, scalars and libm
 OPERATION_INTERVALS = 3  # its result, and two constants
@@ -26,6 +30,11 @@ APPROACH = (
     "On complete rows with no alarm, the widths approach these bounds, or less. Early ones may be wider."
 )
 SETTLES = "On such rows from init, no width is more than 10% above its bound from the settling step on."
+SETTLES_BY_REGION = (
+    "On complete rows from init with no alarm, no width is more than 10% above a region's bound once the "
+    "plant has stayed there for the steps under `settles`. Earlier ones may be wider. The bounds for "
+    "`anywhere` need no region, and their steps count from init."
+)
 LIBM = ("sqrt", "pow", "fmod", *of_shape("monotone", "valley", "wave", "branches"))
 GAPS = (
     "Past a missing sample or an alarm, Python solves linear programs. This code predicts a box instead, "
@@ -37,8 +46,7 @@ OVERFLOW = "Where a formula overflows on the way to its value, Python has wider 
 
 def state_bytes(header: str) -> int:
     """The size of the state's struct, with the padding at its end."""
-    total = size.state_bytes(header, MEMBER_BYTES)
-    return total + -total % 8
+    return size.state_bytes(header, MEMBER_BYTES, alignment=8)
 
 
 def _stack_bytes(export: Export) -> int:
@@ -55,9 +63,27 @@ def _stack_bytes(export: Export) -> int:
         intervals += 2 * signals + equations + 3 * len(export.model.extensions.tolerance_slew)
     if "HAS_CORNERS" in export.switches:
         intervals += 2 * signals
+    if export.members or export.is_member:
+        intervals += signals + 2 * n + export.model.l
     if "IS_WINDOW" in export.switches:
         intervals += 6 * n + 2 * export.first_state
     return 16 * (intervals + OPERATION_INTERVALS * export.tables.operations) + FRAME_BYTES
+
+
+def _work(export: Export) -> list[int]:
+    """The multiply-adds of a step, its operations in formulas, and the multiply-adds while it recovers."""
+
+    def of_observer(each: Export) -> tuple[int, int, int]:
+        # With terms in the sensors, a step bounds the terms before, between and after its two filters.
+        tables, times = each.tables, 3 if "HAS_SENSOR_TERMS" in each.switches else 1
+        return tables.products, times * tables.operations, 2 * tables.products + tables.recovery_products
+
+    work = np.array(list(map(of_observer, export.observers)))
+    groups = bank.running_together([gate for gate, _ in export.shared_parts.members])
+    return [
+        int(most)
+        for most in work[0] + np.max([work[1:][sorted(group)].sum(axis=0) for group in groups], axis=0)
+    ]
 
 
 def _section(title: str, paragraphs: list[str]) -> list[str]:
@@ -74,11 +100,26 @@ def _table(title: str, rows: list[list[str]]) -> list[str]:
     ]
 
 
+def _by_region(certificate: Certificate) -> list[str]:
+    """A bank's widths, and each region's faults where they are not those of all."""
+    if not certificate.regions:
+        return []
+    lines = _table("Steady widths by region:", table.rows(certificate, MOST_REGION_COLUMNS))
+    for region in certificate.regions:
+        if set(region.detectable) != set(certificate.detectable):
+            titles, cells, _ = wording.fault_table(table.in_region(certificate, region), MOST_FAULTS)
+            place = spelling.inert(table.where(certificate.model, region.where))
+            lines += _table(f"Faults in the region {place}:", [titles, *cells])
+    return lines
+
+
 def _widths(certificate: Certificate) -> list[str]:
     rows, left_out = front.width_rows(certificate, MOST_WIDTHS)
     titles, cells = wording.width_table(rows)
     notes = [HOLDS, APPROACH]
-    if certificate.bounds is not None and certificate.bounds.settles_after is not None:
+    if certificate.regions:
+        notes = [HOLDS, table.LARGEST, SETTLES_BY_REGION]
+    elif certificate.bounds is not None and certificate.bounds.settles_after is not None:
         notes.append(SETTLES)
     if front.is_partial(certificate):
         notes.append("A bound of 100% is only the assumed domain: the observer proves nothing narrower.")
@@ -87,9 +128,9 @@ def _widths(certificate: Certificate) -> list[str]:
     return [*_table("Steady widths:", [titles, *cells]), *_section("What they mean:", notes)]
 
 
-def _faults(certificate: Certificate) -> list[str]:
+def _faults(certificate: Certificate, count: int) -> list[str]:
     titles, cells, left_out = wording.fault_table(certificate, MOST_FAULTS)
-    count = len(certificate.alarms)
+    title = "Faults in every region:" if certificate.regions else "Faults:"
     notes = [
         f"This code runs the taps of {counted(count, 'alarm')}."
         if count
@@ -98,37 +139,44 @@ def _faults(certificate: Certificate) -> list[str]:
         *wording.fault_notes(certificate, left_out),
         *wording.required_faults(certificate, MOST_FAULTS),
     ]
-    return [*(_table("Faults:", [titles, *cells]) if cells else []), *_section("Alarms:", notes)]
+    return [*(_table(title, [titles, *cells]) if cells else []), *_section("Alarms:", notes)]
 
 
 def comment(export: Export, digest: str, state: int, used: set[str]) -> str:
     """`used` are the names in the source file."""
-    certificate, tables = export.shared_parts.certificate, export.tables
-    constants = sum(count for name, count in tables.sizes.items() if name in used)
-    # With terms in the sensors, a step bounds the terms before, between and after its two filters.
-    operations = tables.operations * (3 if "HAS_SENSOR_TERMS" in export.switches else 1)
+    certificate, observers = export.shared_parts.bank, export.observers
+    constants = sum(each.tables.sizes[name] for each in observers for name in each.used_tables(used))
+    products, operations, recovering = _work(export)
     formulas = f", and about {operations:,} interval operations in formulas" if operations else ""
+    stack = sum(map(_stack_bytes, observers))
     cost = [
         f"Memory: {state:,} bytes of state, at most {constants:,} bytes of constant tables, and at most "
-        f"about {_stack_bytes(export):,} bytes of stack. There is no allocation, recursion or global state.",
-        f"Operations per step: about {tables.products:,} multiply-adds{formulas}. A step that recovers "
-        f"takes up to about {2 * tables.products + tables.recovery_products:,}.",
+        f"about {stack:,} bytes of stack. There is no allocation, recursion or global state.",
+        f"Operations per step: about {products:,} multiply-adds{formulas}. A step that recovers "
+        f"takes up to about {recovering:,}.",
     ]
     if count := len(export.model.extensions.tolerance_slew) * SLICES:
         cost.append(
             f"Beside that, the parameters' boxes take the plant's equations up to {count} times a step."
         )
+    if export.members:
+        cost.append(
+            f"The bank has {len(observers)} members. The operations are for the most that run at once."
+        )
     libm = "Of libm, only fabs is called, which is exact."
     if called := [name for name in LIBM if name in used]:
         libm = f"Of libm, {', '.join(called)} err by under 8 units in the last place. They may set errno."
-    wider = [GAPS, *([OVERFLOW] if tables.operations else []), *export.caveats]
+    caveats = dict.fromkeys(caveat for each in observers for caveat in each.caveats)
+    wider = [GAPS, *([OVERFLOW] if operations else []), *caveats]
+    alarms = sum(len(each.shared_parts.certificate.alarms) for each in observers)
     lines = [
         " *",
         *spelling.wrapped(f"Observer: {wording.observer(certificate)}.", " * ", " *   "),
         f" * Digest of the model and its observer: {digest}",
         f" * Result: {front.headline(certificate)}.",
         *_widths(certificate),
-        *_faults(certificate),
+        *_by_region(certificate),
+        *_faults(certificate, alarms),
         *_section("Assumed of the plant:", messages.words(certificate).assumptions),
         *_section("Assumed of doubles and of libm:", [*ARITHMETIC, libm]),
         *_section("Cost:", cost),

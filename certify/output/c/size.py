@@ -11,24 +11,29 @@ LEAST_MEMBER_BYTES = {"interval": 16, "double": 8, "int": 2}
 LARGEST_16_BIT_OBJECT = 2**15 - 1
 
 
-def state_bytes(header: str, member_bytes: dict[str, int]) -> int:
-    """The size of the state's struct, which is the header's last, without padding."""
-    members = spelling.without_comments(header).rpartition("typedef struct {")[2].partition("}")[0]
-    return sum(
-        member_bytes[kind] * math.prod(map(int, re.findall(r"\d+", sizes)))
-        for kind, sizes in re.findall(r"(interval|double|int) \w+((?:\[\d+\])*);", members)
-    )
+def state_bytes(header: str, member_bytes: dict[str, int], alignment: int = 1) -> int:
+    """The size of the state's struct, which holds those of a bank's members. Each is padded at its end."""
+    total = 0
+    for struct in re.findall(
+        r"typedef struct \{([^}]*)\} \w+_state(?:_r\d+)?;", spelling.without_comments(header)
+    ):
+        fields = re.findall(r"(interval|double|int) \w+((?:\[\d+\])*);", struct)
+        total += sum(
+            member_bytes[kind] * math.prod(map(int, re.findall(r"\d+", sizes))) for kind, sizes in fields
+        )
+        total += -total % alignment
+    return total
 
 
 def check(export: Export, header: str, used: set[str]) -> str:
     """Lines for the preprocessor, if a 16-bit target has no room. `used` are the names in the source file."""
-    tables = [size for name, size in export.tables.least_sizes.items() if name in used]
+    tables = [each.tables.least_sizes[name] for each in export.observers for name in each.used_tables(used)]
     objects = [state_bytes(header, LEAST_MEMBER_BYTES), *tables]
     largest, total = max(objects), sum(objects)
     if largest <= LARGEST_16_BIT_OBJECT and total <= 2 * LARGEST_16_BIT_OBJECT + 1:
         return ""
     remedy = "Design a shorter observer, as with certify design --observer gain, or reduce the model."
-    if count := len(export.shared_parts.certificate.alarms):
+    if count := max(len(each.shared_parts.certificate.alarms) for each in export.observers):
         remedy = f"Export fewer alarms than these {count}, with certify export --alarms N."
     return (
         "\n#if defined(__PTRDIFF_MAX__) && defined(__SIZE_MAX__)\n"

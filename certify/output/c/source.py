@@ -10,9 +10,8 @@ import numpy as np
 from certify.base.errors import InputError, excerpt
 from certify.output.c import about, size
 from certify.proof.format import model_format
-from certify.runtime.c import assembly, spelling
+from certify.runtime.c import assembly, program, spelling
 from certify.runtime.c.export import Export
-from certify.runtime.c.program import enum, part_names, written
 from certify.runtime.parts import RuntimeParts
 from certify.version import VERSION
 
@@ -51,18 +50,18 @@ def _public_places(export: Export, prefix: str) -> str:
     for letter, (names, words) in groups.items():
         items = [f"{prefix}_{letter}_{plain}" for plain in spelling.identifiers(names)]
         if items:
-            enums.append(enum(list(zip(items, names, strict=True)), words))
+            enums.append(program.enum(list(zip(items, names, strict=True)), words))
     return "\n\n".join(enums)
 
 
-def _check_prefix(path: Path, prefix: str, template: str, header: str, export: Export) -> None:
-    """`template` is that of the source file, and `header` is filled in."""
+def _check_prefix(path: Path, prefix: str, header: str, export: Export) -> None:
+    """`header` is filled in."""
     public = re.findall(rf"\b{prefix}_\w+", spelling.without_comments(header))
-    private = {
-        *assembly.NAME.findall(re.sub(r"NAME_\w+", "", spelling.without_comments(template))),
-        *export.places,
-        *export.tables.sizes,
-    }
+    private: set[str] = set()
+    for each in export.observers:
+        code = spelling.without_comments(assembly.parts(program.part_names(each), each.switches))
+        names = [*assembly.NAME.findall(re.sub(r"NAME_\w+", "", code)), *each.places, *each.tables.sizes]
+        private.update(name + suffix for name in names for suffix in ("", each.suffix))
     if taken := sorted(private.intersection(public)):
         problem = f"the code has its own use for the name {excerpt(taken[0])}"
         raise InputError(f"{problem}; choose another name for the file", "output", str(path))
@@ -71,19 +70,20 @@ def _check_prefix(path: Path, prefix: str, template: str, header: str, export: E
 @np.errstate(all="ignore")
 def files(shared_parts: RuntimeParts, path: Path) -> Files:
     """The C files of a certified observer. `path` names the source file."""
-    prefix, export, certificate = prefix_of(path), written(shared_parts), shared_parts.certificate
+    prefix, export, certificate = prefix_of(path), program.written(shared_parts), shared_parts.bank
     digest = model_format.digest(model_format.encode(certificate))
-    source = "\n".join(assembly.part(name, export.switches) for name in part_names(export.switches))
-    header = assembly.part("header.h", export.switches)
+    header = assembly.part("frame/header.h", export.switches)
     title = " ".join(spelling.wrapped(f"{certificate.name[:70]}: a certified interval observer.", "", ""))
     slots = export.slots | {"title": title, "marker": MARKER, "version": VERSION, "digest": digest}
     slots |= {"header": path.with_suffix(".h").name, "public_places": _public_places(export, prefix)}
-    bare = assembly.filled(header, prefix, slots | {"about": "", "stamp": "", "size_check": ""})
-    _check_prefix(path, prefix, source, bare, export)
+    slots |= {"state_types": program.state_types(export, prefix), "about": "", "stamp": "", "size_check": ""}
+    bare = assembly.filled(header, prefix, slots)
+    _check_prefix(path, prefix, bare, export)
     # The source counts too, since exports with other alarms make other promises.
-    both = bare + assembly.filled(source, prefix, slots | {"stamp": ""})
-    slots["stamp"] = f"0x{hashlib.sha256(both.encode()).hexdigest()[:7]}"
-    source, used = assembly.without_unused(assembly.filled(source, prefix, slots))
+    body = program.body(export, prefix)
+    slots["stamp"] = f"0x{hashlib.sha256((bare + body).encode()).hexdigest()[:7]}"
+    opening = assembly.filled(assembly.part("frame/opening.c", export.switches), prefix, slots)
+    source, used = assembly.without_unused(f"{opening}\n{body}")
     slots["about"] = about.comment(export, digest, about.state_bytes(bare), used)
     slots["size_check"] = size.check(export, bare, used)
     return Files(source, assembly.filled(header, prefix, slots), prefix)

@@ -36,9 +36,14 @@ def peak_widths(whole: Certificate) -> Floats:
     )
 
 
+def entry_widths(member: Certificate, peak: Floats) -> Floats:
+    """Bound the box that a member starts from: the present one, clamped to its own domain."""
+    return np.asarray(np.minimum(peak, [round_up(side.width) for side in state_ranges(member.model)]))
+
+
 def on_entry(member: Certificate, peak: Floats) -> WidthBound | None:
-    """The member's widths from its start on. It starts from the present box, clamped to its own domain."""
-    widths = np.minimum(peak, [round_up(side.width) for side in state_ranges(member.model)])
+    """The member's widths from its start on."""
+    widths = entry_widths(member, peak)
     if not np.isfinite(widths).all():
         return None
     start = Box(exact.zeros(len(widths)), exact.of_doubles(widths))

@@ -23,10 +23,16 @@ LEAST_REFERENCE = 1e-6  # of what noise does to a state
 
 @dataclass
 class Export:
-    """`slots` and `switches` fill the parts in. `caveats` say where the C is wider than Python."""
+    """`slots` and `switches` fill the parts in. `caveats` say where the C is wider than Python.
+
+    A bank is the export of its whole domain's observer, with those of the regions as its `members`.
+    """
 
     shared_parts: RuntimeParts
     tables: Tables = field(default_factory=Tables)
+    entry_widths: Floats | None = None  # of the boxes that a region's member starts from
+    suffix: str = ""  # of such a member's names in C
+    members: list["Export"] = field(default_factory=list)
     slots: dict[str, object] = field(default_factory=dict)
     switches: set[str] = field(default_factory=set)
     caveats: list[str] = field(default_factory=list)
@@ -44,6 +50,19 @@ class Export:
     def analysis(self) -> Analysis:
         assert self.shared_parts.certificate.running is not None
         return self.shared_parts.certificate.running.analysis
+
+    @property
+    def is_member(self) -> bool:
+        """Whether it serves a region. The bank then prepares its samples, and starts it afresh."""
+        return self.entry_widths is not None
+
+    @property
+    def observers(self) -> list["Export"]:
+        return [self, *self.members]
+
+    def used_tables(self, used: set[str]) -> list[str]:
+        """Its tables that are among these names of the source file."""
+        return [name for name in self.tables.sizes if name + self.suffix in used]
 
     def switch(self, name: str, is_on: object) -> bool:
         if is_on:

@@ -3,10 +3,27 @@
 from certify.observers.sisio.on_form import FormRecursion
 from certify.observers.taps.recursion import TapsRecursion
 from certify.observers.window.recursion import WindowRecursion
-from certify.runtime.c import spelling
+from certify.proof.regions import claims
+from certify.runtime.c import assembly, spelling
 from certify.runtime.c.export import Export
-from certify.runtime.c.writers import fresh_start, history, plant, terms, window
+from certify.runtime.c.tables import Tables
+from certify.runtime.c.writers import bank, fresh_start, history, plant, terms, window
 from certify.runtime.parts import RuntimeParts
+
+ROOM_FOR_ROUNDING = 1 + 1e-6  # a running box is a little wider than its bound in real arithmetic
+FORMULAS = {"HAS_TERMS", "HAS_TERM_RANGES", "HAS_CORNERS", "HAS_REMAINDER"}
+# The parts of one observer in their order, each with the switch that it needs.
+OBSERVER_PARTS = {
+    "sizes.c": None,
+    "plant.c": None,
+    "inputs.c": None,
+    "history.c": "HAS_HISTORY",
+    "taps.c": "IS_TAPS",
+    "window.c": "IS_WINDOW",
+    "parameters.c": "HAS_SLICES",
+    "step.c": None,
+    "frame/bank.c": "HAS_MEMBERS",
+}
 
 
 def enum(items: list[tuple[str, str]], about: str = "") -> str:
@@ -22,14 +39,14 @@ def enum(items: list[tuple[str, str]], about: str = "") -> str:
     return "\n".join([*lines, "};"])
 
 
-def written(shared_parts: RuntimeParts) -> Export:
-    export = Export(shared_parts)
-    recursion, form, model = export.analysis, export.form, export.model
+def _write(export: Export) -> None:
+    recursion, form, model, shared_parts = export.analysis, export.form, export.model, export.shared_parts
     stages = recursion.stages if isinstance(recursion, TapsRecursion | FormRecursion) else []
     fresh = fresh_start.search(export)
     export.has_terms = bool(form.terms and (stages or shared_parts.certificate.alarms or fresh))
     plant.write(export)
     terms.write(export)
+    export.switch("HAS_SLICES", "HAS_PARAMETERS" in export.switches and not export.is_member)
     lags = history.write(export, stages, fresh)
     if isinstance(recursion, WindowRecursion):
         window.write(export, recursion)
@@ -49,25 +66,59 @@ def written(shared_parts: RuntimeParts) -> Export:
         "oldest": max(lags, recursion.steps),
         "places": enum(list(zip(export.places, names, strict=True))),
     }
+
+
+def written(shared_parts: RuntimeParts) -> Export:
+    export = Export(shared_parts)
+    _write(export)
+    if not shared_parts.members:
+        return export
+    bank.write_gates(export, [gate for gate, _ in shared_parts.members])
+    peak, grid = claims.peak_widths(shared_parts.certificate), shared_parts.bank.regions
+    numbers = [number for number, region in enumerate(grid, 1) if region.member is not None]
+    for number, (_, parts) in zip(numbers, shared_parts.members, strict=True):
+        entry_widths = claims.entry_widths(parts.certificate, peak) * ROOM_FOR_ROUNDING
+        member = Export(parts, Tables(export.observers[-1].tables.total), entry_widths, f"_r{number}")
+        assert member.form.n == export.form.n
+        _write(member)
+        member.switches.add("IS_MEMBER")
+        member.slots["region"] = number
+        export.members.append(member)
+    bank.write_calls(export)
     return export
 
 
-def part_names(switches: set[str]) -> list[str]:
-    has_formulas = not switches.isdisjoint({"HAS_TERMS", "HAS_TERM_RANGES", "HAS_CORNERS", "HAS_REMAINDER"})
-    optional = {"functions.c": has_formulas, "history.c": "HAS_HISTORY" in switches}
-    optional |= {"taps.c": "IS_TAPS" in switches, "window.c": "IS_WINDOW" in switches}
-    optional["parameters.c"] = "HAS_PARAMETERS" in switches
-    order = (
-        "opening.c",
-        "arithmetic.c",
-        "intervals.c",
-        "functions.c",
-        "plant.c",
-        "inputs.c",
-        "history.c",
-        "taps.c",
-        "window.c",
-        "parameters.c",
-        "step.c",
-    )
-    return [name for name in order if optional.get(name, True)]
+def _code(export: Export, names: list[str], prefix: str) -> str:
+    """The parts, filled in. A member's own names get its suffix, so that all can stand in one file."""
+    code = assembly.filled(assembly.parts(names, export.switches), prefix, export.slots)
+    if not export.is_member:
+        return code
+    return assembly.with_suffix(code, assembly.defined_names(code) | {f"{prefix}_state"}, export.suffix)
+
+
+def _shared_parts(export: Export) -> list[str]:
+    names = ["frame/arithmetic.c", "intervals.c"]
+    names += ["functions.c"] if any(FORMULAS & each.switches for each in export.observers) else []
+    return names + (["frame/bank_step.c"] if export.members else [])
+
+
+def _own_parts(export: Export) -> list[str]:
+    names = [name for name, switch in OBSERVER_PARTS.items() if switch is None or switch in export.switches]
+    return [*names, "frame/member.c" if export.is_member else "frame/calls.c"]
+
+
+def part_names(export: Export) -> list[str]:
+    return ["frame/opening.c", *_shared_parts(export), *_own_parts(export)]
+
+
+def body(export: Export, prefix: str) -> str:
+    """The source file after its opening: the arithmetic once, then any members, and the observer."""
+    observers = [_code(each, _own_parts(each), prefix) for each in (*export.members, export)]
+    return "\n".join([_code(export, _shared_parts(export), prefix), *observers])
+
+
+def state_types(export: Export, prefix: str) -> str:
+    """The struct of each member's state, and last the observer's, which holds them."""
+    fields = [f"    {prefix}_state{member.suffix} member{member.suffix};" for member in export.members]
+    export.slots["member_states"] = "\n".join(fields)
+    return "\n".join(_code(each, ["state.h"], prefix) for each in (*export.members, export)).rstrip()

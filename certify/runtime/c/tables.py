@@ -23,10 +23,16 @@ Group = tuple[str, list[str]]  # a remark, and some items
 class Tables:
     """`products` and `operations` count those of one step on a complete row. Recovery adds more."""
 
-    def __init__(self) -> None:
+    def __init__(self, taken: int = 0) -> None:
+        """`taken` are the bytes of a bank's other members, which count towards the limit."""
+        self.taken = taken
         self.sizes: dict[str, int] = {}
         self.least_sizes: dict[str, int] = {}
         self.products = self.operations = self.recovery_products = 0
+
+    @property
+    def total(self) -> int:
+        return self.taken + sum(self.sizes.values())
 
     def count(self, products: int, uses: int) -> None:
         """Count products. Those that a step on a complete row does not use serve recovery, for both ends."""
@@ -40,9 +46,7 @@ class Tables:
         items = max(count, 1) * max(columns, 1)
         self.sizes[name], self.least_sizes[name] = BYTES[kind] * items, LEAST_BYTES[kind] * items
         remedy = "export fewer alarms with --alarms, design a shorter observer, or reduce the model"
-        limits.enforce(
-            sum(self.sizes.values()), limits.EXPORT_BYTES, "the size of the C tables in bytes", remedy
-        )
+        limits.enforce(self.total, limits.EXPORT_BYTES, "the size of the C tables in bytes", remedy)
         head = f"static const {kind} {name}[{max(count, 1)}]{f'[{columns}]' if columns else ''} = {{"
         above = [f"/* {about} */"] if about else []
         zero = "{0}" if columns else NOTHING.get(kind, "0")

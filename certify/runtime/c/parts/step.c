@@ -221,40 +221,40 @@ static void forget(NAME_state *state)
     state->is_recovering = 1;
 }
 
-void NAME_init(NAME_state *state)
+/* Nothing from before is used again, and x holds the next state. */
+static void start_from(NAME_state *state, const interval *x)
 {
-    unsigned char *bytes = (unsigned char *)state;
-    for (unsigned long k = 0; k < sizeof *state; k++) {
-        bytes[k] = 0;
-    }
     forget(state);
     for (int i = 0; i < ALL_STATES; i++) {
-        state->predicted[i] = clamped(initial[i], domain[i]);
+        state->predicted[i] = clamped(x[i], domain[i]);
     }
     start_following(state, state->predicted);
-#if IS_WINDOW
-    for (int i = 0; i < ALL_STATES; i++) {
-        state->centre[i] = initial_centre[i];
-    }
-    start_window(state, 0);
-#endif
 #if CAN_START_AFRESH
     state->rows_to_wait = 0;
 #endif
     state->is_recovering = 0;
     state->trusted = 1;
-#if HAS_PARAMETERS
-    forget_parameters(state);
-#endif
-    state->is_sound = NAME_arithmetic_is_sound();
 }
 
-void NAME_step(NAME_state *state, const double *y, const double *u, NAME_estimate *estimate)
+/* Takes note of a narrower box for the latest step. Only taps feed their boxes back. */
+static void narrow(NAME_state *state, const interval *x)
 {
-    if (refuses_the_step(state, estimate)) {
-        return;
+#if IS_TAPS
+    interval signal[SIGNALS];
+    for (int i = 0; i < ALL_STATES; i++) {
+        signal[FIRST_STATE + i] = x[i];
     }
-    interval signal[SIGNALS], unknown[$input_room], *x = signal + FIRST_STATE;
+    record(state, signal, FIRST_STATE, FIRST_TERM);
+#else
+    (void)state;
+    (void)x;
+#endif
+}
+
+/* Leaves the step's boxes in `signal` and `unknown`. Returns 1 for an alarm. */
+static int advance(NAME_state *state, const double *y, const double *u, interval *signal, interval *unknown)
+{
+    interval *x = signal + FIRST_STATE;
     int is_complete = 1;
     int alarm = read_samples(state, y, u, signal, &is_complete);
     for (int i = 0; i < ALL_STATES; i++) {
@@ -307,44 +307,5 @@ void NAME_step(NAME_state *state, const double *y, const double *u, NAME_estimat
     alarm |= misses_a_range(signal);
 #endif
     state->age += state->age < OLDEST;
-    alarm |= close_the_step(state, signal, unknown);
-
-#if CAN_START_AFRESH
-#if HAS_HIDDEN
-    state->trusted &= !alarm;
-    for (int i = 0; i < ALL_STATES && state->has_a_stand_in; i++) {
-        x[i] = is_hidden[i] ? whole_line() : x[i];
-    }
-#if HAS_UNKNOWN
-    for (int i = 0; i < UNKNOWN && state->has_a_stand_in; i++) {
-        unknown[i] = is_hidden_input[i] ? whole_line() : unknown[i];
-    }
-#endif
-#else
-    state->trusted = !alarm && (state->trusted || are_bounded(x, ALL_STATES));
-#endif
-    if (alarm) {
-        forget(state);
-    }
-#else
-    state->trusted &= !alarm; /* it cannot start afresh, so the observer runs on */
-#endif
-
-    for (int i = 0; i < NAME_STATES; i++) {
-        estimate->state_lower[i] = x[i].lower;
-        estimate->state_upper[i] = x[i].upper;
-    }
-#if HAS_UNKNOWN
-    for (int i = 0; i < UNKNOWN; i++) {
-        estimate->input_lower[i] = unknown[i].lower;
-        estimate->input_upper[i] = unknown[i].upper;
-    }
-#else
-    estimate->input_lower[0] = estimate->input_upper[0] = 0;
-#endif
-    estimate->alarm = alarm;
-    estimate->trusted = state->trusted;
-#if HAS_PARAMETERS
-    estimate_parameters(state, signal, estimate);
-#endif
+    return alarm | close_the_step(state, signal, unknown);
 }

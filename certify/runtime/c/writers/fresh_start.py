@@ -29,6 +29,8 @@ def _lost_in_a_gap(plant: Plant) -> Flags:
 
 def search(export: Export) -> filters.Filters | None:
     shared_parts, form = export.shared_parts, export.form
+    if export.is_member:
+        return None
     if shared_parts.afresh is not None:
         return shared_parts.afresh.start.filters
     if form.n > MOST_SOLVED or not (is_lost := _lost_in_a_gap(shared_parts.plant)).any():
@@ -67,7 +69,7 @@ def write(export: Export, bank: FilterTables, fresh: filters.Filters | None) -> 
     if fresh is not None:
         export.switches.add("HAS_FRESH_START")
         _filters(export, bank, fresh)
-    if (afresh := export.shared_parts.afresh) is not None:
+    if not export.is_member and (afresh := export.shared_parts.afresh) is not None:
         export.switches.add("CAN_START_AFRESH")
         export.slots["fresh_rows"] = afresh.start.rows
         if export.switch("HAS_HIDDEN", afresh.start.hidden.states.any()):

@@ -136,7 +136,7 @@ def _narrowing(export: Export) -> None:
 
 def _late_outputs(export: Export) -> None:
     late, outputs = export.shared_parts.late, range(export.model.l)
-    if export.switch("HAS_LATE_OUTPUTS", late.delays):
+    if export.switch("HAS_LATE_OUTPUTS", late.delays and not export.is_member):
         about = "A late output's first samples say nothing. These take their place, as its states start at 0."
         parts = [
             f"enum {{ LONGEST_DELAY = {max(late.delays.values())} }};",

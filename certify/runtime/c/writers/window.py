@@ -12,6 +12,11 @@ from certify.runtime.c.tables import as_gains
 from certify.runtime.common.boxes import Boxes
 from certify.runtime.window import centre
 
+LATE_START = (
+    "A region's gain or window observer starts from tabulated widths that hold the present box, where Python "
+    "starts from that box itself. Its early boxes may be wider. The stated settling steps are not affected."
+)
+
 
 def _remainders(export: Export, found: centre.CentreUpdate) -> str:
     body = export.body()
@@ -58,14 +63,20 @@ def _width_gains(recursion: WindowRecursion) -> Floats:
     return gains
 
 
+def _fresh_widths(export: Export) -> Floats:
+    """The widths of the box from which the certificate counts the steps to settle again."""
+    widths = export.entry_widths
+    if widths is None and (afresh := export.shared_parts.afresh) is not None:
+        widths = afresh.start.widths
+    return widths if widths is not None and np.isfinite(widths).all() else export.reference_widths
+
+
 def write(export: Export, recursion: WindowRecursion) -> None:
     tables, names, m, n = export.tables, export.states, recursion.steps, export.model.n
     start = exact.nearest(export.model.initial.middle)
     drift = centre.Drift(recursion.M, recursion.sums.power_sum, recursion.left_out(), m, start[:, None])
     restarted = recursion.started_from(Box(exact.zeros(n), exact.of_doubles(export.reference_widths)))
-    afresh, fresh_widths = export.shared_parts.afresh, export.reference_widths
-    if afresh is not None and np.isfinite(afresh.start.widths).all():
-        fresh_widths = afresh.start.widths
+    fresh_widths = _fresh_widths(export)
     fresh = recursion.started_from(Box(exact.zeros(n), exact.of_doubles(fresh_widths)))
     parts = [
         *_centre(export, recursion),
@@ -88,5 +99,7 @@ def write(export: Export, recursion: WindowRecursion) -> None:
         tables.numbers("from_fresh", fresh.sums.early, "And for such a box."),
     ]
     export.switches.add("IS_WINDOW")
+    if export.is_member:
+        export.caveats.append(LATE_START)
     export.slots |= {"window_tables": "\n\n".join(parts), "window": m, "past_widths": m * n}
     export.slots |= {"samples": export.first_state, "drift_sources": 3 * n}

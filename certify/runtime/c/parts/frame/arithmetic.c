@@ -69,7 +69,7 @@ static int refuses_the_step(NAME_state *state, NAME_estimate *estimate)
         estimate->state_upper[i] = HUGE_VAL;
     }
 #if HAS_UNKNOWN
-    for (int i = 0; i < UNKNOWN; i++) {
+    for (int i = 0; i < NAME_UNKNOWN_INPUTS; i++) {
         estimate->input_lower[i] = -HUGE_VAL;
         estimate->input_upper[i] = HUGE_VAL;
     }

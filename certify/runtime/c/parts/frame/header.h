@@ -40,55 +40,7 @@ typedef struct {
     double lower, upper;
 } NAME_interval;
 
-/* All that the observer remembers. Its members are private. */
-typedef struct {
-    NAME_interval predicted[$states];
-    NAME_interval last_sides[$equations];
-#if HAS_HISTORY
-    NAME_interval start[$states];
-    double centres[$signals][$twice_lags];
-    double radii[$signals][$lags];
-    double largest[2][$signals];
-#endif
-#if HAS_PARAMETERS
-    NAME_interval slices[$parameters][$slices];
-    NAME_interval slice_states[$parameters][$slices][$states];
-#endif
-#if IS_WINDOW
-    NAME_interval last_samples[$samples];
-    double centre[$states];
-    double drift[$states];
-    double drift_sources[2][$drift_sources];
-    double widths[$past_widths];
-    double restart_scale;
-    int is_fresh;
-    int phase;
-#endif
-#if HAS_HISTORY
-    int newest;
-    int block_rows;
-    int known_rows;
-    int exact_rows;
-#endif
-#if HAS_LATE_OUTPUTS
-    int steps;
-#endif
-#if CAN_START_AFRESH
-    int rows_to_wait;
-#endif
-#if HAS_HIDDEN
-    int has_a_stand_in;
-#endif
-#if HAS_PARAMETERS
-    int is_live[$parameters][$slices];
-#endif
-    int age;
-    int is_following;
-    int is_recovering;
-    int has_guessed;
-    int trusted;
-    int is_sound;
-} NAME_state;
+$state_types
 
 /* 1 if this build, and the processor's present mode, pass a check of the arithmetic that is assumed above.
  * Init and each step call it. After a 0, each step until the next init gives an alarm, `trusted` 0 and

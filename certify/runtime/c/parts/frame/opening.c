@@ -36,21 +36,3 @@
 #define BITS_OF(x) (sizeof(x) * 8)
 #endif
 typedef char doubles_must_have_64_bits[BITS_OF(double) >= 64 && BITS_OF(1.0) >= 64 ? 1 : -1];
-
-/* ALL_STATES counts those that slew limits and delays add, too. */
-enum {
-    OUTPUTS = $outputs,
-    INPUTS = $inputs,
-    UNKNOWN = $unknown_inputs,
-    ALL_STATES = $states,
-    EQUATIONS = $equations, /* of the next state, of the outputs, and of the unknown inputs' ranges */
-    TERM_CHANNELS = $channels,
-    FIRST_INPUT = OUTPUTS,
-    FIRST_STATE = FIRST_INPUT + INPUTS,
-    FIRST_TERM = FIRST_STATE + ALL_STATES,
-    SIGNALS = FIRST_TERM + TERM_CHANNELS,
-    OLDEST = $oldest /* no step's age matters beyond it */
-};
-
-/* The signals of one step stand in one array. */
-$places
