@@ -1,12 +1,13 @@
 """One system file, from its path to its outcome and its output files."""
 
+import math
 import os
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from certify.api import pipeline
+from certify.api import pipeline, rivals
 from certify.api.studies import requests
 from certify.api.studies.requests import Answer, StudyRequest
 from certify.base import limits, text
@@ -54,9 +55,9 @@ class Job:
     def wants_document(self) -> bool:
         return bool(self.wants_json or self.certificate or self.report)
 
-    @property
-    def states_faults(self) -> bool:
-        return self.wants_document or not self.is_brief
+    def states_faults(self, problem: Problem) -> bool:
+        """A bank's faults are compared with its baseline's, even if they are not shown."""
+        return self.wants_document or not self.is_brief or bool(self.baseline and problem.model.regions)
 
 
 def _run_guarded(job: Job, work: Callable[[], GateOutcome]) -> GateOutcome:
@@ -81,10 +82,10 @@ def request(job: Job) -> StudyRequest | None:
     """
     try:
         bundle, fetch = bundled(job.path)
-        bundle.problem(fetch=fetch)
+        states_faults = job.states_faults(bundle.problem(fetch=fetch))
     except Exception:
         return None
-    return StudyRequest(Variant(bundle), job.solver, job.time_limit, job.simulate, job.states_faults, True)
+    return StudyRequest(Variant(bundle), job.solver, job.time_limit, job.simulate, states_faults, True)
 
 
 def check(job: Job, answer: Answer | Exception | None = None) -> GateOutcome:
@@ -93,7 +94,7 @@ def check(job: Job, answer: Answer | Exception | None = None) -> GateOutcome:
     def work() -> GateOutcome:
         problem = load(job.path, job.certificate, job.report)
         if answer is None:
-            certificate = pipeline.certified(problem, job.settings, job.simulate, job.states_faults)
+            certificate = pipeline.certified(problem, job.settings, job.simulate, job.states_faults(problem))
         else:
             certificate = requests.checked(answer, problem)
         if job.baseline is None:
@@ -106,8 +107,15 @@ def check(job: Job, answer: Answer | Exception | None = None) -> GateOutcome:
 def _against_baseline(
     job: Job, baseline: Baseline, problem: Problem, certificate: Certificate
 ) -> GateOutcome:
+    def prove(old: Problem) -> Certificate:
+        """With no time limit, since a search cut short would loosen the baseline."""
+        if not old.model.regions and not problem.model.regions:
+            return pipeline.prove_quickly(old)
+        settings = Settings("direct", Clock(math.inf), job.jobs, job.scheduler)
+        return pipeline.certified(old, settings, False, job.states_faults(problem), advise=False)
+
     try:
-        earlier = baseline.earlier(job.path, problem, certificate)
+        earlier = baseline.earlier(job.path, problem, certificate, prove)
     except Unusable as cause:
         outcome = delivered(job, problem, certificate, baseline=None)
         message = f"nothing was compared, as the old file does not load: {cause}"
@@ -129,11 +137,11 @@ def _compare(
 
     Another machine's search may end a little elsewhere, so the old observer competes with a design.
     """
-    difference = comparison.compare(old, new, job.tolerance)
+    difference = comparison.compare(old, new, job.tolerance, job.states_faults(problem))
     if difference.regressed and problem.wants_best and model_format.same_signals(old, problem):
-        with_old_observer = problem.with_observer(old.observer, old.model.derivation)
+        with_old_observer = rivals.with_old_observer(problem, new, old, difference.regressed_in)
         rival = pipeline.certified(with_old_observer, Settings(job.solver), job.simulate)
-        rival_difference = comparison.compare(old, rival, job.tolerance)
+        rival_difference = comparison.compare(old, rival, job.tolerance, with_faults=True)
         if rival.passes and not rival_difference.regressed:
             return rival, rival_difference
     return new, difference

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -13,12 +13,13 @@ from certify.gate import discovery
 from certify.gate.git import GitError
 from certify.gate.snapshot import Snapshot
 from certify.loading.systems import system_file
+from certify.observers.bank import Bank
 from certify.proof import checker
 from certify.proof.certificate import Certificate
 from certify.proof.format import documents, model_format, reading
 from certify.proof.problem import Problem
-from certify.solving import prover
-from certify.solving.settings import Settings
+
+Prover = Callable[[Problem], Certificate]
 
 
 class Unusable(Exception):
@@ -32,25 +33,23 @@ class Earlier(NamedTuple):
     certificate: Certificate
 
 
+def _derivations(problem: Problem) -> list[object]:
+    members = problem.observer.all_members if isinstance(problem.observer, Bank) else ()
+    return [problem.model.derivation, *(member and member.derivation for member in members)]
+
+
 @dataclass(frozen=True)
 class FromGit:
     snapshot: Snapshot
 
-    def earlier(self, path: Path, problem: Problem, current: Certificate) -> Earlier | None:
+    def earlier(self, path: Path, problem: Problem, current: Certificate, prove: Prover) -> Earlier | None:
         if (old_path := self.snapshot.earlier_path(path) or self._namesake(problem.name)) is None:
             return None
         old = self._load(old_path)
         is_unchanged = old.wants_best == problem.wants_best and not model_format.differences(old, problem)
-        if is_unchanged and old.model.derivation == problem.model.derivation and current.passes:
-            certificate = checker.against(current, old.requirements)
-        elif old.wants_best:
-            from certify.solving.design import search
-
-            # With no time limit, since a search cut short would loosen the baseline.
-            certificate = search.design(old, Settings("direct"), lambda note: None)
-        else:
-            certificate = prover.prove(old, Settings("direct"))
-        return Earlier(str(old_path), certificate)
+        if is_unchanged and _derivations(old) == _derivations(problem) and current.passes:
+            return Earlier(str(old_path), checker.against(current, old.requirements))
+        return Earlier(str(old_path), prove(old))
 
     def _load(self, path: Path) -> Problem:
         failures = []  # kept aside, since the loader rewords the errors that pass through it
@@ -145,7 +144,7 @@ class FromCertificates:
             )
         return FromCertificates(by_path, by_name)
 
-    def earlier(self, path: Path, problem: Problem, current: Certificate) -> Earlier | None:
+    def earlier(self, path: Path, problem: Problem, current: Certificate, prove: Prover) -> Earlier | None:
         if (source := self.by_path.get(path) or self.by_name.get(problem.name)) is None:
             return None
         try:

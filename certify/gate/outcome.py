@@ -27,6 +27,7 @@ class GateOutcome:
     changes: tuple[tuple[str, ...], ...] = ()  # quantity, before, after, change
     notes: tuple[str, ...] = ()
     baseline_used: str | None = None
+    regions: tuple[tuple[str, ...], ...] = ()  # a bank's table, with its titles first
 
     @property
     def errors(self) -> list[Finding]:

@@ -7,13 +7,14 @@ from certify.arithmetic import numbers
 from certify.base.errors import InputError, listed
 from certify.gate.comparison import Change, Difference
 from certify.gate.outcome import BAD_INPUT, FAILED, OUR_FAULT, PASSED, Finding, GateOutcome
+from certify.output.regions import table
 from certify.output.text import advice, messages, wording
 from certify.proof import shares
 from certify.proof.certificate import Certificate
-from certify.proof.pages import front
+from certify.proof.pages import by_region, front
 from certify.proof.problem import Problem
 
-MOST_CHANGES = 20
+MOST_CHANGES, MOST_REGIONS = 20, 8
 SOURCES = {"A": "Af", "f": "fA", "C": "Cg", "g": "gC"}  # a stored part may come from either key
 KEYS = {"discretized": "discretize", "continuous": "discretize", "tolerances": "parameters"}
 KEYS |= {"input_ranges": "domain", "unknown_ranges": "domain", "relative_noise": "measurement_noise"}
@@ -85,12 +86,15 @@ def _against_baseline(problem: Problem, difference: Difference) -> Iterator[Find
     parts = list(dict.fromkeys(KEYS.get(part, part) for part in difference.changed_parts))
     line = _line(problem, *(key for part in parts for key in SOURCES.get(part, [part])), "f", "A")
     cause = f" (changed: {listed(parts, 20)})" if parts else ""
-    if difference.lost:
+    if difference.lost and _is_by_region(problem, difference):
+        places = listed((where or "the whole domain" for where in difference.lost_in), MOST_REGIONS)
+        yield Finding("error", "baseline", f"the baseline's guarantee is lost for {places}{cause}", line)
+    elif difference.lost:
         was = "partly certified" if difference.before == "partial" else "certified"
         yield Finding("error", "baseline", f"the baseline was {was}, and that guarantee is lost{cause}", line)
     for change in difference.changes:
         if change.regressed:
-            name, before, after, percent = _row(change)
+            name, before, after, percent = _row(change, _is_by_region(problem, difference))
             yield Finding(
                 "error",
                 "baseline",
@@ -102,16 +106,25 @@ def _against_baseline(problem: Problem, difference: Difference) -> Iterator[Find
         yield Finding(
             "warning", "assumptions", f"{message} Any gain in the bounds may be bought by them.", line
         )
+    if difference.weaker_claims:
+        message = f"Weaker claims than the baseline's: {'; '.join(difference.weaker_claims)}."
+        yield Finding("warning", "assumptions", message, line)
 
 
-def _row(change: Change) -> tuple[str, str, str, str]:
+def _is_by_region(problem: Problem, difference: Difference) -> bool:
+    """Whether either of the two results is a bank's."""
+    return bool(problem.model.regions) or "regions" in difference.changed_parts
+
+
+def _row(change: Change, is_by_region: bool) -> tuple[str, str, str, str]:
     if change.before == change.after:
         percent = "same"
     elif change.before in (0, math.inf) or change.after == math.inf:
         percent = "wider" if change.after > change.before else "tighter"
     else:
         percent = f"{100 * (change.after / change.before - 1):+.4g}%"
-    return change.name, numbers.width(change.before), numbers.width(change.after), percent
+    where = f" for {change.where}" if change.where else f" {by_region.ANYWHERE}" * is_by_region
+    return change.name + where, numbers.width(change.before), numbers.width(change.after), percent
 
 
 def _standing(certificate: Certificate, regressed: bool) -> tuple[int, str]:
@@ -132,8 +145,10 @@ def of_result(
     if certificate.bounds is not None:
         widths = shares.clipped(certificate, "state_width")
         widest = f"{certificate.model.states[widths.argmax()]} ≤ {numbers.upper(widths.max())}"
+        widest += " once settled in a region" if certificate.regions else ""
     if difference is not None and (difference.changed_parts or regressed):
-        changes = sorted(difference.changes, key=lambda change: not change.regressed)[:MOST_CHANGES]
+        foremost = sorted(difference.changes, key=lambda change: not change.regressed)[:MOST_CHANGES]
+        changes = [_row(change, _is_by_region(problem, difference)) for change in foremost]
         notes.append(
             f"Changed since the baseline: {listed(difference.changed_parts, 20) or 'nothing in the model'}."
         )
@@ -147,6 +162,7 @@ def of_result(
         certificate.name,
         findings,
         widest,
-        changes=tuple(map(_row, changes)),
+        changes=tuple(changes),
+        regions=tuple(map(tuple, table.rows(certificate, by_region.MOST_COLUMNS))),
         notes=tuple(notes),
     )

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 from certify.base.text import one_line
 from certify.gate.outcome import PASSED, GateOutcome, Summary
+from certify.output.regions import table
 from certify.output.text import summary as plain
 
-LONGEST_TEXT = 2000
+LONGEST_TEXT, MOST_REGIONS = 2000, 16
 CUT = "\n*The rest did not fit. The job's log has all of it.*\n"
 
 
@@ -27,7 +28,7 @@ def _header(*titles: str) -> str:
 
 
 def _details(outcome: GateOutcome) -> Iterator[str]:
-    if outcome.findings or outcome.notes:
+    if outcome.findings or outcome.notes or outcome.regions:
         yield f"\n### {escape(outcome.file)}\n\n"
     for finding in outcome.findings[: plain.MOST_FINDINGS]:
         where = f", line {finding.line}" if finding.line else ""
@@ -38,6 +39,14 @@ def _details(outcome: GateOutcome) -> Iterator[str]:
     if outcome.changes:
         yield _header("bound", "before", "after", "change")
         yield from (_row(*change) for change in outcome.changes)
+    if outcome.regions:
+        titles, *rows, anywhere = outcome.regions
+        yield f"\n{table.BY_REGION}\n" + _header(*titles)
+        if len(rows) > MOST_REGIONS:
+            rows.sort(key=lambda row: row[-1] == "certified")
+        yield from (_row(*row) for row in (*rows[:MOST_REGIONS], anywhere))
+        if len(rows) > MOST_REGIONS:
+            yield f"\nThe certificate has {len(rows) - MOST_REGIONS} more.\n"
 
 
 def _pieces(summary: Summary) -> Iterator[str]:

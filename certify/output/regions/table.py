@@ -1,33 +1,27 @@
 """The table of a bank's widths, with a row for each region and one for everywhere else."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from certify.arithmetic import numbers, rational
-from certify.arithmetic.numbers import end_text
-from certify.formulas.enclosures.evaluation import Region
-from certify.model.system import Model
 from certify.proof import checker, exact_figures, shares
-from certify.proof.certificate import Certificate, RegionClaim
-from certify.proof.pages import front
-from certify.proof.problem import component_name
+from certify.proof.certificate import Certificate
+from certify.proof.pages import by_region, front
+from certify.proof.problem import Requirement, component_name
 
-ELSEWHERE = "anywhere"
 LARGEST = "These are the largest of any region. Each holds only once the plant has stayed in one region."
+BY_REGION = (
+    "A region's widths hold once the plant has stayed in it for its settling steps, with no fault and no "
+    "missing sample. The last row holds anywhere."
+)
 
 
-def where(model: Model, region: Region) -> str:
-    names = model.variable_names
-    return ", ".join(
-        f"{names[j]} in [{end_text(side.lo)}, {end_text(side.hi)}]" for j, side in region.items()
-    )
-
-
-def in_region(certificate: Certificate, region: RegionClaim) -> Certificate:
-    """The bank's certificate as it reads for one region, with the requirements judged there."""
-    alone = replace(certificate, verdict=region.verdict, bounds=region.bounds, detectable=region.detectable)
-    return checker.against(alone, tuple(comparison.requirement for comparison in certificate.requirements))
+def missing(certificate: Certificate, requirement: Requirement) -> list[str]:
+    """The regions in which a requirement is missed."""
+    return [
+        by_region.where(certificate.model, region.where)
+        for region in certificate.regions
+        if not checker.compare(requirement, by_region.alone(certificate, region)).met
+    ]
 
 
 def columns(certificate: Certificate, most: int) -> list[tuple[str, int]]:
@@ -88,6 +82,6 @@ def rows(certificate: Certificate, most_columns: int) -> list[list[str]]:
     names = [getattr(model, shares.SIGNALS[quantity])[index] for quantity, index in shown]
     table = [["region", *names, "settles", ""]]
     for region in certificate.regions:
-        alone = in_region(certificate, region)
-        table.append([where(model, region.where), *_cells(alone, shown), _status(alone)])
-    return [*table, [ELSEWHERE, *_cells(certificate.whole, shown), ""]]
+        alone = by_region.alone(certificate, region)
+        table.append([by_region.where(model, region.where), *_cells(alone, shown), _status(alone)])
+    return [*table, [by_region.ANYWHERE, *_cells(certificate.whole, shown), ""]]

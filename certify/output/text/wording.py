@@ -10,6 +10,7 @@ from certify.model.system import Model
 from certify.observers.alarms import faults
 from certify.observers.alarms.faults import FAULTS
 from certify.observers.kinds import KINDS
+from certify.output.regions import table
 from certify.output.text import advice, messages
 from certify.output.text.descriptions import describe
 from certify.proof import exact_figures, shares
@@ -18,7 +19,7 @@ from certify.proof.detection import WITHIN
 from certify.proof.pages.front import WidthRow, bound_against
 from certify.proof.problem import component_name
 
-PLOTTED_STATES, PLOTTED_INPUTS, MOST_ERRORS = 4, 2, 3
+PLOTTED_STATES, PLOTTED_INPUTS, MOST_ERRORS, MOST_REGIONS = 4, 2, 3, 3
 TESTS = {"i": "ℒ < 1", "ii": "‖M‖ < 1", "iii": "ρ(M) < 1"}
 TIMES = {"rate": "the rate", "settles_after": "the settling step"}
 CONTRADICTION = "The simulation contradicts the proof, so do not rely on it. This is a fault in certify"
@@ -52,6 +53,19 @@ def _required_fault(comparison: Comparison, model: Model) -> str:
 
 
 def missed(comparison: Comparison, certificate: Certificate) -> str:
+    """What is missed. For a bank the figure is that of the worst region, and the regions are named."""
+    text = _miss(comparison, certificate)
+    if not (places := table.missing(certificate, comparison.requirement)):
+        return text
+    if len(places) == 1:
+        return f"{text}, for {places[0]}"
+    more = f"; and {len(places) - MOST_REGIONS} more" if len(places) > MOST_REGIONS else ""
+    return (
+        f"{text}, in the worst of {len(places)} regions that miss: {'; '.join(places[:MOST_REGIONS])}{more}"
+    )
+
+
+def _miss(comparison: Comparison, certificate: Certificate) -> str:
     requirement, model = comparison.requirement, certificate.model
     if requirement.quantity == "detect":
         return _required_fault(comparison, model)
