@@ -13,7 +13,7 @@ from certify.model.jacobian import Enclosure
 from certify.model.system import Box, Model
 from certify.observers.claims import Constants
 from certify.output.fonts import breakable, drawable
-from certify.output.pdf import blocks, mathematics
+from certify.output.pdf import bank, blocks, mathematics
 from certify.output.pdf.blocks import Block
 from certify.output.pdf.mathematics import LARGEST_TYPESET, Matrices
 from certify.output.text import wording
@@ -80,6 +80,7 @@ def content(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
     yield from _model(certificate.model, matrices)
     yield from _jacobians(certificate, matrices)
     yield from _observer(certificate, matrices)
+    yield from bank.proof(certificate)
     if certificate.constants is not None:
         yield from _conditions(certificate, matrices)
     if printed := certificate.as_printed:

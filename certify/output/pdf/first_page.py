@@ -9,6 +9,7 @@ from certify.arithmetic import numbers, rational
 from certify.output.fonts import breakable, drawable
 from certify.output.pdf import blocks
 from certify.output.pdf.blocks import Block
+from certify.output.regions import table
 from certify.output.text import messages, wording
 from certify.proof import shares
 from certify.proof.certificate import Certificate
@@ -30,10 +31,16 @@ def guarantee(certificate: Certificate) -> str:
     model = certificate.model
     despite = ", whatever the unknown inputs do" if model.p and not model.extensions.unknown_ranges else ""
     empty = " ".join(messages.warning(note) for note in shares.warnings(certificate))
+    widths = "and the box's widths stay finite and settle to no more than the bounds in the table."
+    if certificate.regions:
+        widths = (
+            "and the box's widths stay finite. They settle to the bounds in the table only while the plant "
+            "stays in one region. The next page has each region's bounds, and those that hold anywhere."
+        )
+        empty = empty and f"In at least one region: {empty}"
     return (
         f"Under the assumptions listed in this report{despite}, the true state lies inside the "
-        "observer's box at every step, and the box's widths stay finite and settle to no more than the "
-        f"bounds in the table. {breakable(empty, 500)}"
+        f"observer's box at every step, {widths} {breakable(empty, 500)}"
     ).strip()
 
 
@@ -41,7 +48,9 @@ def _why(certificate: Certificate) -> Iterator[Block]:
     words = messages.words(certificate)
     misses = [f"Missed: {miss}." for miss in wording.misses(certificate)]
     reasons = blocks.at_most([words.reason], 1, 600) if not certificate.is_accepted else []
-    if not certificate.passes and (reasons := reasons + blocks.at_most(misses, MOST_NOTES, 160)):
+    if not certificate.passes and (
+        reasons := reasons + blocks.at_most(misses, MOST_NOTES, 260 if certificate.regions else 160)
+    ):
         yield {"subheading": "Why"}
         yield from ({"paragraph": reason} for reason in reasons)
     if remedy := words.remedy or (
@@ -91,11 +100,13 @@ def _notes_on_widths(certificate: Certificate, left_out: int) -> Iterator[str]:
     assert certificate.bounds is not None
     if left_out:
         yield f"The other {left_out} are in the attached certificate."
+    if certificate.regions:
+        yield f"{table.LARGEST} The settling step counts from its entry there."
     yield "A width is the upper end minus the lower end."
     yield "An excess over the bounds may grow at first, and only in the long run shrinks at the rate."
     if certificate.bounds.settles_after is not None:
         yield "From the settling step on, no width is more than 10% above its bound."
-    if certificate.floor is None:
+    if certificate.floor is None and not certificate.regions:
         yield "No floor is known for this plant, so narrower boxes may be possible."
     yield "Bounds are rounded up."
     if certificate.bounds.input_delay:
@@ -123,7 +134,8 @@ def _widths(certificate: Certificate) -> Iterator[Block]:
         marks.append(("floor", "floor: no observer does better without the domain"))
     if any(row.limit and row.component is not None for row in rows):
         marks.append(("limit", "required"))
-    yield {"subheading": "How wide are the boxes, and how near the best?"}
+    question = ", once settled in the worst region?" if certificate.regions else ", and how near the best?"
+    yield {"subheading": f"How wide are the boxes{question}"}
     yield blocks.without_empty_columns(
         ["", "name", "bound", "of domain", "floor", "limit", "", "over floor", ""], cells
     )
@@ -158,7 +170,7 @@ def _budget(certificate: Certificate) -> Iterator[Block]:
             ]
         )
     key = [(k, drawable(messages.source(source), 56)) for k, source in enumerate(named)]
-    yield {"subheading": "What limits them?"}
+    yield {"subheading": f"What limits them{', where each is widest' if certificate.regions else ''}?"}
     yield blocks.table(["state", "largest shares of its width", "all shares"], cells, 2)
     yield {"sources": [*key, (MOST_SOURCES, "others")] if has_others else key}
 
@@ -166,7 +178,8 @@ def _budget(certificate: Certificate) -> Iterator[Block]:
 def _faults(certificate: Certificate) -> Iterator[Block]:
     titles, rows, left_out = wording.fault_table(certificate, MOST_FAULTS)
     notes = wording.fault_notes(certificate, left_out)
-    yield {"subheading": "Which faults must raise an alarm?"}
+    where = ", once settled in any region" if certificate.regions else ""
+    yield {"subheading": f"Which faults must raise an alarm{where}?"}
     if rows:
         yield blocks.table(titles, [[blocks.wrapped(name, LONGEST_NAME), *sizes] for name, *sizes in rows], 0)
     yield {"note" if rows else "paragraph": breakable(" ".join(notes), 400)}
@@ -191,7 +204,7 @@ def _identity(certificate: Certificate, digest: str, file_name: str) -> Iterator
     yield {
         "note": f"Written by certify {VERSION}. That command proves every claim of the attached "
         "certificate.json again, with no solver, and checks that this page shows its verdict, widths and "
-        "digest."
+        f"digest{', and the next pages its regions' if certificate.regions and certificate.bounds else ''}."
     }
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from certify.arithmetic import numbers
 from certify.output import fonts
-from certify.output.pdf import appendix, blocks, first_page, plant
+from certify.output.pdf import appendix, bank, blocks, first_page, plant
 from certify.output.pdf.blocks import Block
 from certify.output.pdf.mathematics import Matrices
 from certify.output.pdf.typesetting import Report
@@ -55,7 +55,8 @@ def _simulation(report: Report, certificate: Certificate, trace: Trace) -> Itera
         text += " It ended early, as the true state left the domain or overflowed."
     yield {"heading": "Simulation"}
     yield {"text": text}
-    yield from _errors(certificate)
+    if not certificate.regions:  # a bank has no one bound to set an error against
+        yield from _errors(certificate)
     caption = "Simulated widths under the bounds that the width recursion predicts."
     yield report.figure(runs.widths(model, signals, "svg"), caption)
     yield report.figure(
@@ -71,12 +72,17 @@ def render(
     report = Report(certificate.name, front.headline(certificate), certificate.passes, digest)
     report.files["certificate.json"] = document.encode()
     glimpse = []
-    if trace is not None and len(trace.x) and certificate.bounds is not None:
+    is_by_region = bool(certificate.regions) and certificate.bounds is not None
+    if is_by_region:
+        glimpse.append(bank.first_map(report, certificate))
+    elif trace is not None and len(trace.x) and certificate.bounds is not None:
         svg = runs.boxes(certificate.model, runs.signals_of(certificate, trace)[:2], "svg")
         glimpse.append(report.figure(svg, "One simulated run.") | {"is_optional": True})
     report.first += first_page.content(certificate, digest, file_name, glimpse)
     if certificate.bounds is not None:  # else page 1 has room for the plant
         report.blocks.append(blocks.NEW_PAGE)
+    if is_by_region:
+        report.blocks += bank.section(report, certificate)
     report.blocks += plant.content(report, certificate, source)
     if trace is not None and len(trace.x):
         report.blocks += _simulation(report, certificate, trace)

@@ -65,10 +65,10 @@
 } else if "wrapped" in part {
   wrapped(part.wrapped, part.centimetres * 1cm)
 } else if "gauge" in part { gauge(part.gauge) } else { stacked(part.shares) }
-#let ruled(header, rows, stretch) = table(
+#let ruled(header, rows, stretch, room: 3.2pt) = table(
   columns: range(header.len()).map(j => if j == stretch { 1fr } else { auto }),
   stroke: none,
-  inset: (x: 5pt, y: 3.2pt),
+  inset: (x: 5pt, y: room),
   table.hline(stroke: 0.7pt),
   table.header(..header.map(title => text(weight: "bold", title))),
   table.hline(stroke: rule),
@@ -112,7 +112,9 @@
     let row = par(leading: 1em, part.row.map(item).join(h(2em, weak: true) + sym.zws))
     block(width: 100%, spacing: 1.1em, sticky: part.at("has_note", default: false), align(center, row))
   }
-  if "table" in part {
+  if "is_dense" in part {
+    block(breakable: part.table.len() > 12, above: 1.1em, below: 0.8em, text(size: 8.5pt, ruled(part.header, part.table, part.stretch, room: 2.6pt)))
+  } else if "table" in part {
     block(breakable: part.table.len() > 12, above: 1.1em, below: 0.8em, text(size: 9.5pt, ruled(part.header, part.table, part.stretch)))
   }
   if "marks" in part {

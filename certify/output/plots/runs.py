@@ -10,6 +10,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from certify.arithmetic.exact import Floats
 from certify.arithmetic.interval import round_up
 from certify.model.system import Model
+from certify.output.plots import regions
 from certify.output.plots.style import (
     ALARM,
     BAND,
@@ -40,22 +41,30 @@ class PlottedSignal:
     upper: Floats
     truth: Floats
     predicted: Floats
-    steady: float
+    steady: float | Floats  # a bank's changes from step to step
+    visits: regions.Visits | None = None
 
 
 def signals_of(certificate: Certificate, trace: Trace) -> list[PlottedSignal]:
     model, bounds = certificate.model, certificate.bounds
     states, inputs = widest(certificate)
-    signals = []
+    signals, visits = [], regions.visits(certificate, trace)
+    steady: float | Floats
     for j in states:
         predicted = np.minimum(trace.state_bound[:, j], round_up(model.domain[j].width))
         series = trace.state_lower[:, j], trace.state_upper[:, j], trace.x[:, j], predicted
         steady = np.inf if bounds is None else shares.clipped(certificate, "state_width")[j]
-        signals.append(PlottedSignal(title(model.states[j], "state"), *series, steady))
+        if visits is not None:
+            steady = regions.steady_bound(certificate, visits, "state_width", j)
+        signals.append(PlottedSignal(title(model.states[j], "state"), *series, steady, visits))
     for j in inputs:
         series = trace.input_lower[:, j], trace.input_upper[:, j], trace.d[:, j], trace.input_bound[:, j]
         steady = np.inf if bounds is None else bounds.input_width[j]
-        signals.append(PlottedSignal(title(model.unknown_inputs[j], "unknown input"), *series, steady))
+        if visits is not None:
+            steady = regions.steady_bound(certificate, visits, "input_width", j)
+        signals.append(
+            PlottedSignal(title(model.unknown_inputs[j], "unknown input"), *series, steady, visits)
+        )
     return signals
 
 
@@ -74,19 +83,22 @@ def _boxes_row(axes: Any, signal: PlottedSignal, dt: float) -> None:
     axes[1].set_title("the same, minus the true value")
 
 
-def _widths_panel(ax: Any, name: str, width: Floats, predicted: Floats, steady: float, dt: float) -> None:
+def _widths_panel(
+    ax: Any, name: str, width: Floats, predicted: Floats, steady: float | Floats, dt: float
+) -> None:
     """Draw widths under their bounds, on a logarithmic scale unless they vary little."""
     keep = slice(None, None, 1 + len(width) // MOST_POINTS)
     steps = np.arange(len(width))[keep] * dt
-    drawn = [width[keep], predicted[keep], np.array([steady])]
+    drawn = [width[keep], predicted[keep], np.broadcast_to(steady, width.shape)[keep]]
     drawn = [np.where((curve > 1e-100) & (curve < 1e100), curve, np.nan) for curve in drawn]
     ax.plot(steps, drawn[0], color=EDGE, alpha=0.7, linewidth=2.4, label="simulated width")
     ax.plot(steps, drawn[1], color="black", linestyle=(0, (4, 2)), label="predicted bound")
-    if np.isfinite(drawn[-1]).all():
-        ax.axhline(steady, color=ALARM, linestyle=":", linewidth=1.1, label="steady bound")
+    if np.isfinite(drawn[-1]).any():
+        label = "steady bound that applies" if np.ndim(steady) else "steady bound"
+        ax.step(steps, drawn[-1], where="post", color=ALARM, linestyle=":", linewidth=1.1, label=label)
     values = np.concatenate(drawn)
     lowest, highest = (np.nanmin(values), np.nanmax(values)) if np.isfinite(values).any() else (1, 1)
-    if np.isfinite(drawn[0]).any() and steady == np.inf:  # a bound that explodes runs off the scale
+    if np.isfinite(drawn[0]).any() and np.isinf(steady).all():  # a bound that explodes runs off the scale
         highest = min(highest, 1e3 * np.nanmax(drawn[0]))
     if highest < LOGARITHMIC * lowest:
         ax.set_ylim(0, 1.15 * highest)
@@ -120,7 +132,10 @@ def _norms_row(axes: Any, trace: Trace, dt: float) -> None:
 def run(model: Model, signals: list[PlottedSignal], trace: Trace | None, kind: str) -> bytes:
     """True values inside their boxes; below them the norms, if the trace is given."""
     with styled():
-        figure, axes = grid(len(signals) + (trace is not None), 2, model)
+        visits = None if trace is None else signals[0].visits
+        figure, axes = grid(len(signals) + (trace is not None) + (visits is not None), 2, model)
+        if visits is not None:
+            regions.visits_row(axes[-2], model, visits, step_length(model))
         for row, signal in zip(axes, signals, strict=False):
             _boxes_row(row, signal, step_length(model))
         if trace is not None:
@@ -148,9 +163,13 @@ def boxes(model: Model, signals: list[PlottedSignal], kind: str) -> bytes:
 
 
 def widths(model: Model, signals: list[PlottedSignal], kind: str) -> bytes:
-    """Simulated widths under the predicted bounds."""
+    """Simulated widths under the predicted bounds; above them a bank's regions."""
     with styled():
-        figure, axes = _in_pairs(model, len(signals))
+        visits = signals[0].visits
+        figure, axes = _in_pairs(model, len(signals) + 2 * (visits is not None))
+        if visits is not None:
+            regions.visits_row(axes[:2], model, visits, step_length(model))
+            axes = axes[2:]
         for ax, signal in zip(axes, signals, strict=True):
             width = signal.upper - signal.lower
             _widths_panel(ax, signal.title, width, signal.predicted, signal.steady, step_length(model))

@@ -104,14 +104,14 @@ def _use_installed_fonts(figure: Figure) -> None:
             text.set_fontfamily([STYLE["font.family"], *(font.family for font in needed)])
 
 
-def saved(figure: Figure, kind: str) -> bytes:
+def saved(figure: Figure, kind: str, columns: int = LEGEND_COLUMNS) -> bytes:
     entries = {
         label: handle
         for ax in figure.axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
     spacing = {"columnspacing": 1.2, "handletextpad": 0.5, "labelspacing": 0.25, "borderaxespad": 0.2}
-    columns = LEGEND_COLUMNS if len(entries) <= LEGEND_COLUMNS else math.ceil(len(entries) / 2)
+    columns = columns if len(entries) <= columns else math.ceil(len(entries) / 2)
     figure.legend(entries.values(), entries, loc="upper center", ncols=columns, **spacing)
     _use_installed_fonts(figure)
     stream = io.BytesIO()

@@ -9,7 +9,7 @@ from typing import Any
 
 from certify.base.errors import ProofError, excerpt
 from certify.proof.certificate import Certificate
-from certify.proof.pages import front
+from certify.proof.pages import by_region, front
 from certify.proof.pages.front import WidthRow
 
 MOST_ROWS, LONGEST_NAME = 10, 36  # of the table of widths; reports that are filed depend on them
@@ -82,6 +82,24 @@ def _check_front(page: str, certificate: Certificate, digest: str, with_shares: 
         _check_widths(certificate, text, with_shares)
 
 
+def _check_regions(certificate: Certificate, text: str) -> None:
+    """Raise a ProofError unless the text has the titles and then the rows of the table of regions."""
+    names = certificate.model.variable_names
+    signals = r"\s*×\s*".join(_name_pattern(names[j]) for j in certificate.model.regions)
+    widths = (_name_pattern(row.name) for row in by_region.columns(certificate))
+    patterns = {"titles": r"\s*".join([signals, *widths, "settles", "result"])}
+    stored, exact = by_region.rows(certificate, as_stored=True), by_region.rows(certificate)
+    for place, rows in enumerate(zip(stored, exact, strict=True), 1):
+        cells = ["|".join(re.escape(cell) for cell in pair) for pair in zip(*rows, strict=True) if pair[0]]
+        spaced = (f"(?:{cell})".replace(r"\ ", r"\s*") for cell in cells)
+        patterns[f"row {place}, for {rows[0][0]}"] = r"\s+".join(spaced)
+    position = 0
+    for what, pattern in patterns.items():
+        if (match := re.compile(rf"^ *{pattern} *$", re.MULTILINE).search(text, position)) is None:
+            raise _refusal(f"the table of regions does not show the attachment's {what}")
+        position = match.end()
+
+
 def check(pages: Sequence[str], certificate: Certificate, attachment: Mapping[str, Any]) -> None:
     """Raise a ProofError unless the pages' texts show what the attachment, checked as `certificate`, proves.
 
@@ -94,3 +112,5 @@ def check(pages: Sequence[str], certificate: Certificate, attachment: Mapping[st
             _check_front(page.replace("\u200b", ""), certificate, digest, with_shares)
         if not all(digest.startswith(shown) for shown in FOOTER.findall("".join(page.split()))):
             raise _refusal(f"page {number} does not show the attachment's digest, so it is of another model")
+    if certificate.regions and certificate.bounds is not None:
+        _check_regions(certificate, "\n".join(pages[1:]).replace("\u200b", ""))
