@@ -116,7 +116,7 @@ def observe(
     states, inputs = wording.widest(certificate)
     parameters = range(model.p, model.p + len(model.extensions.tolerance_slew))[:3]  # as many as fit the plot
     envelope = digest.Envelope([*states, *(model.n + j for j in (*inputs, *parameters))])
-    history = digest.Episodes()
+    history, itinerary = digest.Episodes(), digest.Itinerary(model)
     parts = MonitorParts(certificate, pipeline.SOLVERS)
     own_warnings = [] if tight else _warn_if_uncertified(certificate)
 
@@ -129,6 +129,7 @@ def observe(
 
     def keep(rows: ObservedRows) -> None:
         history.add_rows(rows)
+        itinerary.add(rows)
         if plot or report:
             envelope.add(rows)
         if log.is_live:
@@ -147,7 +148,7 @@ def observe(
             is_idle=log.is_idle if log.is_live else None,
             wait_for_inputs=flags.wait_for_inputs,
         )
-        chunks = injection.injected(with_progress(read), faults)
+        chunks = itinerary.noted(injection.injected(with_progress(read), faults))
         watch: live.LiveReport = live.LiveReport(log, replay)
         if log.is_live:
             watch.say_new(own_warnings)
@@ -164,7 +165,7 @@ def observe(
     if plot is not None:
         from certify.output.plots import logs, style
 
-        files.write(plot, logs.draw(certificate, envelope, history, style.image_format(plot)))
+        files.write(plot, logs.draw(certificate, envelope, history, itinerary, style.image_format(plot)))
     warnings = [*own_warnings, *log.warnings, *injection.warnings(faults)]
     if monitor.overflowed:
         warnings.append(
@@ -177,10 +178,10 @@ def observe(
         from certify.output.pdf import log_report
 
         name = "standard input" if log_path == reading.STANDARD_INPUT else log_path.name
-        observed = log_report.LogOutcome(name, tight, passed, envelope, history, notes, warnings)
+        observed = log_report.LogOutcome(name, tight, passed, envelope, history, itinerary, notes, warnings)
         files.write(report, log_report.render(certificate, problem.source, observed))
     return Ending(
-        episodes.summary(model, history),
+        [*episodes.summary(model, history), *episodes.by_regions(model, itinerary)],
         passed,
         watch.unsaid(warnings),
         watch.unsaid(notes),

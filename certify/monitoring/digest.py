@@ -1,12 +1,17 @@
-"""What is kept of a log of any length: its episodes of alarms, and an outline of its boxes."""
+"""What is kept of a log of any length: its episodes of alarms, an outline of its boxes, and its regions."""
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from certify.arithmetic import rational
 from certify.arithmetic.exact import Flags, Floats
+from certify.loading.logs.samples import Chunk
+from certify.model import regions
+from certify.model.system import Model
 from certify.monitoring.monitor import Diagnosis
 from certify.monitoring.replay import ObservedRows, RaisedAlarm
 
@@ -82,3 +87,45 @@ class Envelope:
         bins = self.highest[: len(steps)]
         lower, upper = np.hsplit(np.where(bins[:, :-1] == -np.inf, np.nan, bins[:, :-1]), 2)
         return Outline(steps, -lower, upper, bins[:, -1] > 0)
+
+
+class Itinerary:
+    """The regions in which a log's samples lie, taken at their word. It is a record, and no proof.
+
+    A region is known by its place in the grid. A sample that is outside them all, or missing, has −1.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.signals = model, regions.known_signals(model) if model.regions else {}
+        self.counts: Counter[int] = Counter()
+        self.waiting: dict[int, int] = {}  # by step, for samples that are read but not yet answered
+        self.outline: dict[int, int] = {}  # by step, for the first row of each bin
+        self.rows, self.size = 0, 1
+
+    def _places(self, chunk: Chunk) -> list[int]:
+        samples = np.roll(chunk.values, self.model.l, axis=1)  # as [y; u]
+        places, is_inside = np.zeros(len(samples), dtype=int), np.ones(len(samples), dtype=bool)
+        for variable, given in self.model.regions.items():
+            signal, edges = self.signals[variable], [rational.nearest(edge) for edge in given]
+            values = samples[:, signal.row] - rational.nearest(signal.error.middle)
+            values /= rational.nearest(signal.gain)
+            places = places * (len(edges) - 1) + np.searchsorted(edges[1:-1], values)
+            is_inside &= (edges[0] <= values) & (values <= edges[-1])
+        return list(np.where(is_inside, places, -1).tolist())
+
+    def noted(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        """Pass the chunks on, and note their samples' regions."""
+        for chunk in chunks:
+            if self.model.regions:
+                self.waiting.update(zip(chunk.steps.tolist(), self._places(chunk), strict=True))
+            yield chunk
+
+    def add(self, rows: ObservedRows) -> None:
+        for step in rows.steps.tolist() if self.model.regions else ():
+            place = self.waiting.pop(step, -1)
+            if self.rows % self.size == 0:
+                self.outline[step] = place
+            self.counts[place] += 1
+            self.rows += 1
+            if len(self.outline) > 2 * MOST_BINS:
+                self.outline, self.size = dict(list(self.outline.items())[::2]), 2 * self.size

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from certify.arithmetic import numbers
 from certify.base.errors import counted
 from certify.model.system import Model
-from certify.monitoring.digest import Envelope, Episode, Episodes
+from certify.monitoring.digest import Envelope, Episode, Episodes, Itinerary
 from certify.output.fonts import breakable, drawable
 from certify.output.pdf import blocks, plant
 from certify.output.pdf.blocks import Block
@@ -39,6 +39,7 @@ class LogOutcome(NamedTuple):
     passes: bool
     envelope: Envelope
     episodes: Episodes
+    itinerary: Itinerary
     notes: Sequence[str]
     warnings: Sequence[str]
 
@@ -87,15 +88,20 @@ def _first_page(
         yield {"subheading": "Warnings"}
         yield {"list": blocks.at_most(observed.warnings, MOST_WARNINGS, 260)}
     yield report.figure(
-        logs.draw(certificate, observed.envelope, history, "svg"), "The trusted boxes along the log."
+        logs.draw(certificate, observed.envelope, history, observed.itinerary, "svg"),
+        "The trusted boxes along the log.",
     )
+    yield from (
+        {"note": breakable(line, 400)} for line in words.by_regions(certificate.model, observed.itinerary)
+    )
+    standing = front.standing(certificate) + (" by region" if certificate.regions else "")
     tight = "; with tight boxes" if observed.is_tight else ""
     yield {
         "facts": [
             ("Log", f"{drawable(observed.file_name, 80)}, {counted(history.rows, 'row')}", False),
             (
                 "Observer",
-                f"{wording.observer(certificate)}; {front.standing(certificate)}{tight}",
+                f"{wording.observer(certificate)}; {standing}{tight}",
                 False,
             ),
             ("Model digest", report.digest, True),

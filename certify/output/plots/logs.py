@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from certify.monitoring.digest import Envelope, Episodes
+from certify.monitoring.digest import Envelope, Episodes, Itinerary
+from certify.output.plots import regions
 from certify.output.plots.style import ALARM, band, grid, saved, step_length, styled, title
 from certify.proof.certificate import Certificate
 
@@ -16,8 +17,10 @@ EPISODE = {
 }
 
 
-def draw(certificate: Certificate, envelope: Envelope, episodes: Episodes, kind: str) -> bytes:
-    """The trusted boxes along a log, its alarms, and their episodes."""
+def draw(
+    certificate: Certificate, envelope: Envelope, episodes: Episodes, itinerary: Itinerary, kind: str
+) -> bytes:
+    """The trusted boxes along a log, its alarms, and their episodes; below them a bank's regions."""
     model, (steps, lower, upper, has_alarm) = certificate.model, envelope.outline()
     dt = step_length(model)
     alarms = steps[has_alarm] * dt
@@ -25,8 +28,11 @@ def draw(certificate: Certificate, envelope: Envelope, episodes: Episodes, kind:
     titles += [title(name, "unknown input") for name in model.unknown_inputs]
     titles += [title(name, "parameter") for name in model.extensions.tolerance_slew]
     with styled():
-        figure, axes = grid(len(envelope.columns), 1, model)
-        for j, (ax, column) in enumerate(zip(axes[:, 0], envelope.columns, strict=True)):
+        figure, axes = grid(len(envelope.columns) + bool(itinerary.rows), 1, model)
+        if itinerary.rows:
+            times, places = np.array(list(itinerary.outline.items())).T
+            regions.place_panel(axes[-1, 0], model, times * dt, places)
+        for j, (ax, column) in enumerate(zip(axes[:, 0], envelope.columns, strict=False)):
             band(ax, steps * dt, lower[:, j], upper[:, j], None)
             ax.set_title(titles[column])
             if len(alarms):

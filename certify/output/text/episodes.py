@@ -5,14 +5,16 @@ import math
 
 from certify.arithmetic import numbers
 from certify.base.errors import counted, listed
+from certify.model import regions
 from certify.model.system import Model
-from certify.monitoring.digest import Episode, Episodes
+from certify.monitoring.digest import Episode, Episodes, Itinerary
 from certify.monitoring.isolation import Suspect
 from certify.monitoring.monitor import Diagnosis
 from certify.monitoring.replay import RaisedAlarm
 from certify.observers.alarms import faults
+from certify.proof.pages import by_region
 
-MOST_LISTED = 10
+MOST_LISTED, MOST_REGIONS = 10, 4
 NO_SUSPECT = "No one sensor or actuator explains it: the model or the noise is too tight. Try `certify fit`."
 
 
@@ -82,6 +84,21 @@ def episode(model: Model, episode: Episode) -> list[str]:
         causes = f" Their likely causes: {often}." if often else ""
         lines.append(f"  {counted(episode.alarms, 'alarm')} up to step {episode.last}.{causes}")
     return lines
+
+
+def by_regions(model: Model, itinerary: Itinerary) -> list[str]:
+    """Say how many rows were logged in the regions that have most, and how many in none."""
+    if not itinerary.rows:
+        return []
+    grid, visited = regions.grid(model), [place for place, _ in itinerary.counts.most_common() if place >= 0]
+    counts = [
+        f"{itinerary.counts[k]:,} with {by_region.where(model, grid[k])}" for k in visited[:MOST_REGIONS]
+    ]
+    if others := visited[MOST_REGIONS:]:
+        counts.append(f"{sum(itinerary.counts[k] for k in others):,} in {counted(len(others), 'other')}")
+    if outside := itinerary.counts[-1]:
+        counts.append(f"{outside:,} in no region, or with no sample to tell")
+    return [f"Rows by region, as logged: {'; '.join(counts)}."]
 
 
 def summary(model: Model, episodes: Episodes) -> list[str]:
