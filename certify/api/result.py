@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 
 import numpy as np
 
 from certify.api.system import PathLike, System
 from certify.arithmetic.exact import Floats
+from certify.arithmetic.interval import round_down, round_up
 from certify.observers.alarms import faults
 from certify.output import files
 from certify.output.certificates import document
@@ -18,7 +20,7 @@ from certify.output.text import html, messages, terminal, wording
 from certify.proof import inequalities
 from certify.proof.certificate import Bounds, Certificate, Simulation
 from certify.proof.format import model_format
-from certify.proof.pages import front
+from certify.proof.pages import by_region, front
 
 
 def freeze(*holders: object) -> None:
@@ -69,6 +71,33 @@ class Detectable:
     size: float
 
 
+@dataclass(frozen=True, eq=False)
+class Region:
+    """What holds once the plant has stayed in a region for `bounds.settles_after` steps.
+
+    Attributes
+    ----------
+    where : dict
+        For each signal that selects the region, its two ends, rounded inward.
+    verdict : str
+        The verdict in this region.
+    bounds : Bounds
+        The proved bounds on the widths.
+    detectable : tuple of Detectable
+        The faults that must raise an alarm, while the plant stays there.
+    """
+
+    where: Mapping[str, tuple[float, float]]
+    verdict: str
+    bounds: Bounds
+    detectable: tuple[Detectable, ...]
+
+
+def _detectable(certificate: Certificate) -> tuple[Detectable, ...]:
+    names = faults.names(certificate.model)
+    return tuple(Detectable(names[c.signal], c.fault, c.within, c.size) for c in certificate.detectable)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A checked verdict, with its proof. It is true if it `passes`.
@@ -89,7 +118,8 @@ class Result:
         Whether it is certified and every requirement is met. A partial verdict passes only if
         `require.state_width` names states.
     bounds : Bounds or None
-        The proved bounds on the widths.
+        The proved bounds on the widths. With `regions` they are the largest of any region, and hold only
+        once the plant has settled in one; `bounds_anywhere` need no region.
     simulation : Simulation or None
         What the simulated runs showed.
     assumptions, missed_requirements, warnings : tuple of str
@@ -152,8 +182,25 @@ class Result:
     @property
     def detectable(self) -> tuple[Detectable, ...]:
         """The least bias and drift that must raise an alarm. A fault with no proved size has no entry."""
-        names, claims = faults.names(self._certificate.model), self._certificate.detectable
-        return tuple(Detectable(names[c.signal], c.fault, c.within, c.size) for c in claims)
+        return _detectable(self._certificate)
+
+    @property
+    def regions(self) -> tuple[Region, ...]:
+        """A bank's claims, in the order of the edges. Any other observer has none."""
+        certificate, names, found = self._certificate, self._certificate.model.variable_names, []
+        for region in certificate.regions:
+            freeze(region.bounds)
+            where = {names[j]: (round_up(side.lo), round_down(side.hi)) for j, side in region.where.items()}
+            detectable = _detectable(by_region.alone(certificate, region))
+            found.append(Region(MappingProxyType(where), region.verdict, region.bounds, detectable))
+        return tuple(found)
+
+    @property
+    def bounds_anywhere(self) -> Bounds | None:
+        """The bounds that hold on the whole domain. They are `bounds`, unless the system has regions."""
+        bounds = (self._certificate.whole or self._certificate).bounds
+        freeze(bounds)
+        return bounds
 
     @property
     def unfinished(self) -> Mapping[str, str]:

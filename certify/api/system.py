@@ -131,7 +131,8 @@ class System:
         """Write the system: as JSON if the name ends in .json, else as YAML.
 
         One that was loaded keeps its comments, encoding and line ends, unless YAML becomes JSON. Newly
-        designed taps go in NAME.taps.npz beside it, and alarms in NAME.alarms.npz.
+        designed taps go in NAME.taps.npz beside it, alarms in NAME.alarms.npz, and a bank in
+        NAME.regions.npz.
 
         Parameters
         ----------

@@ -9,6 +9,7 @@ from typing import TypeVar
 from certify.base import limits
 from certify.base.errors import InputError
 from certify.loading.plant.plant import without_unused
+from certify.model import regions
 from certify.model.field import Field
 from certify.model.system import Box, Model
 from certify.model.variables import UNKNOWN_INPUTS
@@ -46,7 +47,8 @@ def _model(model: Model, kept: list[int]) -> Model:
             periods=_renumber(extensions.periods, kept),
         ),
     )
-    return without_unused(fewer)
+    known = regions.known_signals(fewer)  # no region can follow a state whose sensor is gone
+    return without_unused(replace(fewer, regions={j: e for j, e in model.regions.items() if j in known}))
 
 
 def _acts(model: Model, unknown_input: int) -> bool:

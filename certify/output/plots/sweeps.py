@@ -157,6 +157,8 @@ def draw(table: SweepTable, kind: str) -> bytes:
                 _curves(ax, across, table.rows, name)
             signal = title(name, "state" if name in table.model.states else "unknown input")
             ax.set_title(f"proved width of {signal}" if others else f"width of {signal}")
+            if table.model.regions:
+                ax.set_title(f"{ax.get_title('left')},\nonce settled in the worst region")
             ax.set_xlabel(drawable(across.key, 40))
         if not table.is_ranked:
             figure.supxlabel(BETWEEN, fontsize="medium", color="0.35")

@@ -13,6 +13,7 @@ from certify.studies.rows import Row, SweepTable, clipped, is_partial
 MOST_NAMES, MOST_REASONS, MOST_FAULTS = 6, 5, 4
 PLURALS = {"passes": "pass", "misses a limit": "miss a limit", "diverges": "diverge", "error": "errors"}
 PARTLY, WHOLE = "partly certified", "domain"
+LARGEST = "A width is the largest of any region, and holds only once the plant has settled in one."
 BETWEEN = "Nothing is proved between the points. To prove a whole range, give the parameter a tolerance."
 
 
@@ -76,6 +77,10 @@ def _caveats(table: SweepTable) -> list[str]:
         )
     if table.has_share_limits and len({tuple(row.domains.values()) for row in table.rows if row.domains}) > 1:
         notes.append("A limit that is a share follows the domain, so a wider domain loosens it.")
+    if table.model.regions:
+        notes.append(f"{LARGEST} `certify FILE` shows each region.")
+    if table.is_ranked and any(j < table.model.n for j in table.model.regions):
+        notes.append("A choice with no sensor that reads a signal of `regions` is not cut along that signal.")
     return notes
 
 
