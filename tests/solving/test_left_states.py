@@ -176,6 +176,13 @@ def test_a_plant_too_large_for_long_taps_may_leave_a_state():
     assert found.bounds.state_width == pytest.approx([0.04] * 41 + [2], rel=0.01)
 
 
+def test_a_state_that_only_long_taps_show_is_not_left():
+    """x2 is the slope of x1, so m steps give it to 2 Δv / (0.001 m): under its domain from m = 101 on."""
+    keys = {"f": ["x1 + 0.001*x2", "x2", "x3 + 1e-9*sin(x3)"], "g": ["x1"], "domain": {"x2": 1, "x3": 1}}
+    found = search.design(problem_of(**keys, process_noise=0), Settings("direct"), lambda note: None)
+    assert found.verdict == "partial" and found.bounds.left_to_domain == ("x3",)
+
+
 def test_a_floor_respects_the_range_of_a_slewed_input():
     found = result("slow load")
     assert found.floor.state_width[0] == pytest.approx(0.02, rel=0.01)

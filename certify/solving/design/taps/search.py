@@ -35,7 +35,7 @@ NEAR_FLOOR, LEAST_GAIN = 0.004, 0.001
 TRIAL_STEPS, LEAST_KNEE_GAIN = 8, 0.01
 FAR_OUT = 100  # times the noise: at such widths, the best taps are those with the least ρ(M)
 FARTHER_OUT = 1e6  # a state that barely drifts is cheaper to carry on than to measure, until it is this wide
-LONGEST_WITHOUT_SUCCESS, LONGEST_WITHOUT_FLOOR = 128, 512
+LEAST_TRIED, LONGEST_WITHOUT_SUCCESS, LONGEST_WITHOUT_FLOOR = 32, 128, 512
 REFINING_WORK = 1e8  # the most that is spent once some taps are as tight as required
 DOMAIN_PREMIUM = 1.001  # on the domain at lag 0, since an earlier box may be narrower as the observer runs
 OWN_DOMAIN_PREMIUM = 1e3  # a left state still runs its best row, unless that is hopeless
@@ -233,24 +233,28 @@ def _lengthened(
     scale = scales.of_states(form) if floor is None else np.where(floor > 0, floor, scales.of_states(form))
     states, idle = list(range(form.n)), 0
     for steps in _lengths(form, min(longest, LONGEST_WITHOUT_FLOOR) if floor is None else longest):
-        if (not found and floor is None and steps > LONGEST_WITHOUT_SUCCESS) or effort.is_spent:
+        # A left state gains nothing until some length is enough to show it, so its row alone goes on.
+        is_waiting = idle >= 2 and steps > LEAST_TRIED
+        sought = [i for i in states if i in found[-1].observer.stages[-1].left] if is_waiting else states
+        is_hopeless = not found and floor is None and steps > LONGEST_WITHOUT_SUCCESS
+        if not sought or is_hopeless or effort.is_spent:
             break
         if not found and effort.has_stalled and steps > LONGEST_WITHOUT_SUCCESS:
             effort.clock.record("work")  # a stall in a longer program takes far more time than is counted
             break
-        report(f"taps of {steps} steps")
         policy.prices = found[-1].widths * PREMIUM if found else far_out * scale
-        if (candidate := policy.improve(steps, states, None)) is None:
+        report(f"taps of {steps} steps")
+        if (candidate := policy.improve(steps, sought, None)) is None:
             continue
         has_gained = not found or (candidate.widths < found[-1].widths * (1 - LEAST_GAIN)).any()
+        if is_waiting and not has_gained:
+            continue
         found.append(candidate)
         idle = 0 if has_gained else idle + 1
         if goal.without_times().miss(candidate.widths, 0) == 0:
             effort.left = min(effort.left, REFINING_WORK)
             if floor is not None:
                 states = np.flatnonzero(candidate.widths > floor * (1 + NEAR_FLOOR)).tolist()
-        if not states or (idle >= 2 and steps >= 32):
-            break
     return found
 
 
