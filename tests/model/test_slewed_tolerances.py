@@ -128,6 +128,16 @@ def test_the_limit_changes_no_proved_bound_and_is_in_the_digest(tmp_path):
     assert verified(slewed, tmp_path).exit_code == 0
 
 
+def test_a_fit_keeps_a_constant_constant(tmp_path):
+    y, u = true_run([0.15] * 10 + [0.25] * 10, signs(20))
+    rows = "".join(f"{heat},{sample}\n" for heat, sample in zip(u, y, strict=True))
+    (tmp_path / "log.csv").write_text("heat,probe\n" + rows, encoding="utf-8")
+    path = write(tmp_path / "kettle.yaml", **KETTLE, slew={"loss": 0, "power": 0})
+    assert run("observe", path, tmp_path / "log.csv").exit_code == 1
+    assert run("fit", path, tmp_path / "log.csv", "-o", tmp_path / "fitted.yaml").exit_code == 0
+    assert run("observe", tmp_path / "fitted.yaml", tmp_path / "log.csv").exit_code == 0
+
+
 def test_the_gate_tells_a_new_or_smaller_limit():
     none, fast, slow = (certified(**KETTLE, slew=slew) for slew in (None, {"loss": 0.1}, {"loss": 0}))
     assert weaker(none, fast) == weaker(fast, slow) == ("the slew limit is new or smaller for loss",)

@@ -247,8 +247,8 @@ ASSUMPTIONS: dict[str, str] = {
     "slew": "In one step, these unknown inputs change by no more than: {sides}.",
     "term-ranges": "The true values of these terms stay in their ranges: {sides}.",
     "noise-formula": "The noise of {name} is within ±({radius}), at the inputs logged beside each sample.",
-    "tolerance-slew": "The proved bounds allow that, but a parameter's own box in a log needs its change "
-    "within one step to be in: {sides}.",
+    "tolerance-slew": "For their own boxes in logs, but for no proved bound, these parameters change in "
+    "one step by no more than: {sides}.",
     "input-noise": "A true input differs from the logged one by: {sides}.",
     "relative-noise": "Beside its noise, a sensor errs by this share of its true reading: {sides}.",
     "delays": "These signals are late, in steps: {steps}.",

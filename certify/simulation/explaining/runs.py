@@ -2,7 +2,7 @@
 
 A run is an array with a column for each step. Its rows are the states, the inputs as the plant feels them,
 the unknown inputs, the tolerances, the sensors' relative errors, the errors that noise formulas allow, and
-the changes of the slewed inputs. What is left of the plant's equations is its w and v.
+the changes of the slewed inputs and tolerances. What is left of the plant's equations is its w and v.
 """
 
 from collections.abc import Iterable
@@ -44,7 +44,7 @@ def _shift(signals: Floats, later_by: dict[int, int]) -> Floats:
 class Runs:
     """The runs between `lower` and `upper`, and the equations that they must obey.
 
-    The equations are those of the states, of the slewed inputs and of the outputs, and `radius` has their
+    The equations are those of the states, of the slewed signals and of the outputs, and `radius` has their
     noise. `counts` leaves out missing samples and the last step.
     """
 
@@ -52,7 +52,6 @@ class Runs:
         self.model, extensions, steps = model, model.extensions, len(window.values)
         u, y = np.vsplit(window.values.T, [len(model.inputs)])
         self.y = _shift(y, {j: -lag for j, lag in extensions.output_delays.items()})
-        self.slewed = list(extensions.slew)
         parts = self._ranges(_shift(u, extensions.input_delays), window.first_step == 0)
         radii = np.nan_to_num(noise_radii(Formulas(extensions.noise_formulas), model.l, u), posinf=0)
         radii = np.nan_to_num(_shift(radii, {j: -lag for j, lag in extensions.output_delays.items()}))
@@ -60,7 +59,10 @@ class Runs:
         parts.insert(-1, np.array([-radii, radii])[:, self.by_formula])
         self.lower, self.upper = np.concatenate(parts, axis=1)
         self.splits = np.cumsum([part.shape[1] for part in parts[:-1]])
-        self.carried = [*range(model.n), *(self.splits[1] + i for i in self.slewed)]
+        tolerances = list(extensions.tolerances)
+        self.slewed = [self.splits[1] + i for i in extensions.slew]  # their rows of a run
+        self.slewed += [self.splits[2] + tolerances.index(name) for name in extensions.tolerance_slew]
+        self.carried = [*range(model.n), *self.slewed]
 
         self.middle, self.radius = (
             np.insert(exact.nearest(part), model.n, np.zeros(len(self.slewed)))[:, None]
@@ -89,7 +91,8 @@ class Runs:
             x[:, :, :1] = np.clip(_ends(model.initial.sides, 1), *x[:, :, :1])
         input_noise = _ends((extensions.input_noise.get(j, NOTHING) for j in range(len(logged))), steps)
         shares = _ends((extensions.relative_noise.get(j, NOTHING) for j in range(model.l)), steps)
-        changes = _ends((Interval(-limit, limit) for limit in extensions.slew.values()), steps)
+        limits = *extensions.slew.values(), *extensions.tolerance_slew.values()
+        changes = _ends((Interval(-limit, limit) for limit in limits), steps)
         return [x, np.where(np.isnan(logged), u, logged) + input_noise, d, theta, shares, changes]
 
     def through(self, states: Floats) -> Floats:
@@ -107,7 +110,7 @@ class Runs:
         readings = self.sensors(x, u, d, theta) * (1 + shares)
         readings[self.by_formula] += errors
         is_inside = bool(stays.all() and self.advance.keeps_ranges(x, u, d, theta).all())
-        return np.vstack([following, d[self.slewed] + changes, readings]), is_inside
+        return np.vstack([following, run[self.slewed] + changes, readings]), is_inside
 
     def left_sides(self, run: Floats) -> Floats:
         return np.where(self.counts, np.vstack([np.roll(run[self.carried], -1, axis=1), self.y]), 0.0)
