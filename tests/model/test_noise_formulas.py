@@ -132,7 +132,9 @@ def test_the_gate_tells_a_radius_that_is_smaller_anywhere(before, after, is_weak
 
 
 def test_a_margin_scales_the_whole_formula():
-    system = certify.System(**TANK, initial=1, require={"state_width": 1.65}, observer="best")
+    system = certify.System(
+        **TANK, initial=1, require={"state_width": 1.65}, observer={"kind": "gain", "L": 0, "N": 1}
+    )
     assert float(certify.margin(system, "measurement_noise").factor) == pytest.approx(1.65 / 0.82, rel=0.01)
 
 
