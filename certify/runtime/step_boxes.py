@@ -11,8 +11,8 @@ from certify.model.channels import Form
 from certify.recovery.spread import curved_in
 from certify.runtime.common.boxes import Boxes, Domain
 from certify.runtime.common.maps import UpperMap, on_box
+from certify.runtime.common.relaxations import LinearRelaxation, varying_part
 from certify.runtime.common.terms import TermBoxes
-from certify.runtime.relaxations import LinearRelaxation, varying_part
 
 
 class StepBoxes(NamedTuple):
