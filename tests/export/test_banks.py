@@ -153,6 +153,17 @@ def test_a_fault_that_only_a_member_sees_alarms_and_the_bank_starts_afresh(progr
     assert (boxes.upper - boxes.lower)[-1, 1] < 0.2
 
 
+def test_members_return_after_an_alarm_that_loses_a_hidden_state(tmp_path):
+    hidden = {"states": ["a", "b", "c"], "f": [*BY_INPUT["f"], "0.5*c + 0.1*a"], "regions": {"w": [1, 3]}}
+    system = certify.System(**BY_INPUT | hidden | {"process_noise": [0.01, 0.001, 0.01]})
+    truth, y, u = true_run("input", 0)
+    y[100] += 3
+    boxes = Compiled(certify.design(system, observer="taps"), tmp_path, alarms=1)(y, u)
+    assert np.flatnonzero(boxes.alarm).tolist() == [100] and not boxes.trusted[100:].any()
+    assert ((boxes.lower[:, :2] <= truth) & (truth <= boxes.upper[:, :2]))[101:].all()
+    assert boxes.upper[-1, 2] == np.inf and (boxes.upper - boxes.lower)[-1, 1] < 0.2
+
+
 def test_fewer_alarms_count_for_each_member_and_the_header_states_the_regions(tmp_path):
     program = Compiled(designed("input"), tmp_path, FUSED, alarms=1)
     certificate, header = program.result._certificate, " ".join(program.header.replace("*", "").split())

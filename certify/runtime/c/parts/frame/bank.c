@@ -90,13 +90,14 @@ static int meet_the_members(NAME_state *state, interval *signal, const double *u
     double y[OUTPUTS];
     interval predicted[ALL_STATES];
     const bank_step step = {y, u, signal + FIRST_STATE, unknown, predicted};
-    int holds_the_truth = !alarm;
+    int can_run = !alarm;
 #if CAN_START_AFRESH
 #if HAS_HIDDEN
-    holds_the_truth &= !state->has_a_stand_in;
+    /* Members follow the same stand-in, which may be a new one until the observer has followed it for a step. */
+    can_run &= !state->has_a_stand_in || (state->is_following && state->age > 1);
 #endif
 #else
-    holds_the_truth &= state->trusted;
+    can_run &= state->trusted;
 #endif
     /* Members get the outputs as modelled and unwrapped. One that is no point is missing. */
     for (int k = 0; k < OUTPUTS; k++) {
@@ -105,10 +106,10 @@ static int meet_the_members(NAME_state *state, interval *signal, const double *u
     for (int i = 0; i < ALL_STATES; i++) {
         predicted[i] = state->predicted[i];
     }
-    if (holds_the_truth) {
+    if (can_run) {
         alarm = run_members(state, &step);
     }
-    for (int m = 0; m < MEMBERS && (alarm || !holds_the_truth); m++) {
+    for (int m = 0; m < MEMBERS && (alarm || !can_run); m++) {
         state->is_running[m] = state->stayed[m] = 0;
     }
     for (int i = 0; i < ALL_STATES && !alarm; i++) {
