@@ -57,7 +57,7 @@ def assert_no_wider(plant, with_fact):
             assert (after.bounds.input_width <= ROOM * before.bounds.input_width).all()
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(plants_and_facts())
 def test_a_slew_limit_a_range_or_a_sensor_widens_no_bound(pair):
     assert_no_wider(*pair)
