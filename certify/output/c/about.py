@@ -9,7 +9,7 @@ from certify.output.c import size
 from certify.output.regions import table
 from certify.output.text import messages, terminal, wording
 from certify.proof.certificate import Certificate
-from certify.proof.pages import front
+from certify.proof.pages import by_region, front
 from certify.runtime.c import spelling
 from certify.runtime.c.export import Export
 from certify.runtime.c.writers import bank
@@ -107,8 +107,8 @@ def _by_region(certificate: Certificate) -> list[str]:
     lines = _table("Steady widths by region:", table.rows(certificate, MOST_REGION_COLUMNS))
     for region in certificate.regions:
         if set(region.detectable) != set(certificate.detectable):
-            titles, cells, _ = wording.fault_table(table.in_region(certificate, region), MOST_FAULTS)
-            place = spelling.inert(table.where(certificate.model, region.where))
+            titles, cells, _ = wording.fault_table(by_region.alone(certificate, region), MOST_FAULTS)
+            place = spelling.inert(by_region.where(certificate.model, region.where))
             lines += _table(f"Faults in the region {place}:", [titles, *cells])
     return lines
 
