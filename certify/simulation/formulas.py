@@ -26,7 +26,8 @@ class Formulas:
     def __init__(self, by_row: Mapping[int, Expr]) -> None:
         parts = dict.fromkeys(part for formula in by_row.values() for part in formula.nodes)
         place = {part: i for i, part in enumerate(parts)}
-        self.rows, self.results = list(by_row), [place[formula] for formula in by_row.values()]
+        self.rows = list(by_row)
+        self.results = np.array([place[formula] for formula in by_row.values()], dtype=int)
         self.variables = {part.value: place[part] for part in parts if part.op == "var"}
         self.constants = np.zeros((len(parts), 1))
         alike: dict[Any, list[Expr]] = {}
@@ -40,15 +41,23 @@ class Formulas:
             arguments = np.array([[place[argument] for argument in part.args] for part in group])
             self.calls.append((group[0], np.array([place[part] for part in group]), arguments.T))
 
+    def table(self, variables: Mapping[int, Floats], runs: int) -> Floats:
+        """A row for each part, with the constants and the variables filled in."""
+        values = np.repeat(self.constants, runs, axis=1)
+        for j, place in self.variables.items():
+            values[place] = variables[j]
+        return values
+
+    def on_table(self, values: Floats) -> Floats:
+        """Fill in the rest of the table, and give the formulas' values."""
+        for example, places, arguments in self.calls:
+            values[places] = sampling.applied(example, list(values.take(arguments, axis=0)))
+        return values.take(self.results, axis=0)
+
     @np.errstate(all="ignore")
     def add_to(self, sums: Floats, variables: Mapping[int, Floats]) -> Floats:
         """Adds each formula to its row of `sums`, which has a column for each run."""
-        values = np.repeat(self.constants, sums.shape[1], axis=1)
-        for j, place in self.variables.items():
-            values[place] = variables[j]
-        for example, places, arguments in self.calls:
-            values[places] = sampling.applied(example, list(values[arguments]))
-        sums[self.rows] += values[self.results]
+        sums[self.rows] += self.on_table(self.table(variables, sums.shape[1]))
         return sums
 
 

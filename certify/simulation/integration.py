@@ -5,6 +5,7 @@ from scipy.integrate import solve_ivp
 
 from certify.arithmetic import rational
 from certify.arithmetic.exact import Flags, Floats
+from certify.arithmetic.storage import fast
 from certify.formulas import expression as ex
 from certify.formulas import sampling
 from certify.model.system import Model
@@ -36,9 +37,11 @@ class Integration(Steps):
         )
         self.signs = dict(enumerate(signs, PIECES))
         held = {sign: ex.var(j) for j, sign in self.signs.items()}
-        self.formulas = Formulas(
-            {row: ex.substitute(formula, held) if held else formula for row, formula in formulas.items()}
-        )
+        without_signs = {row: ex.substitute(f, held) if held else f for row, f in formulas.items()}
+        self.formulas = Formulas({row: without_signs.get(row, ex.ZERO) for row in range(model.n)})
+        states = {j: place for j, place in self.formulas.variables.items() if j < model.n}
+        self.used, self.places = np.array(list(states), dtype=int), np.array(list(states.values()), dtype=int)
+        self.A = fast(model.f.stored_doubles)
 
     def __call__(self, x: Floats, u: Floats, drive: Drive, alive: Flags) -> tuple[Floats, Flags]:
         parts = [(1.0, drive.theta)]
@@ -56,11 +59,14 @@ class Integration(Steps):
                     alive[runs] &= self.keeps_ranges(point, *held)
         return x, alive
 
+    @np.errstate(all="ignore")
     def _path(self, start: Floats, u: Floats, d: Floats, theta: Floats, duration: float) -> Floats:
         """Times × states × runs. It is NaN if the integration fails."""
         (n, runs), evaluations = start.shape, 0
         at_start = values_of(start, u, d, theta)
         held = at_start | {j: sampling.approximate(sign, at_start) for j, sign in self.signs.items()}
+        table, driven = self.formulas.table(held, runs), self.equation.linear(0 * start, u, d)
+        lowest, highest = self.domain.lowest[self.used], self.domain.highest[self.used]
 
         def slope(time: float, flat: Floats) -> Floats:
             nonlocal evaluations
@@ -68,8 +74,8 @@ class Integration(Steps):
                 raise _TooSlow
             x = flat.reshape(runs, n).T
             # Trial points may lie outside the domain, where a formula need not be defined.
-            values = held | dict(enumerate(np.clip(x, self.domain.lowest, self.domain.highest)))
-            return self.formulas.add_to(self.equation.linear(x, u, d), values).T.ravel()
+            table[self.places] = np.minimum(np.maximum(x.take(self.used, axis=0), lowest), highest)
+            return np.ravel(self.A @ x + driven + self.formulas.on_table(table), "F")
 
         flat = start.T.ravel()
         size = np.abs(flat) + duration * np.abs(slope(0, flat))
