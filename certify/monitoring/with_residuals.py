@@ -46,7 +46,7 @@ class ObserverWithResiduals:
         step = self.runner.step(y[0], u[0]) if len(y) == 1 else self.runner.run(y, u)
         self.sounded = self.runner.sounded if self.listens and isinstance(self.runner, BankRunner) else {}
         if self.listens and self.residuals is not None:
-            self.sounded |= self.shared_parts.sounded(self.residuals, y, u, step.state)
+            self.sounded |= self.shared_parts.sounded(self.residuals, y, u, step.state, self.runner.terms)
         return self._with_taps(step) if self.sounded else step
 
     def step(self, y: Floats, u: Floats) -> Step:

@@ -82,6 +82,7 @@ class BankRunner(Runner):
         for first, end in itertools.pairwise([0, *changes.tolist(), len(y)]):
             members = np.flatnonzero(is_active[:, first]).tolist()
             stretches.append(self._stretch(members, y[first:end], u[first:end], first))
+        self.terms = self.whole.terms if len(stretches) == 1 else None
         return stretches[0] if len(stretches) == 1 else side_by_side(stretches)
 
     def _stretch(self, members: list[int], y: Floats, u: Floats, first: int) -> Step:
@@ -95,7 +96,7 @@ class BankRunner(Runner):
                 step = _met(step, _advance(self._started(index, present), y, u))
         for member in self.active.values():
             if member.residuals is not None:
-                sounded = member.parts.sounded(member.residuals, y, u, step.state)
+                sounded = member.parts.sounded(member.residuals, y, u, step.state, member.runner.terms)
                 self.sounded |= {first + column: what for column, what in sounded.items()}
         self.latest = step.state.in_runs(slice(-self.runs, None))
         return step

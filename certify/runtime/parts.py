@@ -85,9 +85,12 @@ class RuntimeParts:
     def residuals(self, runs: int = 1) -> Residuals | None:
         return Residuals(self.taps, runs) if self.certificate.alarms else None
 
-    def sounded(self, residuals: Residuals, y: Floats, u: Floats, x: Boxes) -> dict[int, Sounded]:
+    def sounded(
+        self, residuals: Residuals, y: Floats, u: Floats, x: Boxes, terms: Boxes | None
+    ) -> dict[int, Sounded]:
         """Feed the parity relations one step of many runs, or many of one, as steps × size × runs."""
-        feed, y, u = (
-            (residuals.step, y[0], u[0]) if len(y) == 1 else (residuals.run, y[:, :, 0].T, u[:, :, 0].T)
-        )
-        return feed((y, u), x.above(self.terms(x, u)) if self.terms.rows else x)
+        if len(y) == 1:
+            feed, y, u = residuals.step, y[0], u[0]
+        else:
+            feed, y, u = residuals.run, y[:, :, 0].T, u[:, :, 0].T
+        return feed((y, u), x.above(terms or self.terms(x, u)) if self.terms.rows else x)

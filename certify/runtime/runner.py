@@ -18,6 +18,8 @@ class Step(NamedTuple):
 class Runner(ABC):
     """Samples and boxes have a column for each run."""
 
+    terms: Boxes | None = None  # the form's terms on the boxes of the latest call, if it has found them
+
     @abstractmethod
     def step(self, y: Floats, u: Floats) -> Step: ...
 

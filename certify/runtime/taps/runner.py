@@ -54,6 +54,7 @@ class TapsRunner(Runner):
         return self._test(state, terms, alarm, y[:, :, 0].T, u_columns)
 
     def _test(self, ends: Floats, terms: Floats, alarm: Flags, y: Floats, u: Floats) -> Step:
+        self.terms = Boxes(terms)
         unknown_input, contradicted = self.checks(ends, terms, y, u)
         alarm = alarm | contradicted
         if not self.known_ranges.is_whole:
