@@ -48,7 +48,9 @@ def member_certificate(task: Task) -> Certificate:
     """Each member has the whole time limit, so that a result does not depend on the number of cores."""
     work, problem, settings, is_whole = task
     clock = Clock(settings.clock.seconds)
-    certificate = work(problem, Settings(settings.solver, clock, is_for_member=True))
+    certificate = work(
+        problem, Settings(settings.solver, clock, serves="whole domain" if is_whole else "region")
+    )
     if is_whole and problem.wants_best and certificate.bounds is None:
         from certify.solving.design import leaving
 

@@ -50,8 +50,17 @@ def with_all_alarms(certificate: Certificate) -> Certificate:
     from certify.solving.alarms import search
 
     if certificate.whole is not None:
-        return with_each_member(certificate, lambda member, _: with_all_alarms(member))
+        return with_each_member(certificate, _with_alarms_of_member)
     return replace(certificate, alarms=certificate.all_alarms or search.full(certificate, search.FULL))
+
+
+def _with_alarms_of_member(member: Certificate, place: int) -> Certificate:
+    """A region's member runs only the alarms of the brief search, since each region needs its own."""
+    from certify.solving.alarms import search
+
+    if place == 0:
+        return with_all_alarms(member)
+    return replace(member, alarms=member.all_alarms or member.alarms or search.quick(member))
 
 
 def _proof(problem: Problem, settings: Settings) -> Certificate:
@@ -117,7 +126,7 @@ def certified(
         certificate = _proof(problem, settings)
         if state_faults or any(r.quantity == "detect" for r in problem.requirements):
             certificate = claims.state_claims(certificate, problem.alarms, settings.clock)
-    if advise and problem.wants_best and not settings.is_for_member:
+    if advise and problem.wants_best and settings.serves == "plant":
         certificate = _advised(certificate, problem, settings)
     return _completed(certificate, problem, settings, simulate)
 
@@ -138,8 +147,8 @@ def designed(
         certificate = search.design(problem, settings, report, only)
     if certificate.has_guarantee and certificate.whole is None:
         report("the alarms")
-        certificate = claims.designed(certificate, settings.clock)
-    if only is None and not settings.is_for_member:  # the trials use taps, which alone might bring their gain
+        certificate = claims.designed(certificate, settings.clock, is_brief=settings.serves == "region")
+    if only is None and settings.serves == "plant":  # the trials use taps, which alone might bring their gain
         report("where it is hard")
         certificate = _advised(certificate, problem, settings)
     report("the simulation")
@@ -174,7 +183,7 @@ def _completed(certificate: Certificate, problem: Problem, settings: Settings, s
         warnings.append(warning)
     if settings.clock.cut_short:
         warnings.append(Note("time-limit", searches=settings.clock.cut_short))
-    if simulate and certificate.running is not None and not settings.is_for_member:
+    if simulate and certificate.running is not None and settings.serves == "plant":
         with _blaming_the_simulation(problem):
             result = (tours.run if is_bank else campaign.run)(certificate, problem.scenario)
         if result.checked_steps:

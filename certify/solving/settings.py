@@ -59,7 +59,8 @@ class Settings:
     clock: Clock = field(default_factory=Clock)
     jobs: int = 1  # this and the `scheduler` are for the designs of a bank's members
     scheduler: str | None = None
-    is_for_member: bool = False  # the bank is simulated, and advised on, as a whole
+    # A bank's members get no simulation and no advice of their own.
+    serves: Literal["plant", "whole domain", "region"] = "plant"
 
     def sdp_solver(self, states: int) -> "Solver | None":
         if self.solver == "direct" or states > LARGEST_SDP or self.clock.is_up():

@@ -21,7 +21,9 @@ def state_claims(
     return checker.against(found, tuple(c.requirement for c in certificate.requirements))
 
 
-def designed(certificate: Certificate, clock: Clock) -> Certificate:
+def designed(certificate: Certificate, clock: Clock, is_brief: bool = False) -> Certificate:
     """With the full set of alarms, to be stored. They get less work if the design has taken much."""
+    if is_brief:
+        return state_claims(certificate, search.quick(certificate, clock))
     work = max(search.STORED.work - sum(clock.work.values()), search.FULL.work)
     return state_claims(certificate, search.full(certificate, search.STORED._replace(work=work), clock))
