@@ -25,11 +25,14 @@ def result_of(name):
 @pytest.mark.parametrize("name", sorted(path.name for path in SYSTEMS.glob("*.yaml")))
 def test_each_example_is_certified(name):
     result, text = outputs_of(name)
-    assert_proof_holds(result)
-    assert result["conditions"]["iii"]["solver"] == "scs" and not result["warnings"]
+    for proof in [region["certificate"] for region in result.get("regions", [])] or [result]:
+        assert_proof_holds(proof)
+        assert proof["conditions"]["iii"]["solver"] == "scs"
+    assert not result["warnings"]
     assert result["simulation"]["violations"] == 0 and result["simulation"]["checked_steps"] > 1000
     assert all(requirement["met"] for requirement in result["requirements"])
-    assert text[0].startswith("CERTIFIED:") and len(text) <= 40 and max(map(len, text)) <= 100
+    assert text[0].startswith("CERTIFIED:") and max(map(len, text)) <= 100
+    assert len(text) <= (50 if "regions" in result else 40)
 
 
 @pytest.mark.parametrize("name", ["heated_zones.yaml", "spring.yaml"])

@@ -56,7 +56,8 @@ def selector(system, signal):
     if signal[0] == "u":
         return len(system["outputs"]) + j, 0
     if any(
-        key in system for key in ("continuous", "relative_noise", "noise_radii", "output_delays", "periods")
+        key in system
+        for key in ("continuous", "relative_noise", "noise_formulas", "output_delays", "periods")
     ):
         raise OutOfReach
     C, others = exact(system["C"]), np.hstack([exact(system[key]) for key in "DH"])
