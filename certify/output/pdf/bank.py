@@ -1,9 +1,10 @@
 """What a report says of a bank: the map of its widths, a line for each region, and its proof."""
 
+import math
 from collections.abc import Iterator
 
 from certify.arithmetic import numbers
-from certify.output.fonts import breakable, drawable
+from certify.output.fonts import drawable
 from certify.output.pdf import blocks
 from certify.output.pdf.blocks import Block
 from certify.output.pdf.typesetting import Report
@@ -12,9 +13,10 @@ from certify.output.regions import table
 from certify.output.text.descriptions import describe
 from certify.proof.certificate import Certificate
 from certify.proof.pages import by_region
+from certify.proof.pages.front import WidthRow
 from certify.proof.pages.page_check import LONGEST_NAME
 
-ON_PAGE_ONE, MOST_MEMBERS = 2, 16
+ON_PAGE_ONE, MOST_MEMBERS, LONGEST_TITLE = 2, 16, 10
 CAPTION = "Proved widths by region. All regions are drawn the same size."
 CLAIMS = [
     "One member runs on the whole domain, at every step. Its ordinary certificate gives the bounds that hold "
@@ -31,24 +33,35 @@ CLAIMS = [
 
 
 def first_map(report: Report, certificate: Certificate) -> Block:
+    """The map of the signals that miss a limit, that have one, or that gain most from the regions."""
+
+    def standing(row: WidthRow) -> tuple[bool, bool, float]:
+        found = regions.map_of(certificate, row)
+        share = found.widths.min() / found.anywhere if 0 < found.anywhere < math.inf else 1
+        return row.status != "MISSED", not row.limit, share
+
     shown = by_region.columns(certificate)
-    foremost = sorted(shown, key=lambda row: (row.status != "MISSED", not row.limit))[:ON_PAGE_ONE]
+    foremost = sorted(shown, key=standing)[:ON_PAGE_ONE]
     return report.figure(regions.width_map(certificate, foremost, "svg"), CAPTION)
+
+
+def _title(name: str) -> str:
+    """A long name may break, so that it does not run into the next column."""
+    shown = drawable(name, LONGEST_NAME)
+    return shown if len(shown) <= LONGEST_TITLE else "\u200b".join(shown)
 
 
 def section(report: Report, certificate: Certificate) -> Iterator[Block]:
     model, shown = certificate.model, by_region.columns(certificate)
-    signals = " × ".join(drawable(model.variable_names[j], LONGEST_NAME) for j in model.regions)
-    titles = [signals, *(drawable(row.name, LONGEST_NAME) for row in shown), "settles", "result"]
-    cells = [[blocks.wrapped(where, 400, 5), *rest] for where, *rest in by_region.rows(certificate)]
+    signals = " × ".join(_title(model.variable_names[j]) for j in model.regions)
+    titles = [signals, *(_title(row.name) for row in shown), "settles", "result"]
+    lines = blocks.table(titles, by_region.rows(certificate), -1)
     notes = ["In brackets is each width's share of its domain; at 100% it says nothing new."]
     if left_out := model.n + model.p - len(shown):
         notes.append(f"The attached certificate has {left_out} more for each region.")
     yield {"heading": "The widths in each region"}
     yield {"text": table.BY_REGION}
-    yield blocks.table([breakable(title, 400) for title in titles], cells, len(titles) - 1) | {
-        "is_dense": True
-    }
+    yield lines | {"is_dense": True}
     yield {"note": " ".join(notes)}
     if len(shown) > ON_PAGE_ONE:
         yield report.figure(regions.width_map(certificate, shown, "svg"), CAPTION)

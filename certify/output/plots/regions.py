@@ -38,7 +38,7 @@ class WidthMap(NamedTuple):
     is_missed: Flags
 
 
-def _map_of(certificate: Certificate, row: WidthRow) -> WidthMap:
+def map_of(certificate: Certificate, row: WidthRow) -> WidthMap:
     quantity, j = "state_width" if row.kind == "state" else "input_width", row.component
     each = [by_region.alone(certificate, region) for region in certificate.regions]
     stated = (comparison.requirement for comparison in certificate.requirements)
@@ -98,7 +98,7 @@ def _steps(ax: Any, model: Model, found: WidthMap) -> None:
     else:
         ax.xaxis.set_major_locator(MaxNLocator(MOST_TICKS, integer=True))
         ax.set_xlabel("regions, in the order of the table")
-    ax.set_title(f"width of {found.title}" + ("" if len(figures) else ": 0 or unbounded"))
+    ax.set_title(found.title + ("" if len(figures) else ": 0 or unbounded"))
 
 
 def _cells(ax: Any, model: Model, found: WidthMap) -> None:
@@ -125,7 +125,7 @@ def _cells(ax: Any, model: Model, found: WidthMap) -> None:
     _mark_edges(ax.xaxis, model, across)
     _mark_edges(ax.yaxis, model, upward)
     required = "" if found.limit is None else f"; required: {numbers.about(found.limit, 3)}"
-    ax.set_title(f"width of {found.title}\nanywhere: {numbers.width(found.anywhere)}{required}")
+    ax.set_title(f"{found.title}\nanywhere: {numbers.width(found.anywhere)}{required}")
 
 
 def width_map(certificate: Certificate, shown: Sequence[WidthRow], kind: str) -> bytes:
@@ -138,7 +138,7 @@ def width_map(certificate: Certificate, shown: Sequence[WidthRow], kind: str) ->
         figure = Figure(figsize=(WIDTH, height), layout=layout)
         for place, row in enumerate(shown, 1):
             draw = _cells if is_grid else _steps
-            draw(figure.add_subplot(rows, columns, place), model, _map_of(certificate, row))
+            draw(figure.add_subplot(rows, columns, place), model, map_of(certificate, row))
         return saved(figure, kind, columns=5)
 
 

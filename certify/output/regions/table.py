@@ -11,7 +11,7 @@ from certify.proof.problem import Requirement, component_name
 LARGEST = "These are the largest of any region. Each holds only once the plant has stayed in one region."
 BY_REGION = (
     "A region's widths hold once the plant has stayed in it for its settling steps, with no fault and no "
-    "missing sample. The last row holds anywhere."
+    "missing sample. The last row holds anywhere, and its steps count from the start."
 )
 
 

@@ -3,6 +3,7 @@
 This catches pages and an attachment that do not belong together. It does not see what is drawn over text.
 """
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -32,13 +33,18 @@ def _refusal(problem: str) -> ProofError:
     return ProofError("pages", f"{problem}; {REMEDY}")
 
 
+def _spaced(text: str) -> str:
+    """A regular expression for text that may be broken anywhere."""
+    return r"\s*".join(map(re.escape, "".join(text.split())))
+
+
 def _name_pattern(name: str) -> str:
     """A regular expression for a name on the page.
 
     A name that is cut, or that needs other fonts, may come back from the page in any form.
     """
     if name.isascii() and name.isprintable() and len(name) <= LONGEST_NAME:
-        return r"\s*".join(map(re.escape, "".join(name.split())))
+        return _spaced(name)
     return r"(?:(?!\n(?:state|unknown input|rate)\b)(?:.|\n)){0,300}?"  # but it stays in its row
 
 
@@ -84,15 +90,15 @@ def _check_front(page: str, certificate: Certificate, digest: str, with_shares: 
 
 def _check_regions(certificate: Certificate, text: str) -> None:
     """Raise a ProofError unless the text has the titles and then the rows of the table of regions."""
-    names = certificate.model.variable_names
-    signals = r"\s*×\s*".join(_name_pattern(names[j]) for j in certificate.model.regions)
-    widths = (_name_pattern(row.name) for row in by_region.columns(certificate))
-    patterns = {"titles": r"\s*".join([signals, *widths, "settles", "result"])}
+    names = [certificate.model.variable_names[j] for j in certificate.model.regions]
+    names += [row.name for row in by_region.columns(certificate)]
+    # Names that may come back in any form count as one, or a failing search would try every way to part them.
+    titles = (pattern for pattern, _ in itertools.groupby(map(_name_pattern, names)))
+    patterns = {"titles": r"[\s×]*".join([*titles, r"settles\s*result"])}
     stored, exact = by_region.rows(certificate, as_stored=True), by_region.rows(certificate)
     for place, rows in enumerate(zip(stored, exact, strict=True), 1):
-        cells = ["|".join(re.escape(cell) for cell in pair) for pair in zip(*rows, strict=True) if pair[0]]
-        spaced = (f"(?:{cell})".replace(r"\ ", r"\s*") for cell in cells)
-        patterns[f"row {place}, for {rows[0][0]}"] = r"\s+".join(spaced)
+        cells = ("|".join(map(_spaced, pair)) for pair in zip(*rows, strict=True) if pair[0])
+        patterns[f"row {place}, for {rows[0][0]}"] = r"\s+".join(f"(?:{cell})" for cell in cells)
     position = 0
     for what, pattern in patterns.items():
         if (match := re.compile(rf"^ *{pattern} *$", re.MULTILINE).search(text, position)) is None:
