@@ -91,10 +91,11 @@ def left_to_domain(certificate: Certificate, quantity: str) -> list[str]:
 
 
 def warnings(certificate: Certificate) -> Iterator[Note]:
+    where = " in some region" if certificate.regions else ""
     if states := left_to_domain(certificate, "state_width"):
-        yield Note("as-wide-as-domain", names=states)
+        yield Note("as-wide-as-domain", names=states, where=where)
     if inputs := left_to_domain(certificate, "input_width"):
-        yield Note("as-wide-as-range", names=inputs)
+        yield Note("as-wide-as-range", names=inputs, where=where)
     if states := _floors_past_a_range(certificate):
         yield Note("floor-past-range", names=states)
 

@@ -192,8 +192,8 @@ WARNINGS: dict[str, str] = {
     "it out, or `{label}: false` to keep it as entries.",
     "gains-projected": "The gains missed N H = 0 or T G = L H by rounding only, and were projected onto "
     "them. The result holds for the projected gains, which the certificate stores.",
-    "taps-stale": "The taps in {file} were designed for an earlier version of this plant. "
-    "The result holds, but `certify design` may find tighter ones, "
+    "taps-stale": "The observer in {file} was designed for an earlier version of this plant. "
+    "The result holds, but `certify design` may find a tighter one, "
     "and `observer: best` never goes stale.",
     "alarms-redesigned": "{file} {problem}, so the alarms are designed again at each start. "
     "Run `certify design FILE -o FILE` to store them.",
@@ -203,10 +203,10 @@ WARNINGS: dict[str, str] = {
     "may derive another from the file, with other widths; run `certify` on the file to see them.",
     "loose-enclosure": "The work budget ran out for {entries}: the enclosure is sound, but may be loose.",
     "declaration-refuted": "The declared {name} is refuted: {detail}.",
-    "as-wide-as-domain": "The width bound of {names} reaches the domain's own width, so it adds nothing "
+    "as-wide-as-domain": "The width bound of {names} reaches the domain's own width{where}, so it adds nothing "
     "to what the file assumes.",
     "as-wide-as-range": "The width bound of the unknown input {names} is only the range that the file gives "
-    "it: nothing narrower is proved.",
+    "it{where}: nothing narrower is proved.",
     "floor-past-range": "The floor of {names} takes no account of the range of a slewed input, so an "
     "observer that uses that range may beat it. Write the certificate again for a floor that does.",
     "input-undetermined": "The unknown input {names} is unbounded: the samples of one step and the next "
