@@ -23,7 +23,7 @@ from certify.model.form import build, motion, sampled, within_step
 from certify.observers.alarms import sizes
 from certify.solving.settings import Settings
 
-RELEASED = sorted(ROOT.glob("tests/formats/*/*.json"))
+RELEASED = sorted(path for path in ROOT.glob("tests/formats/*/*.json") if "bank" not in path.stem)
 LATE = {"A": [[0.9, 0.2], [-0.1, 0.5]], "C": [[1, 0], [0, 1]], "G": [[1], [0]], "H": [[0], [0]]}
 GAINS = "N: [[1, 0], [0, 0.2]], L: [[0, 0], [0.3, -0.1]]"
 CURVED = {"f": "[0.4*x1 - 0.1*x2^2/(1 + x2^2), 0.2*abs(x1) - 0.3*x2]", "g": "x1", "G": [0.1, 0], "H": 3}

@@ -6,7 +6,7 @@ import independent
 import pytest
 import second_checker
 from banks import BY_INPUT, bank
-from helpers import assert_proof_holds, at, certified, document_of, run, write
+from helpers import ROOT, assert_proof_holds, at, certified, document_of, run, write
 
 from certify.base.errors import InputError, ProofError
 from certify.proof import verification
@@ -28,6 +28,12 @@ def test_each_member_has_an_ordinary_proof_and_the_bounds_are_the_largest():
 @pytest.mark.parametrize("name", ["input", "late", "state"])
 def test_the_second_checker_agrees(name):
     second_checker.check(document_of(bank(name)))
+
+
+def test_the_released_bank_still_opens():
+    folder = ROOT / "tests" / "formats" / "3"
+    second_checker.check(json.loads((folder / "bank.json").read_text(encoding="utf-8")))
+    assert run("verify", folder / "bank.pdf", "--system", folder / "bank.yaml").exit_code == 0
 
 
 def put(document, path, value):

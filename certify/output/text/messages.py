@@ -203,8 +203,8 @@ WARNINGS: dict[str, str] = {
     "may derive another from the file, with other widths; run `certify` on the file to see them.",
     "loose-enclosure": "The work budget ran out for {entries}: the enclosure is sound, but may be loose.",
     "declaration-refuted": "The declared {name} is refuted: {detail}.",
-    "as-wide-as-domain": "The width bound of {names} reaches the domain's own width{where}, so it adds nothing "
-    "to what the file assumes.",
+    "as-wide-as-domain": "The width bound of {names} reaches the domain's own width{where}, so it adds "
+    "nothing to what the file assumes.",
     "as-wide-as-range": "The width bound of the unknown input {names} is only the range that the file gives "
     "it{where}: nothing narrower is proved.",
     "floor-past-range": "The floor of {names} takes no account of the range of a slewed input, so an "
