@@ -48,13 +48,14 @@ def member_certificate(task: Task) -> Certificate:
     """Each member has the whole time limit, so that a result does not depend on the number of cores."""
     work, problem, settings, is_whole = task
     clock = Clock(settings.clock.seconds)
-    certificate = work(
-        problem, Settings(settings.solver, clock, serves="whole domain" if is_whole else "region")
-    )
+    own = Settings(settings.solver, clock, input_delay=settings.input_delay)
+    certificate = work(problem, replace(own, serves="whole domain" if is_whole else "region"))
     if is_whole and problem.wants_best and certificate.bounds is None:
-        from certify.solving.design import leaving
+        from certify.solving.design import input_delay, leaving
 
         certificate = leaving.with_finite_bounds(problem, clock) or certificate
+        if settings.input_delay and certificate.bounds is not None and not certificate.bounds.input_delay:
+            certificate = input_delay.delayed(problem, certificate)
     return replace(certificate, unfinished=certificate.unfinished | clock.unfinished)
 
 
@@ -134,6 +135,15 @@ def _proofs(
     for proof in _certificates(tasks, settings if problem.wants_best else Settings()):
         proofs.append(proof)
         report(f"the regions: {len(proofs) - 1} of {len(tasks) - 1} are done")
+    delays = [None if proof.bounds is None else proof.bounds.input_delay for proof in proofs]
+    if problem.wants_best and 1 in delays and 0 in delays:  # the members' boxes must be for the same step
+        report("the members that must bound the unknown inputs one step late, as others do")
+        prompt = [k for k, delay in enumerate(delays) if delay == 0]
+        late = replace(settings, input_delay=1)
+        again = [(work, tasks[k][1], late, tasks[k][3]) for k in prompt]
+        for k, proof in zip(prompt, _certificates(again, settings), strict=True):
+            proofs[k] = proof
+    for proof in proofs:
         for search, limit in proof.unfinished.items():
             settings.clock.of(search).record(cast(Limit, limit))
     return [None if member is None else proofs.pop(0) for member in members]

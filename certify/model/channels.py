@@ -115,8 +115,10 @@ class Form:
     output_delays: dict[int, int]
     travel: Floats | None
     knee: int
+    by_range: tuple[int, ...]  # the slewed inputs that terms take by their ranges, and not as states
     enclosures: Enclosures
     term_ranges: dict[str, TermRange]
+    input_delay: int = 0  # 1 if the observer asks to bound the unknown inputs one step late
 
     @property
     def domain(self) -> list[Interval]:

@@ -1,7 +1,8 @@
 """The equations from which an observer reads the unknown inputs, and how wide their boxes are.
 
 Their rows are those of x⁺ and of y. In a channel form, each unknown input with a range or a slew
-limit adds a row of its own: it lies in that range, or equals that state.
+limit adds a row of its own: it lies in that range, or equals that state. An observer that asks for an
+input delay also has a slewed input in place of its state in the other rows, so that they too bound it.
 """
 
 from collections.abc import Mapping
@@ -51,6 +52,8 @@ def rows_of(form: Form) -> Rows:
     for row, (i, c) in enumerate(ranged.items(), own):
         inputs[row, i], S[row, c] = rational.ONE, -rational.ONE
     for row, (i, state) in enumerate(form.slewed.items(), own + len(ranged)):
+        if form.input_delay:
+            inputs[:own, i], linear[:own, state] = form.linear[:, state], rational.ZERO
         inputs[row, i], linear[row, state] = rational.ONE, -rational.ONE
     return Rows(linear, padded(form.known), padded(form.offset), S, inputs, form.constant)
 
@@ -79,11 +82,11 @@ class Equations:
         return storage.dense(self.stored_gain)
 
     @staticmethod
-    def of(model: Model, jacobians: Mapping[str, Enclosure]) -> "Equations":
+    def of(model: Model, jacobians: Mapping[str, Enclosure], input_delay: int = 0) -> "Equations":
         gain = storage.block([[jacobians["f"].stored_gain], [jacobians["g"].stored_gain]])
         noise = exact.up(np.hstack([model.process_noise.width, model.measurement_noise.width]))
         inputs = np.vstack([model.G, model.H])
-        if model.H_inverse is None:
+        if model.H_inverse is None or (input_delay and model.p):
             return Equations(gain, noise, inputs, any_inverse(inputs), has_choice=True)
         return Equations(gain, noise, inputs, model.H_inverse, has_choice=False)
 
@@ -100,7 +103,7 @@ class Equations:
         widest = np.array([_clamped_width(side) for side in form.ranges(variables.UNKNOWN_INPUTS)])
         H = rows.inputs[form.n : form.n + form.l]
         # A slewed input is known at once through its state. A range alone says little, so it does not count.
-        if exact.rank(H) + len(form.slewed) < H.shape[1]:
+        if exact.rank(H) + len(form.slewed) < H.shape[1] or (form.input_delay and H.shape[1]):
             return Equations(
                 gain, noise, rows.inputs, any_inverse(rows.inputs), has_choice=True, widest=widest
             )

@@ -1,7 +1,7 @@
 """The widths of the unknown inputs, from the plant's two equations and a J that solves them for d.
 
 H d = y − g(x) − D u − v                    at once, if H has full column rank
-[G; H] d = [x⁺ − f(x) − B u − w; y − …]     or else one step late
+[G; H] d = [x⁺ − f(x) − B u − w; y − …]     or else one step late, as also where the observer asks for it
 
 See "Unknown inputs" in docs/observers.md.
 """

@@ -53,6 +53,7 @@ class Observer(ABC):
     keys: ClassVar[dict[str, Literal["matrix", "count", "path"]]] = {}  # of its block, beside `kind`
     is_designed: ClassVar[bool] = True
     takes_jacobians: ClassVar[bool] = False
+    input_delay: int = 0  # 1 if it bounds the unknown inputs one step late even where it could at once
 
     @classmethod
     @abstractmethod
@@ -69,6 +70,8 @@ class Observer(ABC):
     @property
     def least_format(self) -> int:
         """The oldest format of certificates whose readers know all of its block."""
+        if self.input_delay:
+            return 3
         return 2 if self.arrays() else 1
 
     def verdict(self, model: Model) -> str:
@@ -84,7 +87,7 @@ class Observer(ABC):
         return False
 
     def form(self, model: Model) -> Form:
-        return form_of(model)
+        return form_of(model, input_delay=self.input_delay)
 
     def functions(self, model: Model) -> dict[str, Field]:
         """The functions whose Jacobian bounds shape the observer."""
@@ -97,6 +100,10 @@ class Observer(ABC):
     @abstractmethod
     def analysis(self, model: Model, jacobians: Jacobians | None) -> Analysis:
         """Analyse it, on the channel form if there are no `jacobians`. An obstacle raises a ProofError."""
+
+
+def read_input_delay(block: Block) -> int:
+    return block.count("input_delay", 1) if block.has("input_delay") else 0
 
 
 def uses_form(observer: Observer, model: Model) -> bool:

@@ -61,6 +61,7 @@ class Settings:
     scheduler: str | None = None
     # A bank's members get no simulation and no advice of their own.
     serves: Literal["plant", "whole domain", "region"] = "plant"
+    input_delay: int = 0  # 1 if a design must bound the unknown inputs one step late, as its bank does
 
     def sdp_solver(self, states: int) -> "Solver | None":
         if self.solver == "direct" or states > LARGEST_SDP or self.clock.is_up():

@@ -14,6 +14,7 @@ from certify.model.form.nominal import free_form
 from certify.observers.taps.identity import Taps
 from certify.observers.taps.observer import TapsObserver
 from certify.proof import checker, floor, shares
+from certify.recovery.times import after_an_alarm
 from certify.runtime.start import start
 from certify.solving import prover
 from certify.solving.design import leaving, search
@@ -181,6 +182,63 @@ def test_a_state_that_only_long_taps_show_is_not_left():
     keys = {"f": ["x1 + 0.001*x2", "x2", "x3 + 1e-9*sin(x3)"], "g": ["x1"], "domain": {"x2": 1, "x3": 1}}
     found = search.design(problem_of(**keys, process_noise=0), Settings("direct"), lambda note: None)
     assert found.verdict == "partial" and found.bounds.left_to_domain == ("x3",)
+
+
+@cache
+def watched(name):
+    return certify.design(certify.System(**BOXES | PLANTS[name][0] | {"measurement_noise": 0.05}))
+
+
+def extreme_runs(name, steps, runs=16):
+    """True runs of x and y, with each noise at an end of its range. The first two keep to one end."""
+    random, coupling = np.random.default_rng(0), 0.01 if name == "drifting" else 0
+    signs = random.choice([-1.0, 1.0], (steps, 3, runs))
+    signs[:, :, :2] = [-1, 1]
+    x = np.zeros((steps, 2, runs))
+    for k in range(1, steps):
+        x[k, 0] = 0.5 * x[k - 1, 0] + coupling * x[k - 1, 1] + 0.00999 * signs[k, 0]
+        x[k, 1] = np.clip(x[k - 1, 1] + 0.00999 * signs[k, 1], -1, 1)
+    return x.transpose(0, 2, 1), (x[:, 0] + 0.04995 * signs[:, 2])[:, :, None]
+
+
+def followed(name, y):
+    observer = certify.Observer(watched(name), runs=y.shape[1])
+    return [observer.step(sample) for sample in y]
+
+
+@pytest.mark.parametrize("name", ["unseen", "drifting"])
+def test_true_runs_raise_no_alarm_while_a_state_is_left(name):
+    assert watched(name)._certificate.bounds.left_to_domain == ("x2",)
+    x, y = extreme_runs(name, 150)  # long enough to reach the domain's edge
+    for truth, found in zip(x, followed(name, y), strict=True):
+        assert not found.alarm.any() and ((found.state_lower <= truth) & (truth <= found.state_upper)).all()
+
+
+@pytest.mark.parametrize("name", ["unseen", "drifting"])
+def test_each_stated_fault_raises_the_alarm_in_time_while_a_state_is_left(name):
+    claims = [claim for claim in watched(name)._certificate.detectable if claim.within <= 8]
+    assert {claim.fault for claim in claims} == {"bias", "drift"}
+    onset, (_, healthy) = 40, extreme_runs(name, 50)
+    for claim in claims:
+        y, ages = healthy[: onset + claim.within + 1].copy(), np.arange(claim.within + 1)
+        shape = np.ones(len(ages)) if claim.fault == "bias" else ages
+        y[onset:, :, 0] += np.outer(shape, 1.001 * claim.size * np.resize([1, 1, -1], y.shape[1]))
+        alarms = np.array([found.alarm for found in followed(name, y)])
+        assert not alarms[:onset].any() and alarms[onset:].any(axis=0).all()
+
+
+@pytest.mark.parametrize("name", ["unseen", "drifting"])
+def test_it_recovers_from_an_alarm_as_stated_while_a_state_is_left(name):
+    certificate, glitch = watched(name)._certificate, 20
+    recovery = after_an_alarm(certificate)
+    x, y = extreme_runs(name, glitch + recovery.settled_after + 10, runs=4)
+    y[glitch] += 1e3
+    for k, (truth, found) in enumerate(zip(x, followed(name, y), strict=True)):
+        assert (found.alarm == (k == glitch)).all()
+        assert k == glitch or ((found.state_lower <= truth) & (truth <= found.state_upper)).all()
+        assert k < glitch + recovery.trusted_after or found.trusted.all()
+        if k >= glitch + recovery.settled_after:
+            assert (found.state_upper - found.state_lower <= 1.1 * certificate.bounds.state_width).all()
 
 
 def test_a_floor_respects_the_range_of_a_slewed_input():

@@ -30,7 +30,9 @@ def plants_and_facts(draw):
     f = [
         " + ".join(f"({a})*{name}" for a, name in zip([*A[i], G[i]], signals, strict=True)) for i in range(n)
     ]
-    f[0] += draw(st.sampled_from(["", "", f" + 0.1*sin(x{n})"]))
+    f[0] += draw(
+        st.sampled_from(["", "", f" + 0.1*sin(x{n})", " + 0.1*sin(3*d1)", f" + 0.1*tanh(d1)*cos(x{n})"])
+    )
     g = [" + ".join(f"({c})*{name}" for c, name in zip([*C, H], signals, strict=True))]
     plant = {"f": f, "g": g, "unknown_inputs": "d1", "domain": domain or None, "initial": 0.001}
     plant |= {"process_noise": draw(SIZES) / 10, "measurement_noise": draw(SIZES)}
@@ -39,7 +41,8 @@ def plants_and_facts(draw):
     if fact == "range":
         name = draw(st.sampled_from(signals))
         return plant, plant | {"domain": domain | {name: min(draw(SIZES), domain.get(name, np.inf))}}
-    reading = " + ".join(f"({c})*{name}" for c, name in zip(other_sensor, signals, strict=False))
+    weights = [*other_sensor, draw(st.sampled_from([0, 0, 0.1, 1]))]
+    reading = " + ".join(f"({c})*{name}" for c, name in zip(weights, signals, strict=True))
     return plant, plant | {"g": [*g, reading]}
 
 
@@ -53,8 +56,7 @@ def assert_no_wider(plant, with_fact):
     if before.bounds is not None:
         n = before.model.n
         assert (after.bounds.state_width[:n] <= ROOM * before.bounds.state_width[:n]).all()
-        if after.bounds.input_delay == before.bounds.input_delay:  # a slewed input is bounded a step sooner
-            assert (after.bounds.input_width <= ROOM * before.bounds.input_width).all()
+        assert (after.bounds.input_width <= ROOM * before.bounds.input_width).all()
 
 
 @settings(max_examples=6)

@@ -100,13 +100,19 @@ def _noise_by_formula(model: Model, lifted: Lifted) -> list[Channel]:
     return channels
 
 
-def form_of(model: Model, knee: int = KNEE) -> Form:
-    return _form(model, knee)  # with the knee always given, equal calls share one entry of the cache
+def form_of(model: Model, knee: int = KNEE, by_range: tuple[int, ...] = (), input_delay: int = 0) -> Form:
+    form = _form(model, knee, by_range)  # with all always given, equal calls share one entry of the cache
+    return with_input_delay(form) if input_delay else form
+
+
+@lru_cache(maxsize=4)
+def with_input_delay(form: Form) -> Form:
+    return replace(form, input_delay=1)
 
 
 @lru_cache(maxsize=16)
-def _form(model: Model, knee: int) -> Form:
-    lifted = lift(model, knee)
+def _form(model: Model, knee: int, by_range: tuple[int, ...]) -> Form:
+    lifted = lift(model, knee, by_range)
     equations, travel = _equations(model, lifted), None
     if model.extensions.is_continuous:
         assert model.discretization is not None
@@ -131,6 +137,7 @@ def _form(model: Model, knee: int) -> Form:
         output_delays=model.extensions.output_delays,
         travel=travel,
         knee=knee,
+        by_range=by_range,
         enclosures=lifted.enclosures,
         term_ranges=lifted.true_values.ranges,
     )

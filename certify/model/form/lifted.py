@@ -90,8 +90,10 @@ def _region_and_names(model: Model, layout: AddedStates) -> tuple[Region, dict[i
     return region, names
 
 
-def _replacements(model: Model, layout: AddedStates) -> dict[Expr, Expr]:
-    replacements = {ex.var(UNKNOWN_INPUTS + i): ex.var(state) for i, state in layout.slewed.items()}
+def _replacements(model: Model, layout: AddedStates, by_range: tuple[int, ...] = ()) -> dict[Expr, Expr]:
+    replacements = {
+        ex.var(UNKNOWN_INPUTS + i): ex.var(state) for i, state in layout.slewed.items() if i not in by_range
+    }
     for j in sorted({*layout.late_inputs, *model.extensions.input_noise}):
         logged = ex.var(layout.late_inputs[j][-1] if j in layout.late_inputs else INPUTS + j)
         noise = ex.var(INPUT_NOISE + j) if j in model.extensions.input_noise else ex.ZERO
@@ -99,7 +101,8 @@ def _replacements(model: Model, layout: AddedStates) -> dict[Expr, Expr]:
     return replacements
 
 
-def lift(model: Model, knee: int) -> Lifted:
+def lift(model: Model, knee: int, by_range: tuple[int, ...] = ()) -> Lifted:
+    """The slewed inputs in `by_range` become states only where they enter linearly."""
     layout, n = AddedStates.of(model), model.n
     region, names = _region_and_names(model, layout)
     known, unknown = np.vstack([model.B, model.D]), np.vstack([model.G, model.H])
@@ -114,7 +117,7 @@ def lift(model: Model, knee: int) -> Lifted:
     for j, chain in layout.late_inputs.items():
         matrix[:, chain[-1]], known[:, j] = known[:, j], rational.ZERO
 
-    pieces, replacements = Pieces(region, PIECES, knee), _replacements(model, layout)
+    pieces, replacements = Pieces(region, PIECES, knee), _replacements(model, layout, by_range)
     if replacements:
         formulas = [ex.substitute(formula, replacements) for formula in formulas]
     field = Field.of(matrix, [pieces.without_jumps(formula) for formula in formulas])

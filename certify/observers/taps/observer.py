@@ -15,7 +15,7 @@ from certify.model.channels import Form
 from certify.model.form.build import form_of
 from certify.model.form.lifted import names_of, state_ranges
 from certify.model.system import Model
-from certify.observers.interface import Block, Jacobians, Observer
+from certify.observers.interface import Block, Jacobians, Observer, read_input_delay
 from certify.observers.recursion import Recursion
 from certify.observers.taps import identity
 from certify.observers.taps.identity import Stage, Taps
@@ -23,7 +23,7 @@ from certify.observers.taps.recursion import TapsRecursion, domain_widths
 
 DEEPEST_KNEE = 40
 SUFFIXES = ("", "_second")  # of each stage's arrays
-NEEDED, OF_THE_DOMAIN, BY_CHOICE = ("Y", "W"), ("P", "left"), "by_choice"
+NEEDED, OF_THE_DOMAIN, BY_CHOICE, BY_RANGE = ("Y", "W"), ("P", "left"), "by_choice", "by_range"
 
 
 def _read_stage(block: Block, model: Model, arrays: dict[str, Floats], m: int) -> Taps:
@@ -41,6 +41,15 @@ def _read_stage(block: Block, model: Model, arrays: dict[str, Floats], m: int) -
     return taps
 
 
+def _read_by_range(block: Block, arrays: dict[str, Floats], model: Model) -> tuple[int, ...]:
+    if (places := arrays.get(BY_RANGE)) is None:
+        return ()
+    listed = places.ravel().tolist()
+    if places.shape[:2] != (1, 1) or not listed or listed != sorted(set(listed) & set(model.extensions.slew)):
+        raise block.misfit(f"`{BY_RANGE}` is not a rising list of unknown inputs that have a slew limit")
+    return tuple(map(int, listed))
+
+
 def _without_a_domain(model: Model, taps: Taps) -> int | None:
     """Find a state whose domain the taps use, though it is not bounded."""
     if not (used := (*taps.left, *taps.from_domain)):
@@ -54,22 +63,24 @@ class TapsObserver(Observer):
     """`stages` holds the first taps, and any second ones. The box is what both allow.
 
     `by_choice` records that the design also proved an observer that leaves none of the file's states.
-    It is the mark of the plant for which it did.
+    It is the mark of the plant for which it did. Terms take the slewed inputs in `by_range` by their ranges.
     """
 
     stages: tuple[Taps, ...]
     knee: int = KNEE
     by_choice: float | None = None
+    by_range: tuple[int, ...] = ()
+    input_delay: int = 0
 
     kind = "taps"
-    keys = {"file": "path", "knee": "count"}  # noqa: RUF012
+    keys = {"file": "path", "knee": "count", "input_delay": "count"}  # noqa: RUF012
 
     @classmethod
     def read(cls, block: Block, model: Model) -> Self:
         arrays, n = block.arrays(), model.size
         suffixes = SUFFIXES if "Y_second" in arrays else SUFFIXES[:1]
         needed, more = ({key + end for key in keys for end in suffixes} for keys in (NEEDED, OF_THE_DOMAIN))
-        if not needed <= set(arrays) <= {*needed, *more, BY_CHOICE}:
+        if not needed <= set(arrays) <= {*needed, *more, BY_CHOICE, BY_RANGE}:
             raise block.misfit("they are not the arrays of a taps observer")
         m = len(arrays["Y"]) - 1
         if not 1 <= m <= limits.longest_taps(n):
@@ -83,7 +94,9 @@ class TapsObserver(Observer):
             own = {key: arrays[key + end] for key in (*NEEDED, *OF_THE_DOMAIN) if key + end in arrays}
             stages.append(_read_stage(block, model, own, m))
         knee = block.count("knee", DEEPEST_KNEE) if block.has("knee") else KNEE
-        return cls(tuple(stages), knee, arrays[BY_CHOICE].item() if BY_CHOICE in arrays else None)
+        by_choice = arrays[BY_CHOICE].item() if BY_CHOICE in arrays else None
+        by_range = _read_by_range(block, arrays, model)
+        return cls(tuple(stages), knee, by_choice, by_range, read_input_delay(block))
 
     def arrays(self) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
@@ -93,6 +106,8 @@ class TapsObserver(Observer):
                 found[f"P{end}"] = taps.P + 0.0
             if taps.left:
                 found[f"left{end}"] = np.isin(np.arange(taps.Y.shape[1]), taps.left)[None, None].astype(float)
+        if self.by_range:
+            found[BY_RANGE] = np.array([[self.by_range]], dtype=float)
         return found | ({} if self.by_choice is None else {BY_CHOICE: np.full((1, 1, 1), self.by_choice)})
 
     @property
@@ -101,7 +116,7 @@ class TapsObserver(Observer):
 
     @property
     def least_format(self) -> int:
-        return 3 if self.uses_domain else 2
+        return 3 if self.uses_domain or self.by_range or self.input_delay else 2
 
     def own_left(self, model: Model) -> list[int]:
         """The file's own states that it leaves to the domain."""
@@ -115,7 +130,8 @@ class TapsObserver(Observer):
     def block(self) -> dict[str, Any]:
         arrays = {name: array.tolist() for name, array in self.arrays().items()}
         knee = {} if self.knee == KNEE else {"knee": self.knee}
-        return {"kind": self.kind, **knee, "arrays": arrays}
+        delay = {"input_delay": 1} if self.input_delay else {}
+        return {"kind": self.kind, **knee, **delay, "arrays": arrays}
 
     def _exact_stages(self, form: Form) -> list[Stage] | None:
         if any(np.isinf(domain_widths(form)[[*taps.left, *taps.from_domain]]).any() for taps in self.stages):
@@ -129,7 +145,7 @@ class TapsObserver(Observer):
         return complete if len(complete) == len(found) else None
 
     def form(self, model: Model) -> Form:
-        return form_of(model, self.knee)
+        return form_of(model, self.knee, self.by_range, self.input_delay)
 
     def obstacle(self, model: Model) -> Note | None:
         return Note("taps-leak") if self._exact_stages(self.form(model)) is None else None

@@ -11,11 +11,10 @@ from certify.base.errors import listed
 from certify.base.notes import Note
 from certify.model import jacobian
 from certify.model.field import Field
-from certify.model.form.build import form_of
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 from certify.observers.claims import given, require
-from certify.observers.interface import Block, Jacobians, Observer
+from certify.observers.interface import Block, Jacobians, Observer, read_input_delay
 from certify.observers.recursion import Recursion
 from certify.observers.window import as_taps, decoupling
 from certify.observers.window.decoupling import Gains
@@ -28,10 +27,11 @@ PHI_BUDGET = jacobian.FIELD_BUDGET // 10
 class Window(Observer):
     gains: Gains
     steps: int = 1
+    input_delay: int = 0
 
     kind = "window"
     takes_jacobians = True
-    keys = {"L": "matrix", "N": "matrix", "steps": "count"}  # noqa: RUF012
+    keys = {"L": "matrix", "N": "matrix", "steps": "count", "input_delay": "count"}  # noqa: RUF012
 
     @classmethod
     def read(cls, block: Block, model: Model) -> Self:
@@ -42,11 +42,12 @@ class Window(Observer):
             most_steps = limits.longest_taps(model.size)
         else:
             most_steps = limits.longest_window(model.n, model.is_affine)
-        return cls(gains, block.count("steps", most_steps))
+        return cls(gains, block.count("steps", most_steps), read_input_delay(block))
 
     def block(self) -> dict[str, Any]:
         L, N = (exact.map_nonzero(rational.spell, X, "0").tolist() for X in (self.gains.L, self.gains.N))
-        return {"kind": self.kind, "L": L, "N": N, "steps": self.steps}
+        delay = {"input_delay": 1} if self.input_delay else {}
+        return {"kind": self.kind, "L": L, "N": N, "steps": self.steps, **delay}
 
     def obstacle(self, model: Model) -> Note | None:
         inputs, outputs = decoupling.leaks(model, self.gains)
@@ -73,15 +74,16 @@ class Window(Observer):
         require(not inputs, "system.observer", f"N H = 0 or T G = L H fails, so {listed(inputs)} leaks")
         require(not outputs, "system.observer", f"N uses {listed(outputs)}, which is not affine")
         if jacobians is None:
-            return as_taps.observer(form_of(model), self.gains, self.steps).analysis(model, None)
+            form = self.form(model)
+            return as_taps.observer(form, self.gains, self.steps).on_form(form)
         phi = given(jacobians.get("phi"), "jacobian.phi")
         require(np.isfinite(phi.magnitude).all(), "jacobian.phi", "it is not finite")
-        return WindowRecursion(model, jacobians, self.gains, self.steps)
+        return WindowRecursion(model, jacobians, self.gains, self.steps, self.input_delay)
 
 
 class Gain(Window):
     kind = "gain"
-    keys = {"L": "matrix", "N": "matrix"}  # noqa: RUF012
+    keys = {"L": "matrix", "N": "matrix", "input_delay": "count"}  # noqa: RUF012
 
     @classmethod
     def read(cls, block: Block, model: Model) -> Self:
@@ -89,7 +91,7 @@ class Gain(Window):
             raise block.lacks("L and N")
         if block.has("steps"):  # a certificate states the one step
             block.count("steps", 1)
-        return cls(_read_gains(block, model))
+        return cls(_read_gains(block, model), 1, read_input_delay(block))
 
 
 def _read_gains(block: Block, model: Model) -> Gains:

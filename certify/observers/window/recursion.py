@@ -26,9 +26,11 @@ from certify.observers.window.decoupling import Gains
 
 
 class WindowRecursion(Recursion):
-    def __init__(self, model: Model, jacobians: Jacobians, gains: Gains, steps: int) -> None:
+    def __init__(
+        self, model: Model, jacobians: Jacobians, gains: Gains, steps: int, input_delay: int
+    ) -> None:
         self.model, self.jacobians, self.gains, self.steps = model, jacobians, gains, steps
-        self.equations = Equations.of(model, jacobians)
+        self.input_delay, self.equations = input_delay, Equations.of(model, jacobians, input_delay)
         self.E, self.R = jacobians["phi"].middle, jacobians["phi"].radius
         self.drive = sums.NoiseDrive.of(model, gains)
         self.sums = sums.sums(model, self.E, steps, self.drive)
@@ -77,7 +79,8 @@ class WindowRecursion(Recursion):
         return np.hstack([upward.product(size, self.R) for size in reversed(sizes)])
 
     def started_from(self, initial: Box) -> "WindowRecursion":
-        return WindowRecursion(replace(self.model, initial=initial), self.jacobians, self.gains, self.steps)
+        model = replace(self.model, initial=initial)
+        return WindowRecursion(model, self.jacobians, self.gains, self.steps, self.input_delay)
 
     def window_widths(self, z: Floats, small: Floats | None) -> Iterator[Floats]:
         """The formula above, rounded up. The matrices of rounding size act as one, `small`, on the largest

@@ -25,7 +25,7 @@ from certify.runtime import scales
 from certify.solving import diagnosis, prover
 from certify.solving.alarms import claims
 from certify.solving.alarms import search as alarms
-from certify.solving.design import arbitrary, choice, leaving, obstacles
+from certify.solving.design import arbitrary, choice, input_delay, leaving, obstacles
 from certify.solving.design.goal import Goal
 from certify.solving.design.taps import search as taps
 from certify.solving.design.window.search import WindowSearch
@@ -90,6 +90,8 @@ class Design:
         self.tried(kinds.DEFAULT)
         if self.problem.observer.is_designed and self.problem.observer.kind in self.kinds:
             given = self.problem.observer
+            if isinstance(given, Window | TapsObserver):
+                given = replace(given, input_delay=0)
             self.tried(replace(given, by_choice=None) if isinstance(given, TapsObserver) else given)
         if any(c.passes for c in self.certified(*self.kinds)) and self._is_too_late():
             return  # even a search that stops at once would cost a proof
@@ -160,14 +162,21 @@ class Design:
 
         The verdict depends on whether the file's own states must be left, so at first none of them is.
         """
-        effort = Effort(TAPS_WORK, self.clock.of("taps"))
-        least = self._taps_on(taps.best_form(self.model, effort), False, effort)
+        found = self._taps_on_each_form(False, TAPS_WORK)
         if self._domain_may_help(self.model.n):
-            effort = Effort(TAPS_WORK / 2, self.clock.of("taps"))
-            narrower = self._taps_on(taps.best_form(self.model, effort, leaves_own=True), True, effort)
-            if least is not None and narrower is not None:
-                least = np.minimum(least, narrower)
-        return least if any(certificate.passes for certificate in self.certified("taps")) else None
+            found += self._taps_on_each_form(True, TAPS_WORK / 2)
+        is_met = any(certificate.passes for certificate in self.certified("taps"))
+        return np.min(found, axis=0) if found and is_met else None
+
+    def _taps_on_each_form(self, leaves_own: bool, work: float) -> list[Floats]:
+        """Seek taps with the slewed inputs as states, and with those by their ranges that may gain by it."""
+        effort = Effort(work, self.clock.of("taps"))
+        found = [self._taps_on(taps.best_form(self.model, effort, leaves_own), leaves_own, effort)]
+        effort = Effort(work, self.clock.of("taps"))
+        for by_range in taps.promising_ranges(self.model, found[0], effort, leaves_own):
+            form = taps.best_form(self.model, effort, leaves_own, by_range)
+            found.append(self._taps_on(form, leaves_own, effort))
+        return [widths for widths in found if widths is not None]
 
     def _taps_on(self, form: Form, leaves_own: bool, effort: Effort) -> Floats | None:
         """Try the best taps on this form, and give each state's least width."""
@@ -206,6 +215,23 @@ class Design:
                 if all(c.met for c in found if c.requirement.quantity == "detect"):
                     return rival
         return best
+
+    def with_input_delay(self, certificate: Certificate, is_needed: bool = False) -> Certificate:
+        """Bound the unknown inputs one step late if that is better, or if the other members of a bank do."""
+        assert certificate.bounds is not None
+        if self.kinds == [kinds.DEFAULT.kind]:
+            return certificate
+        is_forced = is_needed and not certificate.bounds.input_delay
+        late = (input_delay.delayed if is_forced else input_delay.better)(self.problem, certificate)
+        if late is not certificate:
+            self.results[self.results.index(certificate)] = late
+        return late
+
+    def delay_for_requirements(self) -> None:
+        """A late bound may meet a required input width, which bears on the choice."""
+        for certificate in self.candidates():
+            if any(c.requirement.quantity == "input_width" and not c.met for c in certificate.requirements):
+                self.with_input_delay(certificate)
 
     def with_verdict(self, winner: Certificate) -> Certificate:
         """The chosen certificate, with the verdict of the whole search."""
@@ -270,8 +296,10 @@ def design(
     if diagnosis.undefined(problem.model):
         return prover.prove(replace(problem, observer=kinds.DEFAULT, warnings=warnings), settings)
     search = _searched(replace(problem, warnings=warnings), only, clock, report)
+    search.delay_for_requirements()
     if candidates := search.candidates():
         winner = search.with_verdict(search.chosen(candidates))
+        winner = search.with_input_delay(winner, is_needed=bool(settings.input_delay))
         assert winner.constants is not None and winner.bounds is not None
         hints = arbitrary.warnings(problem.model, winner.bounds.state_width, clock)
         witnesses = conditions.witnesses(winner.constants, Settings(settings.solver))

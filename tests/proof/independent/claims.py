@@ -31,6 +31,10 @@ from .formulas import STEP, is_within, norm, real
 def claim_1_digest(c):
     require(c.document["digest"] == digest_of(c.system), "digest")
     require(c.document["observer"] == c.kind and c.kind in KINDS, "observer")
+    observer = c.system["observer"]
+    if "input_delay" in observer or "by_range" in observer.get("arrays", {}):
+        require(c.document["format"] >= 3 and c.kind != "sisio", "an option of format 3")
+        require(observer.get("input_delay", 1) == 1, "the observer's input_delay")
 
 
 def claim_2_jacobians(c):
@@ -164,12 +168,18 @@ def claim_7_state_widths(c):
 def input_equations(c, s):
     """For the rows of x⁺, y, the ranges and the slew limits: the factors of d, and the widths without d."""
     form, rows, equations = c.form, identity(c.p), identity(c.form.n + c.form.l)
+    moved = 0 * form.linear  # with an input delay, a slewed input stands in place of its state
+    slewed = list(form.slewed.values()) if "input_delay" in c.system["observer"] else []
+    moved[:, slewed] = form.linear[:, slewed]
     if c.is_on_form:
-        spread = form.gain(equations) @ s
+        spread = form.gain(equations, moved) @ s
     else:
         D = np.vstack([c.D("f"), c.D("g")])
         spread = np.where((D == INF).any(axis=1), INF, times(D, s))
-    factors = list(form.S[:, : len(form.unknown)] @ rows[form.unknown])
+    factors = form.S[:, : len(form.unknown)] @ rows[form.unknown]
+    for i, state in form.slewed.items():
+        factors[:, i] = moved[:, state]
+    factors = list(factors)
     widths = spread + form.noise(equations, left_out=range(len(form.unknown)))
     bounded = [column for column in range(len(form.unknown)) if form.delta[column] < INF]
     widths = list(widths + times(form.S_rounding[:, bounded], form.delta[bounded]))
@@ -186,7 +196,7 @@ def claim_8_input_widths(c):
     form, s = c.form, exact(c.bounds["state_width"])
     factors, widths = input_equations(c, s)
     H_dagger = left_inverse(factors[form.n : form.n + form.l][:, form.unknown])
-    is_late = H_dagger is None
+    is_late = H_dagger is None or ("input_delay" in c.system["observer"] and c.p > 0)
     if is_late:
         widths[: form.n] += s
     else:

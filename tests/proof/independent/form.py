@@ -53,7 +53,11 @@ class Form:
         self.formulas, self.noisy = system["f"] + system["g"], list(self._given("input_noise"))
         if free:
             self._keep_linear_parts()
-        self.reader = terms.Reader(system, self.region, self._meanings(), bounds)
+        listed = [] if free else system["observer"].get("arrays", {}).get("by_range", [[[]]])[0][0]
+        require([i in self.slewed for i in listed], "by_range names an input without a slew limit")
+        self.meanings, by_range = self._meanings(), {f"d{int(i) + 1}" for i in listed}
+        in_terms = {name: meaning for name, meaning in self.meanings.items() if name not in by_range}
+        self.reader = terms.Reader(system, self.region, in_terms, bounds)
         for j, named in enumerate([] if free else system.get("term_ranges", [])):
             formula = poly.total(self.reader.summands(named["formula"]))
             self.reader.named[f"t{j + 1}"] = formula, tuple(map(number, named["range"]))
@@ -146,19 +150,20 @@ class Form:
         """For each of the plant's own equations: its row of the form, its linear part, and its summands."""
         system, reader = self.system, self.reader
         for i, formula in enumerate(self.formulas):
-            k, linear = i - self.own, {}
+            k, linear, in_terms = i - self.own, {}, {}
             row = i if k < 0 else self.late_outputs.get(k, [self.n + k])[0]
             for letter, key in zip("xud", "ABG" if k < 0 else "CDH", strict=True):
                 for j, weight in enumerate(exact(system[key][i if k < 0 else k])):
                     name = f"{letter}{j + 1}"
-                    linear = poly.plus(linear, reader.meanings.get(name, poly.variable(name)), weight)
+                    linear = poly.plus(linear, self.meanings.get(name, poly.variable(name)), weight)
+                    in_terms = poly.plus(in_terms, reader.meanings.get(name, poly.variable(name)), weight)
             summands = reader.summands(formula) if self.with_terms else []
             whole = poly.total([linear, *summands])
             self.right_sides.append(whole)
             if self.free:
                 linear, summands = whole, []
             elif k in self._given("relative_noise"):
-                summands.append(poly.product(poly.variable(f"r{k + 1}"), whole))
+                summands.append(poly.product(poly.variable(f"r{k + 1}"), poly.total([in_terms, *summands])))
             yield row, linear, summands
 
     def _keep_linear_parts(self):

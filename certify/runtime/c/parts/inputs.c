@@ -23,6 +23,10 @@ static int solve_for_unknown(const interval *sides, interval *unknown)
     return alarm;
 }
 #endif
+#if HAS_PROMPT_ROWS
+
+$prompt_map
+#endif
 
 enum { PROMPT_TESTS = $prompt_tests, LATE_TESTS = $late_tests };
 
@@ -55,6 +59,12 @@ static int close_the_step(NAME_state *state, const interval *signal, interval *u
 #endif
 #else
     (void)unknown;
+#endif
+#if HAS_PROMPT_ROWS
+    interval at_once[UNKNOWN];
+    for (int i = 0; i < UNKNOWN; i++) {
+        at_once[i] = clamped(weighted_sum(&prompt_rows[i], prompt_entries, sides), unknown_range[i]);
+    }
 #endif
     for (int i = 0; i < ALL_STATES; i++) {
         state->predicted[i] = with_unknown(sides, i, $present_unknown);

@@ -143,7 +143,15 @@ $effect_map
 static interval with_unknown(const interval *sides, int r, const interval *unknown)
 {
 #if HAS_UNKNOWN
+#if HAS_SLEW_ROWS
+    interval present[UNKNOWN];
+    for (int i = 0; i < UNKNOWN; i++) {
+        present[i] = slew_row[i] ? difference(point(0), sides[slew_row[i]]) : unknown[i];
+    }
+    return sum(sides[r], weighted_sum(&effect_rows[r], effect_entries, present));
+#else
     return sum(sides[r], weighted_sum(&effect_rows[r], effect_entries, unknown));
+#endif
 #else
     (void)unknown;
     return sides[r];

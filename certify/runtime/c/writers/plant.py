@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from certify.arithmetic import exact
-from certify.arithmetic.exact import Floats
+from certify.arithmetic import exact, rational
+from certify.arithmetic.exact import Exact, Floats
 from certify.formulas import expression as ex
 from certify.model import variables
 from certify.model.field import Field
@@ -116,6 +116,30 @@ def _readings(export: Export) -> None:
     export.slots["effect_map"] = tables.linear_map(
         "effect", exact.nearest(S), None, _labels(export), about="[G; H]."
     )
+    if export.form.input_delay:
+        _present_inputs(export, S)
+
+
+def _present_inputs(export: Export, S: Exact) -> None:
+    """Let an observer that reports the unknown inputs late by choice predict with their present boxes."""
+    form, model, tables = export.form, export.model, export.tables
+    first_slew_row = len(S) - len(form.slewed)
+    prompt = S.copy()
+    prompt[: form.n] = prompt[form.n + form.l : first_slew_row] = rational.ZERO
+    if (J := exact.left_inverse(prompt)) is not None:
+        export.switches.add("HAS_PROMPT_ROWS")
+        about = "Rows that give the unknown inputs of this step, for the prediction."
+        export.slots["present_unknown"] = "at_once"
+        export.slots["prompt_map"] = tables.linear_map(
+            "prompt", -exact.nearest(J), None, list(model.unknown_inputs), about=about
+        )
+    if export.switch("HAS_SLEW_ROWS", form.slewed):
+        row_of = {i: row for row, i in enumerate(form.slewed, first_slew_row)}
+        places = [("", [str(row_of.get(i, 0)) for i in range(model.p)])]
+        about = "For an input with a slew limit, the equation whose side is minus its state. Else 0."
+        export.slots["effect_map"] = "\n\n".join(
+            [str(export.slots["effect_map"]), tables.array("int", "slew_row", places, about)]
+        )
 
 
 def _narrowing(export: Export) -> None:

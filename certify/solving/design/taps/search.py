@@ -4,6 +4,7 @@ At given widths s, the least row of M s + z is one linear program. Solving every
 s = (I − M)⁻¹ z makes all widths least at once.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -33,6 +34,8 @@ ROUNDS = 8
 PREMIUM = 1.002  # on earlier boxes, so that of two equal taps those that forget the start win
 NEAR_FLOOR, LEAST_GAIN = 0.004, 0.001
 TRIAL_STEPS, LEAST_KNEE_GAIN = 8, 0.01
+MOST_RANGE_TRIALS = 7  # all the choices among three slewed inputs
+NEARLY = 1.25  # longer taps may gain this factor on those of a trial
 FAR_OUT = 100  # times the noise: at such widths, the best taps are those with the least ρ(M)
 FARTHER_OUT = 1e6  # a state that barely drifts is cheaper to carry on than to measure, until it is this wide
 LEAST_TRIED, LONGEST_WITHOUT_SUCCESS, LONGEST_WITHOUT_FLOOR = 32, 128, 512
@@ -88,7 +91,7 @@ class Policy:
             Taps(-taps[:, :, n:], taps[2:, :, :n], part if part.any() else None)
             for taps, part in zip(V, P, strict=True)
         )
-        return TapsObserver(tuple(found), self.form.knee)
+        return TapsObserver(tuple(found), self.form.knee, by_range=self.form.by_range)
 
     def choose(self, steps: int, states: list[int]) -> TapsObserver | None:
         """The best rows at the present prices. None unless every state has one."""
@@ -177,28 +180,56 @@ def _lengths(form: Form, most: float) -> Iterator[int]:
         steps *= 2
 
 
-def best_form(model: Model, effort: Effort, leaves_own: bool = False) -> Form:
+def _trial_widths(form: Form, effort: Effort, leaves_own: bool) -> Floats:
+    """The widths that short taps reach on this form. They are infinite if none are found."""
+    candidate = None
+    if is_possible(form, leaves_own):
+        policy = Policy(form, effort, FAR_OUT * scales.of_states(form), domain.offered(form, leaves_own))
+        candidate = policy.improve(TRIAL_STEPS, list(range(form.n)), None)
+    return np.full(form.n, np.inf) if candidate is None else candidate.widths
+
+
+def promising_ranges(
+    model: Model, to_beat: Floats | None, effort: Effort, leaves_own: bool
+) -> list[tuple[int, ...]]:
+    """The sets of slewed inputs that terms may do better to take by their ranges, with the best first.
+
+    A term's slopes times a wide state can far exceed the term's whole range. Short taps judge.
+    """
+    if not model.extensions.slew:
+        return []
+    form = form_of(model)
+    used = {j for channel in form.channels for j in channel.uses}
+    inputs = [i for i, state in form.slewed.items() if state in used]
+    subsets = (s for count in range(len(inputs), 0, -1) for s in itertools.combinations(inputs, count))
+    trials = {
+        by_range: _trial_widths(form_of(model, by_range=by_range), effort, leaves_own)[: model.n]
+        for by_range in itertools.islice(subsets, MOST_RANGE_TRIALS)
+    }
+    limits = np.inf if to_beat is None else NEARLY * to_beat[: model.n]
+    # Where short taps fail, long ones may still succeed.
+    hopeful = [key for key, widths in trials.items() if (widths <= limits).any() or np.isinf(widths).all()]
+    return sorted(hopeful, key=lambda key: np.log(trials[key]).mean())[:2]
+
+
+def best_form(model: Model, effort: Effort, leaves_own: bool = False, by_range: tuple[int, ...] = ()) -> Form:
     """The channel form with the best knee.
 
     Where a root reaches zero, a lower knee has a smaller rest and a steeper chord. Short taps judge.
     """
-    best = form_of(model)
+    best = form_of(model, KNEE, by_range)
     if not any(is_root(piece.original) for piece in best.pieces.values()):
         return best
 
     def size(form: Form) -> float:
-        if not is_possible(form, leaves_own):
-            return np.inf
-        policy = Policy(form, effort, FAR_OUT * scales.of_states(form), domain.offered(form, leaves_own))
-        candidate = policy.improve(TRIAL_STEPS, list(range(form.n)), None)
-        return np.inf if candidate is None else float(np.log(candidate.widths[: model.n]).mean())
+        return float(np.log(_trial_widths(form, effort, leaves_own)[: model.n]).mean())
 
     least = size(best)
     for direction in 2, -2:
         for knee in range(KNEE + direction, 25 if direction > 0 else 1, direction):
-            found = size(form_of(model, knee))
+            found = size(form_of(model, knee, by_range))
             if found < least - LEAST_KNEE_GAIN:
-                best, least = form_of(model, knee), found
+                best, least = form_of(model, knee, by_range), found
             elif least < np.inf or direction > 0:
                 break
     return best
