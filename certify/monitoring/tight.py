@@ -18,8 +18,10 @@ class TightMonitor(Monitor):
     def __init__(self, shared_parts: MonitorParts, explains: bool = True) -> None:
         super().__init__(shared_parts, explains)
         self.beside = None
-        if shared_parts.certificate.has_guarantee:
+        if shared_parts.bank.has_guarantee:
             without_taps = replace(shared_parts.certificate, alarms=())  # this monitor runs them itself
+            if shared_parts.bank.whole is not None:
+                without_taps = replace(shared_parts.bank, whole=without_taps)
             self.beside = Monitor(MonitorParts(without_taps, shared_parts.solvers), explains=False)
         self._bridge_from([], shared_parts.plant.initial, None)
 

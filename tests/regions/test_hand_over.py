@@ -76,6 +76,21 @@ def test_rows_give_the_same_boxes_singly_and_in_blocks():
         assert np.allclose(whole, singly, rtol=0, atol=1e-7)
 
 
+def test_tight_boxes_are_within_those_of_the_bank():
+    course = np.full(20, 2.0)
+    y, observer = (
+        true_run("input", course, 4)[1],
+        certify.Observer(result_of(bank("input"), None), tight=True),
+    )
+    tight = [observer.step(y=y[k], u=course[k]) for k in range(len(y))]
+    lower, upper, _ = followed("input", y, course)
+    assert all(
+        (box.state_upper - box.state_lower <= width + 1e-9).all()
+        for box, width in zip(tight, upper - lower, strict=True)
+    )
+    assert observer._monitor.beside.observer.runner.active
+
+
 def test_runs_side_by_side_each_have_their_own_region():
     courses = np.repeat([[2.0, 0.0]], 30, axis=0)
     y = np.stack([true_run("input", course, 2)[1] for course in courses.T], axis=1)
