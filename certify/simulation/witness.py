@@ -84,7 +84,9 @@ def _play_out(certificate: Certificate, motions: dict[int, Floats], steps: int, 
 def forced(certificate: Certificate, states: list[int]) -> list[Forced]:
     """Play out the witnesses of those states whose two runs fit. Each ends at the last step."""
     floor, bounds = certificate.floor, certificate.bounds
-    if floor is None or bounds is None:
+    if (
+        floor is None or bounds is None or certificate.model.extensions.term_ranges
+    ):  # the runs may break those
         return []
     usable = ((j, floor.motions[j]) for j in states if floor.state_width[j] > 0)
     motions = {

@@ -201,3 +201,10 @@ def test_a_sweep_varies_the_range(tmp_path):
 def test_a_bad_range_is_explained(keys, words):
     with pytest.raises(InputError, match=words):
         problem_of(**BELT | keys)
+
+
+def test_a_floor_is_not_said_to_bind_an_observer_that_could_use_the_range():
+    keys = {"parameters": {"gap": "x1 - x2"}, "A": [[0.9, 0], [0, 0.9]], "C": [[1, 0]], "initial": 1}
+    keys |= {"domain": {"gap": [-0.01, 0.01]}, "process_noise": 0.1, "measurement_noise": 0.001}
+    result = certify.certify(certify.System(**keys, require={"state_width": {"x2": 0.1}}), simulation=False)
+    assert "no observer can meet it without leaning on the domain" in result.remedy

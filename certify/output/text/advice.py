@@ -74,7 +74,7 @@ def on_a_miss(certificate: Certificate, comparison: Comparison) -> list[Note]:
     if rational.of_double(least) > requirement.limit:
         kind = (
             "below-floor-but-for-domain"
-            if model.bounded_states or model.extensions.unknown_ranges
+            if model.has_a_domain or model.extensions.unknown_ranges
             else "below-floor"
         )
         width = numbers.lower_above(least, requirement.limit)
