@@ -105,11 +105,11 @@ def _budget(bank: Certificate) -> dict[ChannelSource, Floats] | None:
 
 
 def _reason(bank: Certificate) -> Note:
-    count, certified = len(bank.regions), sum(region.verdict == "certified" for region in bank.regions)
+    count, others = len(bank.regions), sum(region.verdict != "certified" for region in bank.regions)
     if bank.verdict == "certified":
         return Note("bounded-by-region")
     if bank.verdict == "partial":
-        return Note("partial-by-region", certified=certified, count=count)
+        return Note("partial-by-region", others=others, count=count)
     return Note("no-region-certified")
 
 
@@ -158,7 +158,9 @@ def certificate(
     assert whole is not None
     model = problem.model.with_derivation(whole.model.derivation)
     if whole.bounds is None:
-        reasons = (Note("whole-domain-unbounded"), *whole.reasons)
+        unbounded = [name for j, name in enumerate(model.states) if not model.domain[j].is_bounded]
+        remedy = [Note("bank-needs-domain", names=unbounded)] if unbounded else []
+        reasons = (Note("whole-domain-unbounded"), *remedy, *whole.reasons)
         failure = replace(whole, model=model, reasons=reasons, warnings=problem.warnings)
         return checker.against(failure, problem.requirements)
 

@@ -44,4 +44,4 @@ def members(content: bytes, model: Model, is_stale: bool) -> list[Member | None]
             for item, where in zip(data["members"].items(len(wheres)), wheres, strict=True)
         ]
     except (InputError, ValueError, RecursionError):
-        return "the file is damaged, or its members do not fit this plant"
+        return "they do not fit the plant as it is now" if is_stale else "the file is damaged"

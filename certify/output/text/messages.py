@@ -45,15 +45,15 @@ REASONS: dict[str, tuple[str, str]] = {
         "",
     ),
     "partial-by-region": (
-        "Regions that are certified: {certified} of {count}. In the others, some states are bounded only by "
-        "their domain.",
+        "In {others} of {count} regions, some states are bounded only by their domain.",
         "",
     ),
     "no-region-certified": ("In every region, all states are bounded only by their domain.", ""),
     "whole-domain-unbounded": (
         "A bank needs one observer whose widths stay finite on the whole domain, for use between regions.",
-        "A bounded `domain` for every state, and a range for every input, always gives one.",
+        "",
     ),
+    "bank-needs-domain": ("", "A bounded `domain` for {names} may give one."),
     "perhaps-undefined": (
         "{operation} could be shown neither defined nor undefined on the domain.",
         "Narrow the domain, or write the formula so that its argument is plainly in range.",
@@ -261,6 +261,7 @@ ASSUMPTIONS: dict[str, str] = {
     "regions": "A region's widths hold once {signals} stayed in that region for its settling steps, on a run "
     "with no fault and no missing sample. At all other times the boxes still hold the truth, and only the "
     "bounds of the whole domain apply.",
+    "late-by-region": "An unknown input's width also needs the next step to be in the region.",
     "faults-by-region": "The faults are those proved in every region, while the plant stays in one.",
     "real-arithmetic": "The widths assume real arithmetic; a running observer adds its own rounding.",
     "faults": "Each fault comes alone, after the widths settle and {healthy} with no fault or "
@@ -336,6 +337,7 @@ def _assumed(certificate: Certificate) -> list[Note]:
         notes.insert(
             0, Note("regions", signals=" and ".join(names) + (" have" if len(names) > 1 else " has"))
         )
+        notes += [Note("late-by-region")] if certificate.bounds and certificate.bounds.input_delay else []
         notes += [Note("faults-by-region")] if certificate.detectable else []
     if certificate.detectable:
         members = [certificate.whole or certificate, *filter(None, (r.member for r in certificate.regions))]
