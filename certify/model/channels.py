@@ -82,6 +82,7 @@ class Channel:
     A term of a differential equation has a channel for its value at the sample, one for its mean over
     the step, and one for its tilt. Its rate, and the start that fast states take, are terms of their own.
     `uses` holds a term's variables. A term without bounds on the domain keeps only its `formula`.
+    One that is taken whole keeps only its `span`.
     """
 
     source: ChannelSource
@@ -116,6 +117,7 @@ class Form:
     travel: Floats | None
     knee: int
     by_range: tuple[int, ...]  # the slewed inputs that terms take by their ranges, and not as states
+    whole_terms: tuple[int, ...]  # the places of the terms that are taken by their ranges, with no slopes
     enclosures: Enclosures
     term_ranges: dict[str, TermRange]
     input_delay: int = 0  # 1 if the observer asks to bound the unknown inputs one step late

@@ -11,7 +11,14 @@ from certify.solving.settings import Settings
 ROOM = 1.02
 ENTRIES = st.sampled_from([0, 0, 0.1, -0.3, 0.5, 0.9, 1, -1.1])
 SIZES = st.sampled_from([0.001, 0.02, 0.3, 5])
+TERMS = ["", " + 0.1*sin({x})", " + 0.1*sin(3*d1)", " + 0.1*tanh(d1)*cos({x})", " + 0.1*sin({x}*d1)"]
 RANK = {"not_certified": 0, "partial": 1, "certified": 2}
+
+
+@st.composite
+def ranges(draw):
+    """Each holds the initial box."""
+    return [-draw(SIZES), draw(SIZES)]
 
 
 def rows(count, length):
@@ -26,13 +33,11 @@ def plants_and_facts(draw):
     signals = [f"x{i + 1}" for i in range(n)] + ["d1"]
     fact = draw(st.sampled_from(["slew", "range", "sensor"]))
     ranged = draw(st.sets(st.sampled_from(signals))) | ({"d1"} if fact == "slew" else set())
-    domain = {name: draw(SIZES) for name in sorted(ranged)}
+    domain = {name: draw(ranges()) for name in sorted(ranged)}
     f = [
         " + ".join(f"({a})*{name}" for a, name in zip([*A[i], G[i]], signals, strict=True)) for i in range(n)
     ]
-    f[0] += draw(
-        st.sampled_from(["", "", f" + 0.1*sin(x{n})", " + 0.1*sin(3*d1)", f" + 0.1*tanh(d1)*cos(x{n})"])
-    )
+    f[0] += draw(st.sampled_from(TERMS)).format(x=f"x{n}")
     g = [" + ".join(f"({c})*{name}" for c, name in zip([*C, H], signals, strict=True))]
     plant = {"f": f, "g": g, "unknown_inputs": "d1", "domain": domain or None, "initial": 0.001}
     plant |= {"process_noise": draw(SIZES) / 10, "measurement_noise": draw(SIZES)}
@@ -40,7 +45,8 @@ def plants_and_facts(draw):
         return plant, plant | {"slew": {"d1": draw(SIZES) / 10}}
     if fact == "range":
         name = draw(st.sampled_from(signals))
-        return plant, plant | {"domain": domain | {name: min(draw(SIZES), domain.get(name, np.inf))}}
+        (lower, upper), old = draw(ranges()), domain.get(name, [-np.inf, np.inf])
+        return plant, plant | {"domain": domain | {name: [max(lower, old[0]), min(upper, old[1])]}}
     weights = [*other_sensor, draw(st.sampled_from([0, 0, 0.1, 1]))]
     reading = " + ".join(f"({c})*{name}" for c, name in zip(weights, signals, strict=True))
     return plant, plant | {"g": [*g, reading]}

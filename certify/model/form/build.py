@@ -35,16 +35,20 @@ def _linear_channels(model: Model, lifted: Lifted) -> list[Channel]:
     return linear
 
 
-def _equations(model: Model, lifted: Lifted) -> PlantRows:
+def _equations(model: Model, lifted: Lifted, whole_terms: tuple[int, ...]) -> PlantRows:
     linear, channels = lifted.field.matrix.copy(), _linear_channels(model, lifted)
     columns = terms.columns(lifted.field)
+    whole = [formula for place, formula in enumerate(terms.with_states(columns)) if place in whole_terms]
     for formula, column in columns.items():
-        term = terms.split(formula, lifted, len(columns))
         written = ex.substitute(formula, {ex.var(j): p.original for j, p in lifted.pieces.found.items()})
         source = ChannelSource(
             "term", printing.spell(written, lifted.names), written, printing.brief(written, lifted.names)
         )
-        if term is None:  # it is as good as an unknown input
+        if formula in whole and (span := terms.whole_range(formula, lifted, len(columns))).is_bounded:
+            channels.append(Channel(source, column, span, uses=written.variables))
+        elif (
+            term := terms.split(formula, lifted, len(columns))
+        ) is None:  # it is as good as an unknown input
             channels.append(Channel(source, column, WHOLE, uses=written.variables, formula=formula))
         else:  # the middle of its slopes joins A and C
             channels.append(Channel(source, column, term.span, term, uses=written.variables))
@@ -100,8 +104,16 @@ def _noise_by_formula(model: Model, lifted: Lifted) -> list[Channel]:
     return channels
 
 
-def form_of(model: Model, knee: int = KNEE, by_range: tuple[int, ...] = (), input_delay: int = 0) -> Form:
-    form = _form(model, knee, by_range)  # with all always given, equal calls share one entry of the cache
+def form_of(
+    model: Model,
+    knee: int = KNEE,
+    by_range: tuple[int, ...] = (),
+    input_delay: int = 0,
+    whole_terms: tuple[int, ...] = (),
+) -> Form:
+    form = _form(
+        model, knee, by_range, whole_terms
+    )  # with all given, equal calls share an entry of the cache
     return with_input_delay(form) if input_delay else form
 
 
@@ -111,9 +123,9 @@ def with_input_delay(form: Form) -> Form:
 
 
 @lru_cache(maxsize=16)
-def _form(model: Model, knee: int, by_range: tuple[int, ...]) -> Form:
+def _form(model: Model, knee: int, by_range: tuple[int, ...], whole_terms: tuple[int, ...]) -> Form:
     lifted = lift(model, knee, by_range)
-    equations, travel = _equations(model, lifted), None
+    equations, travel = _equations(model, lifted, whole_terms), None
     if model.extensions.is_continuous:
         assert model.discretization is not None
         equations, travel = sample(model, lifted, equations, model.discretization.dt)
@@ -138,6 +150,7 @@ def _form(model: Model, knee: int, by_range: tuple[int, ...]) -> Form:
         travel=travel,
         knee=knee,
         by_range=by_range,
+        whole_terms=whole_terms,
         enclosures=lifted.enclosures,
         term_ranges=lifted.true_values.ranges,
     )

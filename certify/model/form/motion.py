@@ -118,6 +118,8 @@ class Flow:
 
     def motion(self, channel: Channel) -> Motion:
         """Choose among the three ways, by the swing that each leaves."""
+        if channel.term is None and channel.span.is_bounded:  # a whole term stays in its span all the time
+            return Motion(None, TermDrift(), rational.ZERO)
         term, travel = channel.term, self.travel(channel.uses)
         if term is None or self.model.derivation.is_released:
             bound = np.inf if term is None else float(upward.product(term.R[None], travel)[0])

@@ -3,7 +3,7 @@
 A term γ is its nominal part, with every tolerance at its middle, plus a bounded rest.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from flint import fmpq
@@ -68,6 +68,18 @@ def _ratio(first: Exact, second: Exact) -> fmpq | None:
     if not len(rows) or not (first * second[rows[0]] == second * first[rows[0]]).all():
         return None
     return fmpq(first[rows[0]] / second[rows[0]])
+
+
+def with_states(formulas: Iterable[Expr]) -> list[Expr]:
+    """The terms that name a state. An observer lists those that it takes whole by their places here."""
+    return [formula for formula in formulas if variables.of_kind(formula.variables, 0)]
+
+
+def whole_range(formula: Expr, lifted: Lifted, among: int) -> Interval:
+    """Enclose the values that a true run can give the term."""
+    return lifted.true_values.of(
+        formula, lifted.enclosures.values(formula, lifted.region, BUDGET // among // 2)
+    )
 
 
 def _nominal_value(index: int, region: Region) -> fmpq:

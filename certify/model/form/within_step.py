@@ -55,6 +55,8 @@ def _within_a_step(
         centred = ex.add(motion.term.curved, ex.const(fmpq(channel.span.middle)))
         start = Term.without_rest(centred, motion.term.middle, motion.term.R)
         parts.append(replace(channel, column=mean * is_fast, span=start.span, term=start, role="start"))
+    elif is_fast.any():
+        parts.append(replace(channel, column=mean * is_fast, span=Interval.point(fmpq(channel.span.middle))))
     for i, row in enumerate(exact.identity(len(mean))):
         if is_fast[i]:
             column, span = row * shape.area[i], _radius(channel.span.width * rational.HALF + motion.reach)

@@ -47,7 +47,7 @@ def errors(fault: Fault, since: NDArray[np.int_]) -> Floats:
 
 def room(form: Form, signal: int) -> float:
     """The largest error that a fault may have. Terms and delays need the true input to stay in its range."""
-    if signal < form.l or not (form.terms or form.n > form.own_states):
+    if signal < form.l or not (form.terms or form.whole_terms or form.n > form.own_states):
         return np.inf
     return round_up(form.ranges(variables.INPUTS)[signal - form.l].width)
 

@@ -24,6 +24,7 @@ from certify.observers.taps.recursion import TapsRecursion, domain_widths
 DEEPEST_KNEE = 40
 SUFFIXES = ("", "_second")  # of each stage's arrays
 NEEDED, OF_THE_DOMAIN, BY_CHOICE, BY_RANGE = ("Y", "W"), ("P", "left"), "by_choice", "by_range"
+WHOLE_TERMS = "whole_terms"
 
 
 def _read_stage(block: Block, model: Model, arrays: dict[str, Floats], m: int) -> Taps:
@@ -50,6 +51,15 @@ def _read_by_range(block: Block, arrays: dict[str, Floats], model: Model) -> tup
     return tuple(map(int, listed))
 
 
+def _read_whole_terms(block: Block, arrays: dict[str, Floats]) -> tuple[int, ...]:
+    if (places := arrays.get(WHOLE_TERMS)) is None:
+        return ()
+    listed = places.ravel().tolist()
+    if places.shape[:2] != (1, 1) or not listed or listed != sorted({abs(int(place)) for place in listed}):
+        raise block.misfit(f"`{WHOLE_TERMS}` is not a rising list of places, counted from 0")
+    return tuple(map(int, listed))
+
+
 def _without_a_domain(model: Model, taps: Taps) -> int | None:
     """Find a state whose domain the taps use, though it is not bounded."""
     if not (used := (*taps.left, *taps.from_domain)):
@@ -64,6 +74,7 @@ class TapsObserver(Observer):
 
     `by_choice` records that the design also proved an observer that leaves none of the file's states.
     It is the mark of the plant for which it did. Terms take the slewed inputs in `by_range` by their ranges.
+    The terms at the places in `whole_terms` are taken by their own ranges, with no slopes.
     """
 
     stages: tuple[Taps, ...]
@@ -71,6 +82,7 @@ class TapsObserver(Observer):
     by_choice: float | None = None
     by_range: tuple[int, ...] = ()
     input_delay: int = 0
+    whole_terms: tuple[int, ...] = ()
 
     kind = "taps"
     keys = {"file": "path", "knee": "count", "input_delay": "count"}  # noqa: RUF012
@@ -80,7 +92,7 @@ class TapsObserver(Observer):
         arrays, n = block.arrays(), model.size
         suffixes = SUFFIXES if "Y_second" in arrays else SUFFIXES[:1]
         needed, more = ({key + end for key in keys for end in suffixes} for keys in (NEEDED, OF_THE_DOMAIN))
-        if not needed <= set(arrays) <= {*needed, *more, BY_CHOICE, BY_RANGE}:
+        if not needed <= set(arrays) <= {*needed, *more, BY_CHOICE, BY_RANGE, WHOLE_TERMS}:
             raise block.misfit("they are not the arrays of a taps observer")
         m = len(arrays["Y"]) - 1
         if not 1 <= m <= limits.longest_taps(n):
@@ -95,8 +107,8 @@ class TapsObserver(Observer):
             stages.append(_read_stage(block, model, own, m))
         knee = block.count("knee", DEEPEST_KNEE) if block.has("knee") else KNEE
         by_choice = arrays[BY_CHOICE].item() if BY_CHOICE in arrays else None
-        by_range = _read_by_range(block, arrays, model)
-        return cls(tuple(stages), knee, by_choice, by_range, read_input_delay(block))
+        by_range, whole_terms = _read_by_range(block, arrays, model), _read_whole_terms(block, arrays)
+        return cls(tuple(stages), knee, by_choice, by_range, read_input_delay(block), whole_terms)
 
     def arrays(self) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
@@ -106,8 +118,9 @@ class TapsObserver(Observer):
                 found[f"P{end}"] = taps.P + 0.0
             if taps.left:
                 found[f"left{end}"] = np.isin(np.arange(taps.Y.shape[1]), taps.left)[None, None].astype(float)
-        if self.by_range:
-            found[BY_RANGE] = np.array([[self.by_range]], dtype=float)
+        for name, places in (BY_RANGE, self.by_range), (WHOLE_TERMS, self.whole_terms):
+            if places:
+                found[name] = np.array([[places]], dtype=float)
         return found | ({} if self.by_choice is None else {BY_CHOICE: np.full((1, 1, 1), self.by_choice)})
 
     @property
@@ -116,7 +129,7 @@ class TapsObserver(Observer):
 
     @property
     def least_format(self) -> int:
-        return 3 if self.uses_domain or self.by_range or self.input_delay else 2
+        return 3 if self.uses_domain or self.by_range or self.whole_terms or self.input_delay else 2
 
     def own_left(self, model: Model) -> list[int]:
         """The file's own states that it leaves to the domain."""
@@ -145,7 +158,7 @@ class TapsObserver(Observer):
         return complete if len(complete) == len(found) else None
 
     def form(self, model: Model) -> Form:
-        return form_of(model, self.knee, self.by_range, self.input_delay)
+        return form_of(model, self.knee, self.by_range, self.input_delay, self.whole_terms)
 
     def obstacle(self, model: Model) -> Note | None:
         return Note("taps-leak") if self._exact_stages(self.form(model)) is None else None

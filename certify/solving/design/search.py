@@ -28,6 +28,7 @@ from certify.solving.alarms import search as alarms
 from certify.solving.design import arbitrary, choice, input_delay, leaving, obstacles
 from certify.solving.design.goal import Goal
 from certify.solving.design.taps import search as taps
+from certify.solving.design.taps import whole_terms
 from certify.solving.design.window.search import WindowSearch
 from certify.solving.lmi import conditions
 from certify.solving.lower_bounds import floors
@@ -169,14 +170,19 @@ class Design:
         return np.min(found, axis=0) if found and is_met else None
 
     def _taps_on_each_form(self, leaves_own: bool, work: float) -> list[Floats]:
-        """Seek taps with the slewed inputs as states, and with those by their ranges that may gain by it."""
+        """Seek taps with the slewed inputs as states, and with inputs and terms by their ranges."""
         effort = Effort(work, self.clock.of("taps"))
-        found = [self._taps_on(taps.best_form(self.model, effort, leaves_own), leaves_own, effort)]
+        form = taps.best_form(self.model, effort, leaves_own)
+        found = {form: self._taps_on(form, leaves_own, effort)}
         effort = Effort(work, self.clock.of("taps"))
-        for by_range in taps.promising_ranges(self.model, found[0], effort, leaves_own):
+        for by_range in taps.promising_ranges(self.model, found[form], effort, leaves_own):
             form = taps.best_form(self.model, effort, leaves_own, by_range)
-            found.append(self._taps_on(form, leaves_own, effort))
-        return [widths for widths in found if widths is not None]
+            found[form] = self._taps_on(form, leaves_own, effort)
+        effort = Effort(work, self.clock.of("taps"))
+        for form, widths in list(found.items()):
+            for variant in whole_terms.promising_forms(self.model, form, widths, effort, leaves_own):
+                found[variant] = self._taps_on(variant, leaves_own, effort)
+        return [widths for widths in found.values() if widths is not None]
 
     def _taps_on(self, form: Form, leaves_own: bool, effort: Effort) -> Floats | None:
         """Try the best taps on this form, and give each state's least width."""

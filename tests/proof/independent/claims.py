@@ -32,7 +32,7 @@ def claim_1_digest(c):
     require(c.document["digest"] == digest_of(c.system), "digest")
     require(c.document["observer"] == c.kind and c.kind in KINDS, "observer")
     observer = c.system["observer"]
-    if "input_delay" in observer or "by_range" in observer.get("arrays", {}):
+    if "input_delay" in observer or {"by_range", "whole_terms"} & set(observer.get("arrays", {})):
         require(c.document["format"] >= 3 and c.kind != "sisio", "an option of format 3")
         require(observer.get("input_delay", 1) == 1, "the observer's input_delay")
 

@@ -201,10 +201,14 @@ class Form:
             Channel(columns[name], upper - lower, 0 * self.w, {}, rest=poly.variable(name))
             for name, (lower, upper) in zip(names, map(self.region.get, names), strict=True)
         ]
-        return found + [self._term_channel(*group) for group in terms.merged(factors)]
+        groups = terms.merged(factors)
+        listed = self.system["observer"].get("arrays", {}).get("whole_terms", [[[]]])[0][0]
+        with_states = [term for term, _ in groups if any(name[0] == "x" for name in poly.names_in(term))]
+        whole = [term for place, term in enumerate(with_states) if place in listed]
+        return found + [self._term_channel(term, column, term in whole) for term, column in groups]
 
-    def _term_channel(self, term, column):
-        split = self.reader.split(term, self.n)
+    def _term_channel(self, term, column, is_whole):
+        split = (is_whole and self.reader.whole(term, self.n)) or self.reader.split(term, self.n)
         self.linear += np.outer(column, split.slope)
         own_states = {f"x{j + 1}" for j in range(self.own)}
         moves = any(name in own_states or name[0] == "p" for name in self.reader.uses(term))

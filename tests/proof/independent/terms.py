@@ -159,6 +159,11 @@ class Reader:
         uncertain = [name for name in poly.names_in(term) if name[0] not in "xu"]
         return poly.at(term, {name: self.nominal_value(name) for name in uncertain})
 
+    def whole(self, term, n):
+        """The term by its range, if that is bounded."""
+        (lower, upper), flat = self.true_extremes(term), np.zeros(n, dtype=object)
+        return Split({}, flat, flat, upper - lower) if upper - lower < INF else None
+
     def split(self, term, n):
         """Steps 5 to 8. Every root of a state that may reach 0 is taken to be steep."""
         if any(name[0] == "x" for name in poly.names_in(term)):

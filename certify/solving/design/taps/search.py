@@ -91,7 +91,8 @@ class Policy:
             Taps(-taps[:, :, n:], taps[2:, :, :n], part if part.any() else None)
             for taps, part in zip(V, P, strict=True)
         )
-        return TapsObserver(tuple(found), self.form.knee, by_range=self.form.by_range)
+        form = self.form
+        return TapsObserver(tuple(found), form.knee, by_range=form.by_range, whole_terms=form.whole_terms)
 
     def choose(self, steps: int, states: list[int]) -> TapsObserver | None:
         """The best rows at the present prices. None unless every state has one."""
@@ -180,7 +181,7 @@ def _lengths(form: Form, most: float) -> Iterator[int]:
         steps *= 2
 
 
-def _trial_widths(form: Form, effort: Effort, leaves_own: bool) -> Floats:
+def trial_widths(form: Form, effort: Effort, leaves_own: bool) -> Floats:
     """The widths that short taps reach on this form. They are infinite if none are found."""
     candidate = None
     if is_possible(form, leaves_own):
@@ -203,7 +204,7 @@ def promising_ranges(
     inputs = [i for i, state in form.slewed.items() if state in used]
     subsets = (s for count in range(len(inputs), 0, -1) for s in itertools.combinations(inputs, count))
     trials = {
-        by_range: _trial_widths(form_of(model, by_range=by_range), effort, leaves_own)[: model.n]
+        by_range: trial_widths(form_of(model, by_range=by_range), effort, leaves_own)[: model.n]
         for by_range in itertools.islice(subsets, MOST_RANGE_TRIALS)
     }
     limits = np.inf if to_beat is None else NEARLY * to_beat[: model.n]
@@ -222,7 +223,7 @@ def best_form(model: Model, effort: Effort, leaves_own: bool = False, by_range: 
         return best
 
     def size(form: Form) -> float:
-        return float(np.log(_trial_widths(form, effort, leaves_own)[: model.n]).mean())
+        return float(np.log(trial_widths(form, effort, leaves_own)[: model.n]).mean())
 
     least = size(best)
     for direction in 2, -2:
