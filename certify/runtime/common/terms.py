@@ -47,6 +47,12 @@ def by_slopes(term: Term) -> Expr:
     return ex.add(*(ex.mul(derivative(term.rest, j), ex.var(OFFSETS + j)) for j in term.nominal))
 
 
+def _is_linear(term: Term) -> bool:
+    """Whether the rest is linear in its uncertain variables, so that the mean value form loses nothing."""
+    slopes = (derivative(term.rest, j) for j in term.nominal)
+    return bool(term.nominal) and not any(slope.variables & term.nominal.keys() for slope in slopes)
+
+
 class Rests:
     """The rest of each term on a box: as it is written, by its slopes, and within its span.
 
@@ -63,7 +69,8 @@ class Rests:
         varying = {start + j for j in (*form.pieces, *given) for start in (0, OFFSETS)}
         self.given, self.middles = given, Domain(nominal.get(j, form.region[j]) for j in given).box
         fixed = {j: ends for j, ends in (self.ranges | self.offsets).items() if j not in varying}
-        self.written = [Formula(term.rest, form.region, fixed) for term in terms]
+        self.curved = [row for row, term in enumerate(terms) if not _is_linear(term)]
+        self.written = [Formula(terms[row].rest, form.region, fixed) for row in self.curved]
         self.by_slopes = [Formula(by_slopes(term), form.region, fixed) for term in terms]
 
     def __call__(self, state: Boxes, u: Boxes, theta: Boxes | None) -> Boxes:
@@ -79,7 +86,12 @@ class Rests:
             low, high = (np.select([lo > 0, hi < 0], [above, below], either) for above, below, either in ends)
             box[j] = for_slopes[OFFSETS + j] = low, high
         runs = u.ends.shape[1]
-        return self.spans.clamp(_on_box(self.written, box, runs) & _on_box(self.by_slopes, for_slopes, runs))
+        rests = _on_box(self.by_slopes, for_slopes, runs)
+        if self.curved:
+            rests = rests.replaced(
+                self.curved, rests.components(self.curved) & _on_box(self.written, box, runs)
+            )
+        return self.spans.clamp(rests)
 
 
 def _on_box(formulas: list[Formula], box: dict[int, Ends], runs: int) -> Boxes:
