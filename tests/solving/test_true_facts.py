@@ -69,3 +69,8 @@ def assert_no_wider(plant, with_fact):
 @given(plants_and_facts())
 def test_a_slew_limit_a_range_or_a_sensor_widens_no_bound(pair):
     assert_no_wider(*pair)
+
+
+def test_a_range_whose_middle_gives_a_term_slopes_widens_no_bound():
+    plant = {"f": ["0.5*x1 + 0.1*sin(x1*d1)"], "g": ["x1"], "unknown_inputs": "d1", "measurement_noise": 5}
+    assert_no_wider(plant | {"domain": {"d1": [-1, 1]}}, plant | {"domain": {"d1": [0, 1]}})
