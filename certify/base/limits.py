@@ -31,6 +31,7 @@ TABLE_POINTS = 2000
 SETTLING_STEPS = 100_000
 EXPORT_BYTES = 64_000_000  # of constant tables in C
 REGIONS = 256
+CELLS, QUADRATIC_STATES = 1024, 24  # of a quadratic observer; the states count the added ones
 SWEEP_POINTS = 100_000
 
 

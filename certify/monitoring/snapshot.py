@@ -21,6 +21,7 @@ from certify.runtime.common.duals import DualRows
 from certify.runtime.common.equations import EquationBoxes
 from certify.runtime.common.terms import TermBoxes
 from certify.runtime.parameters import ParameterBoxes, Slices
+from certify.runtime.quadratic.runner import Schedule
 from certify.runtime.residuals import ParityRelations
 from certify.runtime.step_boxes import Plant, StepBoxes
 from certify.runtime.taps.convolution import Convolution
@@ -29,7 +30,7 @@ from certify.runtime.unwrapping import Unwrapping
 WITH_STATE = ("certify.monitoring.", "certify.runtime.")  # objects from elsewhere hold nothing of a run
 # These never change, or keep only a solver's proposals, which are sound for any run.
 SHARED = (
-    *(MonitorParts, Plant, StepBoxes, Narrowing, Polytope, ParityRelations, Unwrapping),
+    *(MonitorParts, Plant, StepBoxes, Narrowing, Polytope, ParityRelations, Unwrapping, Schedule),
     *(Recursion, Convolution, Equations, EquationBoxes, TermBoxes, InputWidths, DualRows),
     *(ParameterBoxes, Slices),
 )

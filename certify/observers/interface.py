@@ -74,6 +74,11 @@ class Observer(ABC):
             return 3
         return 2 if self.arrays() else 1
 
+    @property
+    def witness(self) -> tuple[Floats, float] | None:
+        """P and λ, if its own LMI is its proof. It then has no constants."""
+        return None
+
     def verdict(self, model: Model) -> str:
         """The verdict that it earns once its widths are proved finite."""
         return "certified"
@@ -88,6 +93,10 @@ class Observer(ABC):
 
     def form(self, model: Model) -> Form:
         return form_of(model, input_delay=self.input_delay)
+
+    def forms(self, model: Model) -> list[Form]:
+        """That form, and any others on which its claims rest."""
+        return [self.form(model)]
 
     def functions(self, model: Model) -> dict[str, Field]:
         """The functions whose Jacobian bounds shape the observer."""

@@ -2,12 +2,13 @@
 
 from certify.observers.bank import Bank
 from certify.observers.interface import Observer
+from certify.observers.quadratic.observer import Quadratic
 from certify.observers.sisio.observer import Sisio
 from certify.observers.taps.observer import TapsObserver
 from certify.observers.window.observer import Gain, Window
 
 KINDS: dict[str, type[Observer]] = {
-    observer.kind: observer for observer in (Sisio, Gain, Window, TapsObserver)
+    observer.kind: observer for observer in (Sisio, Gain, Window, TapsObserver, Quadratic)
 }
 KINDS_AND_BANK = KINDS | {Bank.kind: Bank}
 DEFAULT = Sisio()

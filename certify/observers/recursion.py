@@ -74,7 +74,8 @@ class Recursion(Analysis):
         require_at_least(constants.M, self.M, "constants.M", "the gain from earlier widths")
         require_at_least(constants.z, self.z, "constants.z", "the noise that the observer lets in")
 
-    def checked(self, constants: Constants, evidence: Evidence) -> WidthBound:
+    def checked(self, constants: Constants | None, evidence: Evidence) -> WidthBound:
+        constants = given(constants, "constants")
         self.check(constants, evidence)
         spectrum = given(evidence.spectrum, "evidence.spectrum")
         holds = radius_holds(constants.stored_M, spectrum, constants.spectral_radius)
@@ -133,9 +134,6 @@ class RecursionBound(WidthBound):
 
     def sensitivity(self) -> Matrix:
         return storage.block([[self.constants.stored_M, self.recursion.noise_gains()]])
-
-    def responses(self, form: Form) -> Responses:
-        return self.recursion.responses(form)
 
 
 def one_step_widths(widths: Floats, M: Matrix, z: Floats) -> Iterator[Floats]:

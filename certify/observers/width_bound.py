@@ -12,7 +12,6 @@ from flint import fmpq
 
 from certify.arithmetic.exact import Exact, Floats
 from certify.arithmetic.storage import Matrix
-from certify.model.channels import Form
 from certify.model.system import Box
 from certify.observers.claims import Constants, Evidence
 from certify.observers.equations import Equations
@@ -32,6 +31,8 @@ class Responses(NamedTuple):
 
 
 class WidthBound(ABC):
+    hull_factor = 1.0  # under the least fault, the hull of a settled box and the truth is this much wider
+
     @abstractmethod
     def widths(self) -> Iterator[Floats]:
         """Bound Δx₀, Δx₁, …"""
@@ -60,10 +61,6 @@ class WidthBound(ABC):
     def sensitivity(self) -> Matrix:
         """Estimate the gain from [Δx; Δw; Δv] to later widths, for the simulation's rounding allowance."""
 
-    @abstractmethod
-    def responses(self, form: Form) -> Responses:
-        """Estimate how each channel reaches the widths, for the budget."""
-
 
 class Analysis(ABC):
     steps: int  # how far back one step of the observer reads
@@ -71,7 +68,7 @@ class Analysis(ABC):
     longest_sum: int = 0  # in one step, where that is more than the plant's sizes
 
     @abstractmethod
-    def checked(self, constants: Constants, evidence: Evidence) -> WidthBound:
+    def checked(self, constants: Constants | None, evidence: Evidence) -> WidthBound:
         """Prove the constants by their evidence, or raise a ProofError."""
 
     def from_below(self) -> tuple[Matrix, Exact] | None:

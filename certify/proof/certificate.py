@@ -187,6 +187,16 @@ class Certificate:
     regions: tuple[RegionClaim, ...] = ()
 
     @property
+    def is_analysed(self) -> bool:
+        """Whether it claims that its observer can run: by constants, or by the observer's own LMI."""
+        has_own_lmi = self.observer.witness is not None and self.conditions["iii"].holds
+        return self.constants is not None or has_own_lmi
+
+    @property
+    def is_on_form(self) -> bool:
+        return self.is_analysed and self.jacobian is None
+
+    @property
     def is_contradicted(self) -> bool:
         return self.simulation is not None and self.simulation.violations > 0
 

@@ -17,7 +17,7 @@ from certify.model.form.nominal import free_form
 from certify.model.jacobian import Enclosure
 from certify.model.system import Model
 from certify.observers import periods
-from certify.observers.claims import Constants, given, require, require_at_least, within
+from certify.observers.claims import given, require, require_at_least, within
 from certify.observers.inputs import InputWidths
 from certify.observers.interface import Jacobians, uses_form
 from certify.observers.width_bound import Analysis
@@ -79,7 +79,7 @@ def _check_outcome(certificate: Certificate) -> None:
 
 
 def _analysis(certificate: Certificate, jacobians: Jacobians) -> Analysis | None:
-    if certificate.constants is None and certificate.verdict == "not_certified":
+    if not certificate.is_analysed and certificate.verdict == "not_certified":
         return None
     return certificate.observer.analysis(certificate.model, jacobians)
 
@@ -87,7 +87,7 @@ def _analysis(certificate: Certificate, jacobians: Jacobians) -> Analysis | None
 def _analysis_on_form(certificate: Certificate) -> Analysis | None:
     """The observer's analysis without stored Jacobian bounds: all is derived from the plant."""
     model, observer = certificate.model, certificate.observer
-    if certificate.constants is None:
+    if not certificate.is_analysed:
         return None
     _check_defined(model)
     require(uses_form(observer, model), "jacobian", "it is missing, and this observer runs with it")
@@ -140,10 +140,12 @@ def _check_with_running_jacobians(certificate: Certificate, running: Jacobians) 
 def check_consequences(certificate: Certificate, analysis: Analysis | None) -> Certificate:
     """Claims 3 to 10, given the observer's analysis."""
     running = None
-    if certificate.constants is not None:
-        running = _check_constants(certificate, certificate.constants, given(analysis, "jacobian"))
+    if certificate.is_analysed:
+        running = _check_constants(certificate, given(analysis, "jacobian"))
     for name, condition in certificate.conditions.items():
-        if condition.holds:
+        if condition.holds and certificate.observer.witness is not None:
+            _check_own_witness(certificate, name, *certificate.observer.witness)
+        elif condition.holds:
             _check_condition(certificate, name)
     if certificate.bounds is not None:
         _check_bounds(certificate, certificate.bounds, given(running, "constants"))
@@ -158,10 +160,10 @@ def check_consequences(certificate: Certificate, analysis: Analysis | None) -> C
     return checked
 
 
-def _check_constants(certificate: Certificate, constants: Constants, analysis: Analysis) -> CheckedObserver:
+def _check_constants(certificate: Certificate, analysis: Analysis) -> CheckedObserver:
     """Claims 3 to 5."""
     evidence = certificate.evidence
-    bound = analysis.checked(constants, evidence)
+    bound = analysis.checked(certificate.constants, evidence)
     J = analysis.equations.inverse
     if analysis.equations.has_choice and certificate.bounds is not None:
         require(given(evidence.J, "evidence.J").shape == J.shape, "evidence.J", "it has the wrong size")
@@ -171,6 +173,16 @@ def _check_constants(certificate: Certificate, constants: Constants, analysis: A
 
 def is_too_close_to_one(model: Model, spectral_radius: float) -> bool:
     return model.rounded and not spectral_radius < 1 - ROUNDED_MARGIN
+
+
+def _check_own_witness(certificate: Certificate, name: str, P: Floats, decay: float) -> None:
+    """Claim 18. The observer's analysis has decided its LMI, so the condition only repeats P and λ."""
+    stated, claim = certificate.conditions[name], f"conditions.{name}"
+    is_own = name == "iii" and stated.decay == decay and np.array_equal(given(stated.P, claim), P)
+    require(is_own and stated.Gamma is None, claim, "it is not the observer's own P and λ")
+    require(
+        not is_too_close_to_one(certificate.model, decay), claim, "the model is rounded, and λ is too near 1"
+    )
 
 
 def _check_condition(certificate: Certificate, name: str) -> None:

@@ -9,15 +9,15 @@ from certify.proof.certificate import Certificate
 
 def of_observer(model: Model, observer: Observer) -> Derivation:
     """Derive the observer's form, and how each fault enters it, and store what that took."""
-    form = observer.form(model)
-    faults.directions(form)
-    return Derivation(model.derivation.version, dict(form.enclosures.used))
+    forms = observer.forms(model)
+    faults.directions(forms[0])
+    used = {subject: bounds for form in forms for subject, bounds in form.enclosures.used.items()}
+    return Derivation(model.derivation.version, used)
 
 
 def of_certificate(certificate: Certificate) -> Derivation:
     """The derivation to store. It has only a version unless a claim rests on the observer's form."""
-    is_on_form = certificate.jacobian is None and certificate.constants is not None
-    if is_on_form or certificate.detectable:
+    if certificate.is_on_form or certificate.detectable:
         return of_observer(certificate.model, certificate.observer)
     return Derivation(certificate.model.derivation.version)
 

@@ -18,10 +18,9 @@ WITHIN = (0, 8, 32, 128)  # the steps for which every certificate states sizes
 def _settled(certificate: Certificate) -> sizes.Settled:
     bounds = given(certificate.bounds, "bounds")
     given(bounds.settles_after, "bounds.settles_after")
-    return sizes.Settled(
-        exact.up(exact.of_doubles(bounds.state_width) * SETTLED_WITHIN),
-        given(certificate.running, "constants").bound.growth,
-    )
+    bound = given(certificate.running, "constants").bound
+    factor = SETTLED_WITHIN * rational.of_double(bound.hull_factor)
+    return sizes.Settled(exact.up(exact.of_doubles(bounds.state_width) * factor), bound.growth)
 
 
 def sizes_caught(certificate: Certificate, alarms: tuple[Alarm, ...]) -> Floats:

@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.exact import Flags, Floats
-from certify.runtime.common.boxes import Boxes
+from certify.model import variables
+from certify.model.channels import Form
+from certify.observers.inputs import InputWidths
+from certify.runtime.common.boxes import Boxes, Domain
+from certify.runtime.common.checks import Checks
+from certify.runtime.common.equations import EquationBoxes
+from certify.runtime.common.late import LateOutputs
+from certify.runtime.common.readings import Readings
 
 
 class Step(NamedTuple):
@@ -33,6 +40,31 @@ class Runner(ABC):
     def run(self, y: Floats, u: Floats) -> Step:
         """Many steps of one run. `y` and `u` are steps × size × 1; the result has a column per step."""
         return side_by_side(list(map(self.step, y, u)))
+
+
+class FormRunner(Runner):
+    """A runner on the channel form. The plant's equations test its boxes, and give the unknown inputs."""
+
+    def __init__(self, form: Form, inputs: InputWidths, runs: int) -> None:
+        equations = EquationBoxes(form)
+        self.checks = Checks(Readings(inputs, runs), equations.on_samples, equations.slopes)
+        self.known_ranges = Domain(form.ranges(variables.INPUTS))
+        self.unknown_ranges = Domain(form.ranges(variables.UNKNOWN_INPUTS))
+        self.late = LateOutputs(form)
+
+    def restart(self, box: Boxes) -> None:
+        self.late.are_over = True
+        self.checks.forget()
+
+    def _test(self, ends: Floats, terms: Floats, alarm: Flags, y: Floats, u: Floats) -> Step:
+        self.terms = Boxes(terms)
+        unknown_input, contradicted = self.checks(ends, terms, y, u)
+        alarm = alarm | contradicted
+        if not self.known_ranges.is_whole:
+            alarm |= np.any((u < self.known_ranges.lowest) | (u > self.known_ranges.highest), axis=0)
+        if not self.unknown_ranges.is_whole:
+            alarm |= self.unknown_ranges.is_missed_by(unknown_input)
+        return Step(Boxes(ends), self.unknown_ranges.clamp(unknown_input), alarm)
 
 
 def side_by_side(steps: list[Step]) -> Step:

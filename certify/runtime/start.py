@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from certify.arithmetic.exact import Floats
 from certify.model.system import Box
 from certify.observers.inputs import InputWidths
+from certify.observers.quadratic.bound import QuadraticAnalysis
 from certify.observers.sisio.on_form import FormRecursion
 from certify.observers.sisio.on_jacobians import JacobianRecursion
 from certify.observers.taps.recursion import TapsRecursion
 from certify.observers.window.recursion import WindowRecursion
 from certify.proof.certificate import CheckedObserver
+from certify.runtime.quadratic.runner import QuadraticRunner
 from certify.runtime.runner import Runner
 from certify.runtime.sisio import SisioRunner
 from certify.runtime.taps.runner import TapsRunner
@@ -24,6 +26,8 @@ def start(checked: CheckedObserver, runs: int) -> Runner:
             return SisioRunner(recursion.model, recursion.jacobians, checked.inputs.J, runs)
         case TapsRecursion() | FormRecursion():
             return TapsRunner(recursion.form, recursion.stages, checked.inputs, runs)
+        case QuadraticAnalysis():
+            return QuadraticRunner(recursion, checked.inputs, runs)
         case WindowRecursion():
             return _window(recursion, checked.inputs, runs)
     raise NotImplementedError(f"{type(recursion).__name__} has no runner")

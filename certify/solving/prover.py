@@ -14,13 +14,17 @@ from certify.observers import periods
 from certify.observers.claims import Constants
 from certify.observers.inputs import InputWidths
 from certify.observers.interface import Jacobians, uses_form
+from certify.observers.quadratic.bound import QuadraticAnalysis
 from certify.observers.recursion import Recursion, RecursionBound, rate_holds
+from certify.observers.width_bound import Analysis, WidthBound
 from certify.proof import checker, declared, shares
-from certify.proof.certificate import Certificate
+from certify.proof.certificate import Certificate, Condition
 from certify.proof.problem import Problem
 from certify.solving import diagnosis, divergence, late_inputs, perron, printed, proof_warnings
 from certify.solving.lmi import conditions
 from certify.solving.settings import Settings
+
+OTHER_ROUNDING = 1e-9  # room for another machine's
 
 
 def prove(problem: Problem, settings: Settings) -> Certificate:
@@ -60,13 +64,13 @@ def _prove_as_derived(problem: Problem, settings: Settings) -> Certificate:
     return checker.check_consequences(checker.against(draft, problem.requirements), recursion)
 
 
-def _proposed(problem: Problem, settings: Settings) -> tuple[Certificate, Recursion | None]:
+def _proposed(problem: Problem, settings: Settings) -> tuple[Certificate, Analysis | None]:
     model, observer = problem.model, problem.observer
     draft = Certificate(problem.name, model, observer, "not_certified", description=problem.description)
     if undefined := diagnosis.undefined(model):
         return replace(draft, reasons=(undefined,), warnings=problem.warnings), None
     obstacle, jacobians = observer.obstacle(model), None
-    if not model.is_extended and (obstacle or not uses_form(observer, model)):
+    if not model.is_extended and observer.witness is None and (obstacle or not uses_form(observer, model)):
         jacobians = model.jacobians if obstacle else observer.jacobians(model)
     judgements = tuple(declared.judge(model, declaration) for declaration in problem.declarations)
     warnings = (
@@ -79,6 +83,8 @@ def _proposed(problem: Problem, settings: Settings) -> tuple[Certificate, Recurs
         return replace(draft, reasons=(obstacle, *diagnosis.missing_ranges(model))), None
 
     recursion = observer.analysis(model, jacobians)
+    if isinstance(recursion, QuadraticAnalysis):
+        return _by_its_own_lmi(draft, recursion), recursion
     assert isinstance(recursion, Recursion)  # the searches below are those for M and z
     M, z = recursion.portable()
     radius, spectrum = perron.spectrum(M)
@@ -90,12 +96,20 @@ def _proposed(problem: Problem, settings: Settings) -> tuple[Certificate, Recurs
     if not checker.is_too_close_to_one(model, radius):
         draft = replace(draft, conditions=conditions.witnesses(constants, settings))
     if draft.conditions["iii"].holds and (s := perron.steady_widths(M, z)) is not None:
-        if model.extensions.periods:
-            bound = RecursionBound(recursion, constants)
-            if uncounted := periods.obstacle(model, observer.form(model), bound, s):
-                return replace(draft, reasons=(uncounted,)), recursion
-        return _certified(draft, recursion, _rate(radius, recursion.steps), s), recursion
+        bound = RecursionBound(recursion, constants)
+        return _certified(draft, recursion, bound, _rate(radius, recursion.steps), s), recursion
     return _failed(draft, recursion, jacobians or {}, constants), recursion
+
+
+def _by_its_own_lmi(draft: Certificate, analysis: QuadraticAnalysis) -> Certificate:
+    """The observer has passed its LMI already, so there is nothing to search for."""
+    bound, lyapunov = analysis.checked(None, draft.evidence), analysis.lyapunov
+    if checker.is_too_close_to_one(draft.model, lyapunov.decay):
+        return replace(draft, reasons=(Note("quadratic-fails", cause="λ is too near 1 for a rounded model"),))
+    witness = Condition(True, lyapunov.P, None, lyapunov.decay, "clarabel")
+    draft = replace(draft, conditions=draft.conditions | {"iii": witness})
+    s = bound.steady * (1 + OTHER_ROUNDING) + 1e-280
+    return _certified(draft, analysis, bound, _rate(lyapunov.decay, 2), s)
 
 
 def withdrawn(certificate: Certificate, problem: Problem, reasons: tuple[Note, ...]) -> Certificate:
@@ -131,8 +145,14 @@ def _why_in_part(certificate: Certificate) -> tuple[Note, ...]:
     return (Note("partly-bounded", names=shares.left_to_domain(certificate, "state_width")),)
 
 
-def _certified(draft: Certificate, recursion: Recursion, rate: float, s: Floats) -> Certificate:
+def _certified(
+    draft: Certificate, recursion: Analysis, bound: WidthBound, rate: float, s: Floats
+) -> Certificate:
     model = draft.model
+    if model.extensions.periods and (
+        uncounted := periods.obstacle(model, draft.observer.form(model), bound, s)
+    ):
+        return replace(draft, reasons=(uncounted,))
     equations = recursion.equations
     first = inputs = InputWidths(equations, equations.inverse)
     if equations.has_choice:
@@ -140,12 +160,9 @@ def _certified(draft: Certificate, recursion: Recursion, rate: float, s: Floats)
             equations, late_inputs.tightest_inverse(equations.inputs[first.rows], first.residual(s, s))
         )
     widths = inputs.capped(upward.inflated(inputs.at(s, s), 4 * (len(s) + inputs.J.shape[1] + 8)))
-    assert draft.constants is not None
     # A rate this near 1 would use up the limit for nothing. Another machine's rounding needs some room.
     latest = limits.SETTLING_STEPS if rate**limits.SETTLING_STEPS < 0.1 else 0
-    settled = RecursionBound(recursion, draft.constants).settling_step(
-        s * (1 - 1e-9), latest if s.all() else 0
-    )
+    settled = bound.settling_step(s * (1 - 1e-9), latest if s.all() else 0)
     holding = [f"({name})" for name, condition in draft.conditions.items() if condition.holds]
     passed = "condition (iii)" if len(holding) == 1 else f"conditions {', '.join(holding[:-1])} and (iii)"
     delay, verdict = int(inputs.is_late), shares.earned_verdict(draft)

@@ -16,7 +16,7 @@ from certify.cli import options, shell
 @click.option(
     "--observer",
     "only",
-    type=click.Choice(["sisio", "gain", "window", "taps"]),
+    type=click.Choice(["sisio", "gain", "window", "taps", "quadratic"]),
     help="Search only this kind.",
 )
 @options.results

@@ -51,8 +51,7 @@ def format_of(certificate: Certificate, system: dict[str, Any], derivation: Deri
         return 3
     if any(c.requirement.quantity in ("settles_after", "detect") for c in certificate.requirements):
         return 2
-    is_on_form = certificate.jacobian is None and certificate.constants is not None
-    return 2 if is_on_form or certificate.model.is_extended else least
+    return 2 if certificate.is_on_form or certificate.model.is_extended else least
 
 
 class Words(NamedTuple):

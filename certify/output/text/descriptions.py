@@ -6,6 +6,7 @@ from certify.arithmetic.exact import Exact
 from certify.base.errors import counted
 from certify.observers.bank import Bank
 from certify.observers.interface import Observer
+from certify.observers.quadratic.observer import Quadratic
 from certify.observers.taps.observer import TapsObserver
 from certify.observers.window.observer import Gain, Window
 
@@ -34,11 +35,21 @@ def describe(observer: Observer, on_form: bool = False) -> Description:
     if isinstance(observer, Bank):
         widths = "Each member is an ordinary observer, with a width recursion of its own."
         return Description(f"bank of observers for {counted(len(observer.members), 'region')}", widths, ())
+    if isinstance(observer, Quadratic):
+        return _quadratic(observer)
     if isinstance(observer, TapsObserver):
         return _taps(observer)
     if isinstance(observer, Window):
         return _window(observer, on_form)
     return _sisio(on_form)
+
+
+def _quadratic(observer: Quadratic) -> Description:
+    return Description(
+        title=f"quadratic observer of {counted(len(observer.L), 'cell')}",
+        widths="With e = x − x̂, the LMI of each cell bounds V = eᵀP e:",
+        recursion=(("V^+ <= lambda V + sum_c gamma_c (delta'_c \\/ 2)^2",),),
+    )
 
 
 def _sisio(on_form: bool) -> Description:

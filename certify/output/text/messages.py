@@ -73,6 +73,7 @@ REASONS: dict[str, tuple[str, str]] = {
         f"Set that column of N to zero. {REDESIGN}",
     ),
     "taps-leak": ("No taps can cancel every unknown input and unbounded term of this plant.", REDESIGN),
+    "quadratic-fails": ("The stored quadratic observer does not fit this plant: {cause}.", REDESIGN),
     "gains-overflow": ("The gains overflow.", REDESIGN),
     "slope-needs-domain": (f"{NO_SLOPE}: it needs a domain.", "Give {names} a bounded `domain`."),
     "slope-too-steep": (

@@ -124,7 +124,12 @@ def _witness(condition: Condition) -> list[str]:
 
 def _conditions(certificate: Certificate) -> list[str]:
     if certificate.constants is None:
-        return []
+        own = certificate.conditions["iii"]
+        return (
+            []
+            if own.decay is None
+            else [f"(iii)  its LMI holds in every cell, with λ ≈ {numbers.near_one(own.decay)}"]
+        )
     rows: list[tuple[str, ...]] = []
     for name, condition in certificate.conditions.items():
         first, *rest = _witness(condition)

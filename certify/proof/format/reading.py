@@ -78,14 +78,15 @@ def _outcome(data: Json, blank: Certificate) -> Certificate:
 def _claims(data: Json, blank: Certificate) -> Certificate:
     """Read the claims and the evidence of one observer."""
     model, certificate = blank.model, _outcome(data, blank)
-    n, l = model.size, model.l
+    n, l, witness = model.size, model.l, blank.observer.witness
+    size_of_P = n if witness is None else len(witness[0])
     return replace(
         certificate,
         jacobian=data["jacobian"].optional(lambda given: _jacobians(given, model.n, l)),
         constants=_constants(data["constants"], n, l, blank.observer)
         if _is_given(data["constants"])
         else None,
-        conditions={name: _condition(data["conditions"][name], n) for name in CONDITIONS},
+        conditions={name: _condition(data["conditions"][name], size_of_P) for name in CONDITIONS},
         evidence=_evidence(data["evidence"], model),
         floor=data.get("floor").optional(lambda floor: _floor(floor, data["evidence"]["motions"], n)),
         alarms=alarms_format.decode_alarms(data["evidence"]["alarms"], model)

@@ -1,5 +1,7 @@
 """An observer's tables and code, written into the slots of the C parts that it needs."""
 
+from certify.base.errors import InputError
+from certify.observers.quadratic.bound import QuadraticAnalysis
 from certify.observers.sisio.on_form import FormRecursion
 from certify.observers.taps.recursion import TapsRecursion
 from certify.observers.window.recursion import WindowRecursion
@@ -41,6 +43,10 @@ def enum(items: list[tuple[str, str]], about: str = "") -> str:
 
 def _write(export: Export) -> None:
     recursion, form, model, shared_parts = export.analysis, export.form, export.model, export.shared_parts
+    if isinstance(recursion, QuadraticAnalysis):
+        raise InputError(
+            "a quadratic observer cannot be exported yet; design with --observer taps", "observer"
+        )
     stages = recursion.stages if isinstance(recursion, TapsRecursion | FormRecursion) else []
     fresh = fresh_start.search(export)
     export.has_terms = bool(form.terms and (stages or shared_parts.certificate.alarms or fresh))

@@ -148,17 +148,17 @@ class TermBoxes:
         if not self.in_sensors:
             return Boxes(np.zeros((2 * len(self.rows), runs)))
         anywhere = Ball(*(np.repeat(part, runs, axis=1) for part in self.anywhere))
-        return self._boxes(anywhere, Boxes(np.repeat(self.domain.box.ends, runs, axis=1)), u)
+        return self.around(anywhere, Boxes(np.repeat(self.domain.box.ends, runs, axis=1)), u)
 
     def __call__(self, state: Boxes, u: Floats) -> Boxes:
-        return self._boxes(state.ball(), state, u) if self.rows else Boxes(state.ends[:0])
+        return self.around(state.ball(), state, u) if self.rows else Boxes(state.ends[:0])
 
     def on_inputs(self, ball: Ball, state: Boxes, u: Boxes, theta: Boxes | None = None) -> Boxes:
         """The terms' boxes for inputs known only to a box. Curved parts take `ball`, and rests `state`."""
         if not self.rows:
             return Boxes(state.ends[:0])
         if theta is None and (u.lower == u.upper).all():
-            return self._boxes(ball, state, u.upper)
+            return self.around(ball, state, u.upper)
         u = self.inputs.clamp(u)
         near = Boxes.centred(ball.centre, np.zeros_like(ball.centre))  # the centre, or a rounding off it
         return self._channels(
@@ -172,7 +172,8 @@ class TermBoxes:
         nothing, flat = np.zeros_like(state.lower), np.zeros((2 * len(self.curved), u.ends.shape[1]))
         return self._channels(Boxes(flat), Ball(nothing, nothing), state, self.inputs.clamp(u))
 
-    def _boxes(self, ball: Ball, state: Boxes, u: Floats) -> Boxes:
+    def around(self, ball: Ball, state: Boxes, u: Floats) -> Boxes:
+        """The terms' boxes. Curved parts take `ball`, and rests `state`."""
         # An input outside its range raises the alarm.
         u = np.minimum(np.maximum(u, self.inputs.lowest), self.inputs.highest)
         point = dict(enumerate(ball.centre)) | dict(enumerate(u, variables.INPUTS))

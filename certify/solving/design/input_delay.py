@@ -9,6 +9,7 @@ from certify.arithmetic.exact import Floats
 from certify.model.form.build import with_input_delay
 from certify.observers.equations import Equations
 from certify.observers.inputs import InputWidths
+from certify.observers.quadratic.observer import Quadratic
 from certify.observers.sisio.on_form import FormRecursion
 from certify.observers.taps.observer import TapsObserver
 from certify.observers.window.decoupling import Gains
@@ -23,10 +24,10 @@ from certify.solving.settings import Settings
 WORTH_A_STEP = 1.02  # a late bound must be narrower by this factor, unless a requirement needs it
 
 
-def _late_observer(certificate: Certificate) -> Window | TapsObserver:
+def _late_observer(certificate: Certificate) -> Window | TapsObserver | Quadratic:
     """SISIO needs the inputs at once, so it gives way to the gain observer with L = G H†."""
     observer, model = certificate.observer, certificate.model
-    if isinstance(observer, Window | TapsObserver):
+    if isinstance(observer, Window | TapsObserver | Quadratic):
         return replace(observer, input_delay=1)
     assert certificate.running is not None
     if isinstance(recursion := certificate.running.analysis, FormRecursion):

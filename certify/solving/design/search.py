@@ -14,6 +14,7 @@ from certify.model.form.build import form_of
 from certify.model.form.lifted import state_ranges
 from certify.observers import kinds
 from certify.observers.interface import Observer
+from certify.observers.quadratic.observer import Quadratic
 from certify.observers.taps.observer import TapsObserver
 from certify.observers.window import as_taps
 from certify.observers.window.observer import Window
@@ -27,6 +28,7 @@ from certify.solving.alarms import claims
 from certify.solving.alarms import search as alarms
 from certify.solving.design import arbitrary, choice, input_delay, leaving, obstacles
 from certify.solving.design.goal import Goal
+from certify.solving.design.quadratic import entry as quadratic
 from certify.solving.design.taps import search as taps
 from certify.solving.design.taps import whole_terms
 from certify.solving.design.window.search import WindowSearch
@@ -52,7 +54,7 @@ class Design:
     ) -> None:
         self.problem, self.clock, self.report = problem, clock, report
         self.model, self.goal = problem.model, Goal.of(problem)
-        self.kinds = [only] if only else list(kinds.KINDS)
+        self.kinds = [only] if only else [kind for kind in kinds.KINDS if kind != Quadratic.kind]
         self.results: list[Certificate] = []
         self.floor: Floor | None = None
         self.negligible: Floats | None = None
@@ -89,8 +91,8 @@ class Design:
             self._leave_out_taps()
         self.report("SISIO")
         self.tried(kinds.DEFAULT)
-        if self.problem.observer.is_designed and self.problem.observer.kind in self.kinds:
-            given = self.problem.observer
+        given = self.problem.observer
+        if given.is_designed and given.kind in self.kinds and not isinstance(given, Quadratic):
             if isinstance(given, Window | TapsObserver):
                 given = replace(given, input_delay=0)
             self.tried(replace(given, by_choice=None) if isinstance(given, TapsObserver) else given)
@@ -117,6 +119,24 @@ class Design:
         is_in_reach = is_large and self.model.size <= MOST_STATES_FOR_SHORT_TAPS
         if is_in_reach and self._domain_may_help(self.model.size):
             self._short_taps()
+
+    def quadratic(self, is_member: bool) -> None:
+        """It comes last, since the others say what widths it must beat."""
+        clock, is_asked_for = self.clock.of(Quadratic.kind), self.kinds == [Quadratic.kind]
+        rival = choice.best(rivals, self.negligible) if (rivals := self.certified(*self.kinds)) else None
+        if not is_asked_for and (len(self.kinds) == 1 or self.model.n > MOST_STATES_FOR_LATE_TAPS):
+            return
+        if not is_asked_for and not quadratic.is_worth_trying(self.model, rival, is_member):
+            return
+        self.kinds += [] if is_asked_for else [Quadratic.kind]
+        if isinstance(self.problem.observer, Quadratic):
+            self.tried(replace(self.problem.observer, input_delay=0))
+        if not quadratic.is_small_enough(self.model):
+            clock.record("size")
+        elif not clock.is_up() and (
+            found := quadratic.proposed(self.model, self.goal, rival, clock, self.report)
+        ):
+            self.tried(found)
 
     def _domain_may_help(self, count: int) -> bool:
         """Whether one of the first so many states has a bounded domain, and no bound that is narrower."""
@@ -302,19 +322,22 @@ def design(
     if diagnosis.undefined(problem.model):
         return prover.prove(replace(problem, observer=kinds.DEFAULT, warnings=warnings), settings)
     search = _searched(replace(problem, warnings=warnings), only, clock, report)
+    search.quadratic(is_member=settings.serves != "plant")
     search.delay_for_requirements()
     if candidates := search.candidates():
         winner = search.with_verdict(search.chosen(candidates))
         winner = search.with_input_delay(winner, is_needed=bool(settings.input_delay))
-        assert winner.constants is not None and winner.bounds is not None
+        assert winner.bounds is not None
         hints = arbitrary.warnings(problem.model, winner.bounds.state_width, clock)
-        witnesses = conditions.witnesses(winner.constants, Settings(settings.solver))
         winner = replace(winner, warnings=(*winner.warnings, *hints))
+        if winner.constants is not None:
+            winner = replace(
+                winner, conditions=conditions.witnesses(winner.constants, Settings(settings.solver))
+            )
     else:
         winner = search.failure()
-        witnesses = winner.conditions
     alternatives = tuple(search.alternative(kind, winner) for kind in search.kinds)
     if winner.verdict == "partial":
         winner = replace(winner, reasons=(*winner.reasons, *search.why_not_whole()))
-    winner = replace(winner, conditions=witnesses, alternatives=alternatives, floor=search.floor)
+    winner = replace(winner, alternatives=alternatives, floor=search.floor)
     return checker.against(winner, problem.requirements)

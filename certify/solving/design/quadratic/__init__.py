@@ -1,0 +1,1 @@
+"""The search for a quadratic observer: its cells, its SDP, and the correction of its boxes."""
