@@ -17,6 +17,8 @@ from certify.simulation.signals import Drive
 TOLERANCE = 1e-11
 STIFF_FROM = 30  # ρ(A)·dt
 MOST_EVALUATIONS = 20_000  # in one part of a step
+# A jump doubles a step's cost, so a long run has one only at every so many of its later steps.
+STEPS_WITH_JUMPS, LATER_JUMPS = 400, 8
 
 
 class _TooSlow(Exception):
@@ -27,6 +29,7 @@ class Integration(Steps):
     def __init__(self, model: Model, random: np.random.Generator) -> None:
         super().__init__(model)
         assert model.discretization is not None
+        self.count = 0  # of the steps so far
         self.random, self.dt = random, rational.nearest(model.discretization.dt)
         self.domain, self.has_tolerances = Domain(model.domain.values()), bool(model.extensions.tolerances)
         self.is_stiff = np.abs(np.linalg.eigvals(model.f.doubles)).max() * self.dt > STIFF_FROM
@@ -45,7 +48,9 @@ class Integration(Steps):
 
     def __call__(self, x: Floats, u: Floats, drive: Drive, alive: Flags) -> tuple[Floats, Flags]:
         parts = [(1.0, drive.theta)]
-        if self.has_tolerances or self.signs:
+        self.count += 1
+        is_jumping = self.count <= STEPS_WITH_JUMPS or self.count % LATER_JUMPS == 0
+        if self.signs or (self.has_tolerances and is_jumping):
             share = self.random.uniform(0.1, 0.9)
             parts = [(share, drive.theta), (1 - share, drive.later_theta)]
         x, alive = x.copy(), alive.copy()
