@@ -60,7 +60,9 @@ def _with_alarms_of_member(member: Certificate, place: int) -> Certificate:
 
     if place == 0:
         return with_all_alarms(member)
-    return replace(member, alarms=member.all_alarms or member.alarms or search.quick(member))
+    return replace(
+        member, alarms=member.all_alarms or member.alarms or search.quick(member, plan=search.OF_A_REGION)
+    )
 
 
 def _proof(problem: Problem, settings: Settings) -> Certificate:
@@ -125,7 +127,10 @@ def certified(
     else:
         certificate = _proof(problem, settings)
         if state_faults or any(r.quantity == "detect" for r in problem.requirements):
-            certificate = claims.state_claims(certificate, problem.alarms, settings.clock)
+            if settings.serves == "region" and problem.alarms is None:
+                certificate = claims.of_a_region(certificate, settings.clock)
+            else:
+                certificate = claims.state_claims(certificate, problem.alarms, settings.clock)
     if advise and problem.wants_best and settings.serves == "plant":
         certificate = _advised(certificate, problem, settings)
     return _completed(certificate, problem, settings, simulate)
@@ -147,7 +152,8 @@ def designed(
         certificate = search.design(problem, settings, report, only)
     if certificate.has_guarantee and certificate.whole is None:
         report("the alarms")
-        certificate = claims.designed(certificate, settings.clock, is_brief=settings.serves == "region")
+        with_claims = claims.of_a_region if settings.serves == "region" else claims.designed
+        certificate = with_claims(certificate, settings.clock)
     if only is None and settings.serves == "plant":  # the trials use taps, which alone might bring their gain
         report("where it is hard")
         certificate = _advised(certificate, problem, settings)

@@ -21,9 +21,12 @@ def state_claims(
     return checker.against(found, tuple(c.requirement for c in certificate.requirements))
 
 
-def designed(certificate: Certificate, clock: Clock, is_brief: bool = False) -> Certificate:
+def of_a_region(certificate: Certificate, clock: Clock) -> Certificate:
+    """With the alarms of a brief search, which are all that a region's member runs."""
+    return state_claims(certificate, search.quick(certificate, clock, search.OF_A_REGION))
+
+
+def designed(certificate: Certificate, clock: Clock) -> Certificate:
     """With the full set of alarms, to be stored. They get less work if the design has taken much."""
-    if is_brief:
-        return state_claims(certificate, search.quick(certificate, clock))
     work = max(search.STORED.work - sum(clock.work.values()), search.FULL.work)
     return state_claims(certificate, search.full(certificate, search.STORED._replace(work=work), clock))

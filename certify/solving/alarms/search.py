@@ -39,6 +39,7 @@ class Plan(NamedTuple):
 
 QUICK = Plan((0, 8, 32, 128), (12, 40, 128), 1.5e7)
 FULL = Plan((0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128), (128,), 5e7)
+OF_A_REGION = QUICK._replace(work=5e6)  # each region of a bank needs alarms of its own
 STORED = FULL._replace(work=1.2e8)
 
 
@@ -170,7 +171,7 @@ def _search_for_requirements(certificate: Certificate, clock: Clock) -> list[Ala
     return candidates
 
 
-def _search_for_claims(certificate: Certificate, clock: Clock) -> list[AlarmCandidate]:
+def _search_for_claims(certificate: Certificate, clock: Clock, plan: Plan = QUICK) -> list[AlarmCandidate]:
     """Search for the alarms that a certificate states.
 
     The time limit does not apply, since a starting observer must find these same taps.
@@ -178,7 +179,7 @@ def _search_for_claims(certificate: Certificate, clock: Clock) -> list[AlarmCand
     if not least_sizes.is_possible(certificate):
         return []
     untimed = replace(clock.of("alarms"), seconds=None)
-    return _join(_search_for_requirements(certificate, untimed), _candidates(certificate, QUICK, untimed))
+    return _join(_search_for_requirements(certificate, untimed), _candidates(certificate, plan, untimed))
 
 
 @np.errstate(all="ignore")
@@ -188,9 +189,9 @@ def required(certificate: Certificate) -> tuple[Alarm, ...]:
 
 
 @np.errstate(all="ignore")
-def quick(certificate: Certificate, clock: Clock | None = None) -> tuple[Alarm, ...]:
+def quick(certificate: Certificate, clock: Clock | None = None, plan: Plan = QUICK) -> tuple[Alarm, ...]:
     """Search briefly for the alarms that a certificate needs for its claims."""
-    return tuple(candidate.alarm for candidate in _search_for_claims(certificate, clock or Clock()))
+    return tuple(candidate.alarm for candidate in _search_for_claims(certificate, clock or Clock(), plan))
 
 
 @np.errstate(all="ignore")
