@@ -15,7 +15,7 @@ from certify.solving.lower_bounds.program import Effort
 from certify.solving.settings import Clock
 
 MOST_STATES = 12  # with the added ones
-WORK = 3e6
+WORK = 1e6  # about 8 s
 POOR = 0.2  # of a state's domain
 WORTH_A_SEARCH = 1.1  # thin cells must gain this much, since a cover gains less
 

@@ -5,14 +5,18 @@ import itertools
 import numpy as np
 
 from certify.arithmetic.exact import Floats
-from certify.arithmetic.interval import is_finite, round_down, round_up
-from certify.model import regions
+from certify.arithmetic.interval import WHOLE, is_finite, round_down, round_up
+from certify.formulas.derivative import derivative
+from certify.formulas.enclosures.evaluation import evaluate
+from certify.model import regions, variables
+from certify.model.channels import Form
 from certify.model.system import Model
 from certify.observers.quadratic.cells import Axis, Cells, cells_of
 from certify.solving.design.quadratic.scaled import ScaledCell
 
 LEAST_GAIN = 0.02  # of the disturbance, for a signal to be worth cutting
 MOST_SIGNALS, MOST_THIN_AXES = 6, 3
+LEAST_WORK, BISECTED = 300, 30  # in the work of the SDPs: for any form, and the factor for bisection
 OVERLAP = 1e-9  # of a signal's size, for rounding
 
 
@@ -46,18 +50,38 @@ def _largest_disturbance(cells: Cells, x_unit: Floats) -> float:
     return max(ScaledCell.of(cells, form, x_unit).disturbance() for form in cells.forms)
 
 
-def gains_of_cutting(model: Model, x_unit: Floats) -> dict[int, float]:
-    """For each known signal that is worth it, how far cutting its range in two lowers the disturbance."""
+def work_of_a_form(form: Form) -> float:
+    """Estimate what a cell's form will cost. Most goes to the formulas whose enclosures need bisection."""
+    work = LEAST_WORK
+    for subject, formula in form.enclosures.formulas.items():
+        states = variables.of_kind(formula.variables, 0)
+        parts = [formula] if subject.quantity == "values" else [derivative(formula, j) for j in states]
+        found = form.enclosures.used[subject]
+        plain = [evaluate(part, dict.fromkeys(part.variables, WHOLE) | form.region) for part in parts]
+        is_bisected = any(
+            round_up(a.width) > 1.01 * round_up(b.width) for a, b in zip(plain, found, strict=True)
+        )
+        work += len(formula.nodes) * len(formula.variables) ** 2 * (BISECTED if is_bisected else 1)
+    return work
+
+
+def signals_to_cut(model: Model) -> list[int]:
+    """The known signals with a range that some term uses."""
     whole = cells_of(model, ())
-    plant, form, gains = whole.plant, whole.forms[0], {}
-    used = {j for channel in form.channels for j in channel.uses}
-    before = _largest_disturbance(whole, x_unit)
-    for variable in [j for j in regions.known_signals(plant) if j in used][:MOST_SIGNALS]:
-        side = plant.region[variable]
-        if side.is_bounded and side.width > 0 and is_finite(regions.travel(plant, variable)):
-            gains[variable] = before - _largest_disturbance(
-                cells_of(model, (equal_cells(plant, variable, 2),)), x_unit
-            )
+    plant, used = whole.plant, {j for channel in whole.forms[0].channels for j in channel.uses}
+    ranges = {j: plant.region[j] for j in regions.known_signals(plant) if j in used}
+    bounded = [j for j, side in ranges.items() if side.is_bounded and side.width > 0]
+    return [j for j in bounded if is_finite(regions.travel(plant, j))][:MOST_SIGNALS]
+
+
+def gains_of_cutting(model: Model, signals: list[int], x_unit: Floats) -> dict[int, float]:
+    """For each signal that is worth it, how far the disturbance falls on thin cells at its ends."""
+    whole, gains = cells_of(model, ()), {}
+    for variable in signals:
+        ends = _axis(whole.plant, variable, [(end, end) for end in _ends(whole.plant, variable)])
+        gains[variable] = _largest_disturbance(whole, x_unit) - _largest_disturbance(
+            cells_of(model, (ends,)), x_unit
+        )
     return {variable: gain for variable, gain in gains.items() if gain > LEAST_GAIN * max(gains.values()) > 0}
 
 

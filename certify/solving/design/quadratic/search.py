@@ -4,6 +4,7 @@ Thin cells at a few points come first. They give λ and the units, and widths th
 hopeless search ends early. Covers then get finer while that gains.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -26,7 +27,9 @@ GAPS = 0.6 / 4.0 ** np.arange(10)  # of 1 − λ, for the first search
 COUNTS = (4, 16, 64, 256)  # of cells
 LEAST_GAIN = 0.03  # in the logarithm of the widths
 NEAR_ENOUGH = 1.1  # times the widths on thin cells
-WORK_OF_A_FORM, WORK_OF_COMPILING = 300, 5  # for each part of its terms' formulas; in solves
+WORK_OF_COMPILING, SOLVES_OF_A_COVER = 1, 6  # in solves
+WORK_OF_A_CELL = 200  # in one solve, however small the cell
+FEWEST_FORMS = 12  # with fewer, cells gain little
 
 
 class Found(NamedTuple):
@@ -37,6 +40,7 @@ class Found(NamedTuple):
     reach: Floats
     weight: Floats
     cost: float
+    cell_work: float  # of one solve
 
     @property
     def gap(self) -> float:
@@ -52,11 +56,11 @@ class Level:
         self.model, self.axes, self.x_unit, self.goal, self.effort = model, axes, x_unit, goal, effort
         self.cells = cells_of(model, axes)
         self.scaled = [ScaledCell.of(self.cells, form, x_unit) for form in self.cells.forms]
-        self.work = sum((len(c.noisy) + len(c.sloped[0]) + c.n) * (c.n + 1) ** 3 for c in self.scaled)
+        self.work = sum(
+            (len(c.noisy) + len(c.sloped[0]) + c.n) * (c.n + 1) ** 3 + WORK_OF_A_CELL for c in self.scaled
+        )
         self.program = Program(self.scaled)
-        parts = sum(len(t.curved.nodes) + len(t.rest.nodes) for form in self.cells.forms for t in form.drifts)
-        self.work_of_start = WORK_OF_A_FORM * parts + WORK_OF_COMPILING * self.work
-        effort.spend(self.work_of_start)
+        effort.spend(WORK_OF_COMPILING * self.work)
 
     def solved(self, gap: float, weight: Floats) -> Found | None:
         if self.effort.is_spent:
@@ -89,7 +93,14 @@ class Level:
         counted = self.model.n + len(self.model.extensions.slew)
         cost = np.log(widths[:counted] + 1e-300).sum() + 100 * self.goal.miss(widths, np.sqrt(proposal.decay))
         reach = np.sqrt(np.diag(P_inverse)) * self.x_unit
-        return Found(observer, widths, reach, self._weight(corrections, P_inverse, widths), float(cost))
+        return Found(
+            observer,
+            widths,
+            reach,
+            self._weight(corrections, P_inverse, widths),
+            float(cost),
+            self.work / len(self.scaled),
+        )
 
     def _weight(self, corrections: list[Correction], P_inverse: Floats, widths: Floats) -> Floats:
         """Linearise Σ log(width) in P⁻¹, in each state's worst cell. A missed limit counts tenfold."""
@@ -154,6 +165,17 @@ def _first(model: Model, axes: tuple[Axis, ...], x_unit: Floats, goal: Goal, eff
     return level.refined(again if again is not None and again.cost < rough.cost else rough, 2.0)
 
 
+def _on_a_cover(
+    model: Model, axes: tuple[Axis, ...], guess: Found, goal: Goal, effort: Effort
+) -> Found | None:
+    """Wider cells need a λ nearer to 1 than the guess, and narrower ones allow a lower one."""
+    level = Level(model, axes, guess.reach, goal, effort)
+    for gap in guess.gap, guess.gap / 3, guess.gap / 9:
+        if (found := level.solved(gap, guess.weight)) is not None:
+            return level.refined(found, 1.5)
+    return None
+
+
 def tightest(
     model: Model,
     goal: Goal,
@@ -163,10 +185,15 @@ def tightest(
     report: Callable[[str], None],
 ) -> Quadratic | None:
     """`expected` are rough widths, and `is_promising` judges widths that the search can only approach."""
-    whole, x_unit = cells_of(model, ()), _units(model, expected)
-    gains = grid.gains_of_cutting(model, x_unit)
+    whole, x_unit, signals = cells_of(model, ()), _units(model, expected), grid.signals_to_cut(model)
+    form_work = grid.work_of_a_form(whole.forms[0])
+    if form_work * (2 * len(signals) + FEWEST_FORMS) > effort.left and signals:
+        effort.clock.record("work")
+        signals = []
     report("the quadratic observer")
+    gains = grid.gains_of_cutting(model, signals, x_unit)
     thin = grid.thin_cells(whole.plant, gains)
+    effort.spend(form_work * (2 * len(signals) + math.prod(len(axis.ranges) for axis in thin)))
     hope = _first(model, thin, x_unit, goal, effort)
     if hope is None and expected is None:  # a slow plant gathers far more error than one step's
         hope = _first(model, thin, 100 * x_unit, goal, effort)
@@ -175,26 +202,23 @@ def tightest(
     if not is_promising(hope.widths):
         return None
 
-    best, work = None, 0.0
-    for count in COUNTS:
-        if 4 * work > effort.left:
+    best, cell_work = None, form_work + SOLVES_OF_A_COVER * hope.cell_work
+    for wanted in COUNTS:
+        affordable = max(effort.left / cell_work, 1)
+        count = min(wanted, 2 ** int(math.log2(affordable)))
+        if count <= wanted // 4 and wanted > COUNTS[0]:
             effort.clock.record("work")
             break
         report(f"the quadratic observer with {count} cells")
-        guess, before = best or hope, effort.left
-        level = Level(model, grid.cover(whole.plant, gains, count), guess.reach, goal, effort)
-        found = (
-            level.scanned(guess.gap / 4.0 ** np.arange(3), guess.weight)
-            if best is None
-            else level.solved(guess.gap, guess.weight)
+        effort.spend(form_work * count)
+        last, found = (
+            best,
+            _on_a_cover(model, grid.cover(whole.plant, gains, count), best or hope, goal, effort),
         )
-        work = before - effort.left
         if found is None:
             continue
-        found, last = level.refined(found, 1.5), best
         best = found if last is None or found.cost < last.cost else last
-        if (best.widths <= NEAR_ENOUGH * hope.widths).all() or (
-            last is not None and best.cost > last.cost - LEAST_GAIN
-        ):
+        has_stalled = last is not None and best.cost > last.cost - LEAST_GAIN
+        if has_stalled or (best.widths <= NEAR_ENOUGH * hope.widths).all():
             break
     return None if best is None else best.observer
