@@ -56,7 +56,10 @@ class QuadraticAnalysis(Analysis):
     def checked(self, constants: Constants | None, evidence: Evidence) -> "QuadraticBound":
         require(constants is None, "constants", "the quadratic observer has none")
         bound = QuadraticBound(self, self.form.initial)
-        require(math.isfinite(bound.first_level), "system.observer", "its first box has no bound")
+        cause = "its box has no bound by the time that the late inputs are known, so the states need a domain"
+        require(
+            math.isfinite(bound.first_level), "system.observer", cause if self.cells.wait else "V overflows"
+        )
         return bound
 
 

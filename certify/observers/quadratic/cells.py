@@ -17,7 +17,8 @@ from certify.model import regions
 from certify.model.channels import Form
 from certify.model.form.build import form_of
 from certify.model.form.lifted import AddedStates
-from certify.model.system import Model
+from certify.model.system import Box, Model
+from certify.model.variables import INPUTS
 from certify.observers.claims import require
 
 
@@ -40,12 +41,25 @@ class Selector(NamedTuple):
     order: list[int]
 
 
+def _without_input_delays(model: Model) -> Model:
+    """The plant under its inputs as they act. A noise formula takes them as logged, so its worst counts."""
+    extensions, noise, formulas = model.extensions, model.measurement_noise.sides, {}
+    for output, radius in extensions.noise_formulas.items():
+        if any(INPUTS + j in radius.variables for j in extensions.input_delays):
+            noise[output] = model.worst_noise(output)
+        else:
+            formulas[output] = radius
+    require(all(side.is_bounded for side in noise), "system.observer", "a sensor's noise has no bound")
+    shifted = replace(extensions, input_delays={}, noise_formulas=formulas)
+    return replace(model, measurement_noise=Box.of(noise), extensions=shifted)
+
+
 class Cells:
     """The last axis changes fastest among the `forms`. Their states are the plant's `kept` ones."""
 
     def __init__(self, model: Model, axes: tuple[Axis, ...]) -> None:
         self.axes, self.wait = axes, max(model.extensions.input_delays.values(), default=0)
-        self.plant = replace(model, extensions=replace(model.extensions, input_delays={}))
+        self.plant = _without_input_delays(model)
         self.chains = AddedStates.of(model).late_inputs
         self.kept = [j for j in range(model.size) if not any(j in chain for chain in self.chains.values())]
         known = regions.known_signals(self.plant)

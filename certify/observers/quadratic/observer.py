@@ -95,7 +95,7 @@ class Quadratic(Observer):
             is_finite = np.isfinite(analysis.checked(None, Evidence()).steady).all()
         except ProofError as error:
             return Note("quadratic-fails", cause=error.message)
-        return None if is_finite else Note("overflow")
+        return None if is_finite else Note("quadratic-fails", cause="its widths overflow")
 
     def analysis(self, model: Model, jacobians: Jacobians | None) -> QuadraticAnalysis:
         return _analysis(self, model)
