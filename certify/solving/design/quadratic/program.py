@@ -58,6 +58,7 @@ class Program:
 
     def __init__(self, cells: list[ScaledCell]) -> None:
         self.cells, n = cells, cells[0].n
+        self.reaches: list[Floats] = []  # of each P that the solver has given, even if it missed the LMI
         P, P_inverse = cp.Variable((n, n), symmetric=True, name="P"), cp.Variable((n, n), symmetric=True)
         decay, weight = cp.Parameter(name="decay"), cp.Parameter((n, n), name="weight")
         constraints = [cp.bmat([[P_inverse, np.eye(n)], [np.eye(n), P]]) >> 0, cp.diag(P) <= LARGEST_P]
@@ -69,6 +70,7 @@ class Program:
         values = solver.solve(self.problem, {"decay": decay, "weight": weight})
         if (P := values["P"]) is None or not np.isfinite(P).all() or np.linalg.eigvalsh(P)[0] <= 0:
             return None
+        self.reaches.append(np.sqrt(np.diag(np.linalg.inv(P))))
         indices = range(len(self.cells))
         gains = [np.linalg.solve(P, values[f"Y{index}"]) for index in indices]
         solved = [values.get(f"multipliers{index}", np.zeros(0)) for index in indices]

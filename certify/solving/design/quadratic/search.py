@@ -23,7 +23,7 @@ from certify.solving.design.quadratic.scaled import Correction, ScaledCell, corr
 from certify.solving.lmi.sdp import Solver
 from certify.solving.lower_bounds.program import Effort
 
-GAPS = 0.6 / 4.0 ** np.arange(10)  # of 1 − λ, for the first search
+GAPS = 0.6 / 5.0 ** np.arange(7)  # of 1 − λ, for the first search
 COUNTS = (4, 16, 64, 256)  # of cells
 LEAST_GAIN = 0.03  # in the logarithm of the widths
 NEAR_ENOUGH = 1.1  # times the widths on thin cells
@@ -157,12 +157,24 @@ def _units(model: Model, expected: Floats | None) -> Floats:
 
 
 def _first(model: Model, axes: tuple[Axis, ...], x_unit: Floats, goal: Goal, effort: Effort) -> Found | None:
-    """Search with no guess of λ, and then again in the units that this finds."""
-    if (rough := Level(model, axes, x_unit, goal, effort).scanned(GAPS, np.diag(x_unit**-2.0))) is None:
+    """Search with no guess of λ, and then again in the units that this finds.
+
+    In poor units the solver misses the LMI, and its P then suggests better ones. It may also give no P at
+    all, as for a slow plant, which gathers far more error than one step's.
+    """
+    for _ in range(2):
+        level = Level(model, axes, x_unit, goal, effort)
+        if (rough := level.scanned(GAPS, np.diag(x_unit**-2.0))) is not None:
+            break
+        x_unit = x_unit * (level.program.reaches[0] if level.program.reaches else 100)
+    if rough is None:
         return None
     level = Level(model, axes, rough.reach, goal, effort)
     again = level.solved(rough.gap, rough.weight)
-    return level.refined(again if again is not None and again.cost < rough.cost else rough, 2.0)
+    best = again if again is not None and again.cost < rough.cost else rough
+    for factor in (2.0,) if axes else (2.0, 1.4, 1.15):  # with no cells to come, this is the last search
+        best = level.refined(best, factor)
+    return best
 
 
 def _on_a_cover(
@@ -195,8 +207,6 @@ def tightest(
     thin = grid.thin_cells(whole.plant, gains)
     effort.spend(form_work * (2 * len(signals) + math.prod(len(axis.ranges) for axis in thin)))
     hope = _first(model, thin, x_unit, goal, effort)
-    if hope is None and expected is None:  # a slow plant gathers far more error than one step's
-        hope = _first(model, thin, 100 * x_unit, goal, effort)
     if hope is None or not gains:
         return None if hope is None else hope.observer
     if not is_promising(hope.widths):
