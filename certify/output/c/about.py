@@ -67,6 +67,9 @@ def _stack_bytes(export: Export) -> int:
         intervals += signals + 2 * n + export.model.l
     if "IS_WINDOW" in export.switches:
         intervals += 6 * n + 2 * export.first_state
+    if "IS_QUADRATIC" in export.switches:
+        sizes = (int(str(export.slots.get(f"cell_{name}", 0))) for name in ("channels", "terms", "pieces"))
+        intervals += 3 * signals + 5 * n + 4 * sum(sizes)
     return 16 * (intervals + OPERATION_INTERVALS * export.tables.operations) + FRAME_BYTES
 
 

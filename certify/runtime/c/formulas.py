@@ -115,10 +115,13 @@ class Body:
             texts[part] = self._named(text) if uses[part] > 1 and "(" in text else text
         return texts[formula]
 
+    @property
+    def code(self) -> str:
+        return spelling.without_comments("\n".join(self.lines))
+
     def function(self, signature: str, about: str = "") -> str:
         """A parameter that no statement uses is cast to void."""
-        code = spelling.without_comments("\n".join(self.lines))
-        parameters = re.findall(r"(\w+)[,)]", signature)
+        code, parameters = self.code, re.findall(r"(\w+)[,)]", signature)
         unused = [f"    (void){name};" for name in parameters if not re.search(rf"\b{name}\b", code)]
         above = [f"/* {about} */"] if about else []
         return "\n".join([*above, f"static {signature}", "{", *unused, *self.lines, "}"])

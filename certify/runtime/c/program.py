@@ -1,6 +1,5 @@
 """An observer's tables and code, written into the slots of the C parts that it needs."""
 
-from certify.base.errors import InputError
 from certify.observers.quadratic.bound import QuadraticAnalysis
 from certify.observers.sisio.on_form import FormRecursion
 from certify.observers.taps.recursion import TapsRecursion
@@ -9,11 +8,11 @@ from certify.proof.regions import claims
 from certify.runtime.c import assembly, spelling
 from certify.runtime.c.export import Export
 from certify.runtime.c.tables import Tables
-from certify.runtime.c.writers import bank, fresh_start, history, plant, terms, window
+from certify.runtime.c.writers import bank, fresh_start, history, plant, quadratic, terms, window
 from certify.runtime.parts import RuntimeParts
 
 ROOM_FOR_ROUNDING = 1 + 1e-6  # a running box is a little wider than its bound in real arithmetic
-FORMULAS = {"HAS_TERMS", "HAS_TERM_RANGES", "HAS_CORNERS", "HAS_REMAINDER"}
+FORMULAS = {"HAS_TERMS", "HAS_TERM_RANGES", "HAS_CORNERS", "HAS_REMAINDER", "HAS_CELL_TERMS"}
 # The parts of one observer in their order, each with the switch that it needs.
 OBSERVER_PARTS = {
     "sizes.c": None,
@@ -22,6 +21,7 @@ OBSERVER_PARTS = {
     "history.c": "HAS_HISTORY",
     "taps.c": "IS_TAPS",
     "window.c": "IS_WINDOW",
+    "quadratic.c": "IS_QUADRATIC",
     "parameters.c": "HAS_SLICES",
     "step.c": None,
     "frame/bank.c": "HAS_MEMBERS",
@@ -43,19 +43,19 @@ def enum(items: list[tuple[str, str]], about: str = "") -> str:
 
 def _write(export: Export) -> None:
     recursion, form, model, shared_parts = export.analysis, export.form, export.model, export.shared_parts
-    if isinstance(recursion, QuadraticAnalysis):
-        raise InputError(
-            "a quadratic observer cannot be exported yet; design with --observer taps", "observer"
-        )
     stages = recursion.stages if isinstance(recursion, TapsRecursion | FormRecursion) else []
     fresh = fresh_start.search(export)
-    export.has_terms = bool(form.terms and (stages or shared_parts.certificate.alarms or fresh))
+    is_on_form = bool(stages) or isinstance(recursion, QuadraticAnalysis)
+    export.has_terms = bool(form.terms and (is_on_form or shared_parts.certificate.alarms or fresh))
     plant.write(export)
     terms.write(export)
     export.switch("HAS_SLICES", "HAS_PARAMETERS" in export.switches and not export.is_member)
     lags = history.write(export, stages, fresh)
     if isinstance(recursion, WindowRecursion):
         window.write(export, recursion)
+    elif isinstance(recursion, QuadraticAnalysis):
+        quadratic.write(export, recursion)
+        lags = max(lags, recursion.cells.wait)
     elif not stages:
         export.switches.add("IS_PREDICTION")
     names = [name for group in export.groups.values() for name in group]

@@ -46,7 +46,9 @@ class CellStep:
     def __init__(self, cell: Cell, lyapunov: Lyapunov, is_unread: Flags) -> None:
         form = cell.form
         self.cell, self.decay, self.is_unread = cell, lyapunov.decay, is_unread[:, None]
-        self.terms, self.rows, self.domain = TermBoxes(form), form.terms, Domain(form.domain)
+        self.terms, self.domain = TermBoxes(form), Domain(form.domain)
+        self.is_felt = ~form.unbounded[form.terms]  # the gains cancel the other terms
+        self.rows = [c for c in form.terms if not form.unbounded[c]]
         spans = [c.span if c.span.is_bounded else Interval.point(ZERO) for c in form.channels]
         self.spans = Domain(spans).box.ball()
         self.weights, self.rounding = weights_of(cell)
@@ -65,7 +67,8 @@ class CellStep:
             point = Ball(
                 np.where(self.is_unread, clipped, read.centre), np.where(self.is_unread, 0.0, read.radius)
             )
-            channels.centre[self.rows], channels.radius[self.rows] = self.terms.around(point, box, u).ball()
+            q, d = self.terms.around(point, box, u).ball()
+            channels.centre[self.rows], channels.radius[self.rows] = q[self.is_felt], d[self.is_felt]
         return channels
 
     def __call__(self, now: Ellipsoid, known: Boxes, y: Floats, u: Floats) -> tuple[Boxes, Ellipsoid]:

@@ -26,7 +26,8 @@ class Schedule:
         for j, signal in cells.read.items():
             gains[j, signal.row] = 1 / signal.gain
             errors[j] = signal.error * Interval.point(-1 / signal.gain)
-        self.errors, self.scaled = Domain(errors).box, UpperMap([on_point(exact.nearest(gains))])
+        self.gains, self.errors = exact.nearest(gains), Domain(errors).box
+        self.scaled = UpperMap([on_point(self.gains)])
 
     def read(self, y: Floats) -> Boxes:
         return Boxes(self.scaled(y)) + self.errors

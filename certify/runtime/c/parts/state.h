@@ -20,6 +20,13 @@ $member_states
     NAME_interval slices[$parameters][$slices];
     NAME_interval slice_states[$parameters][$slices][$states];
 #endif
+#if IS_QUADRATIC
+#if HAS_LATE_INPUTS
+    NAME_interval late_inputs[$inputs][$longest_lag];
+#endif
+    double centre[$kept];
+    double radius;
+#endif
 #if IS_WINDOW
     NAME_interval last_samples[$samples];
     double centre[$states];

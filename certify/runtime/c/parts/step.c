@@ -166,6 +166,10 @@ static void start_following(NAME_state *state, const interval *x)
 #if IS_WINDOW
     restart_window(state, x);
 #endif
+#if IS_QUADRATIC
+    (void)x;
+    state->radius = HUGE_VAL; /* its first step takes the ellipsoid around the box */
+#endif
 #if IS_PREDICTION
     (void)x;
 #endif

@@ -9,31 +9,42 @@ from certify.model.channels import Form, Term
 from certify.runtime import parameters
 from certify.runtime.c import spelling
 from certify.runtime.c.export import Export
-from certify.runtime.c.formulas import constant
+from certify.runtime.c.formulas import Body, constant
 from certify.runtime.common.terms import BLOCKS, OFFSETS, by_slopes
+
+OF_CURVED_PARTS, OF_RESTS = "const interval *v, interval *curved", "interval *v, interval *rest"
+
+
+def _named(form: Form) -> dict[Term, str]:
+    channels = [form.channels[c] for c in form.terms]
+    return {c.term: ("rate of " if c.role == "rate" else "") + c.source.name for c in channels if c.term}
+
+
+def has_rests(form: Form) -> bool:
+    return any(term.span.width != 0 or term.rest.variables for term in form.drifts)
 
 
 def _uncertain_ranges(form: Form) -> dict[int, str]:
     return {j: constant(side) for j, side in form.region.items() if j >= variables.UNKNOWN_INPUTS}
 
 
-def _curved_parts(export: Export, terms: dict[Term, str]) -> str:
+def curved_parts(export: Export, form: Form, places: dict[int, str]) -> Body:
     body = export.body()
-    for t, (term, name) in enumerate(terms.items()):
+    for t, (term, name) in enumerate(_named(form).items()):
         body.add(spelling.remark(name))
-        body.add(f"curved[{t}] = {body.value(term.curved, export.signals_in('v'))};")
-    export.tables.operations += body.operations
-    return body.function("void curved_parts(const interval *v, interval *curved)")
+        body.add(f"curved[{t}] = {body.value(term.curved, places)};")
+    return body
 
 
-def _rests(export: Export, terms: dict[Term, str]) -> str:
-    form, body = export.form, export.body()
+def rests(export: Export, form: Form, places: dict[int, str], given: list[int]) -> Body:
+    """The rests, not yet cut to their spans. The boxes of the `given` tolerances follow the jumps in v."""
+    terms, body = _named(form), export.body()
     ranges = _uncertain_ranges(form)
-    written = export.signals_in("v") | ranges
+    written = places | ranges
     nominal = {j: Interval.point(value) for term in terms for j, value in term.nominal.items()}
     # Slopes need a jump's whole span, which holds its nominal value of 0. Its offset is its value.
     for_slopes = written | {OFFSETS + j: constant(form.region[j] - value) for j, value in nominal.items()}
-    for place, j in enumerate(parameters.slewed_variables(export.model), len(form.pieces)):
+    for place, j in enumerate(given, len(form.pieces)):
         written[j] = f"v[SIGNALS + {place}]"
         if j in nominal:
             for_slopes[OFFSETS + j] = f"difference({written[j]}, {constant(nominal[j])})"
@@ -43,12 +54,20 @@ def _rests(export: Export, terms: dict[Term, str]) -> str:
         written[j] = for_slopes[OFFSETS + j] = f"v[SIGNALS + {place}]"
         body.add(f"{written[j]} = {body.call('by_sign', *sides)};")
     for t, (term, name) in enumerate(terms.items()):
-        body.add(spelling.remark(f"{name}: as written, by its slopes, and within its span"))
+        body.add(spelling.remark(f"{name}: as written, and by its slopes"))
         body.add(f"rest[{t}] = {body.value(term.rest, written)};")
         body.add(f"rest[{t}] = clamped(rest[{t}], {body.value(by_slopes(term), for_slopes)});")
+    return body
+
+
+def _rests_within_spans(export: Export) -> str:
+    form = export.form
+    body = rests(export, form, export.signals_in("v"), parameters.slewed_variables(export.model))
+    body.add(spelling.remark("Each stays within its span."))
+    for t, term in enumerate(form.drifts):
         body.add(f"rest[{t}] = clamped(rest[{t}], {constant(term.span)});")
     export.tables.operations += body.operations * (1 if form.travel is None else 2)
-    return body.function("void rests(interval *v, interval *rest)")
+    return body.function(f"void rests({OF_RESTS})")
 
 
 def _range_test(export: Export) -> str:
@@ -85,16 +104,17 @@ def write(export: Export) -> None:
     if not export.switch("HAS_TERMS", export.has_terms):
         return
     channels = [form.channels[c] for c in form.terms]
-    terms = {c.term: ("rate of " if c.role == "rate" else "") + c.source.name for c in channels if c.term}
-    slots |= {"terms": len(terms), "curved_parts": _curved_parts(export, terms)}
+    terms, curved = _named(form), curved_parts(export, form, export.signals_in("v"))
+    tables.operations += curved.operations
+    slots |= {"terms": len(terms), "curved_parts": curved.function(f"void curved_parts({OF_CURVED_PARTS})")}
     slots["pieces"] = len(form.pieces) + len(export.model.extensions.tolerance_slew)
     middle, R = np.array([term.middle for term in terms]), np.array([term.R for term in terms])
     about = "curved - middle * centre + R * radius, where the slopes are middle +- R."
     slots["nominal_map"] = tables.linear_map(
         "nominal", np.hstack([np.eye(len(terms)), -middle, R]), None, list(terms.values()), about=about
     )
-    if export.switch("HAS_RESTS", any(term.span.width != 0 or term.rest.variables for term in terms)):
-        slots["rests"] = _rests(export, terms)
+    if export.switch("HAS_RESTS", has_rests(form)):
+        slots["rests"] = _rests_within_spans(export)
     if form.travel is not None:
         export.switches.add("HAS_TRAVEL")
         drift, share = np.array([form.drifts[term] for term in terms]).T
