@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from few_cells import with_quadratic
 
 from certify.api import pipeline
 from certify.loading.logs.samples import Chunk
@@ -23,12 +24,16 @@ PLANTS = {
     "gain": PLANT | {"observer": GAIN},
     "designed": PLANT | {"observer": "best"},
     "late": LATE | {"observer": "best"},
+    "quadratic": {"f": ["0.5*x1 + 0.05*u1*x2", "0.6*x2 + u1"], "g": ["x1", "x2"], "inputs": ["u1"]}
+    | {"domain": {"x1": 50, "x2": 50, "u1": 5}, "delays": {"u1": 1}},
 }
 
 
 @cache
 def watched(name):
     problem = problem_of(**PLANTS[name])
+    if name == "quadratic":
+        problem = with_quadratic(problem, u1=4)
     certificate = pipeline.prove_with_alarms(problem)
     run = pipeline.one_run(certificate, problem)
     return certificate, np.hstack([run.u, run.y])[:STEPS]

@@ -3,11 +3,13 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from few_cells import with_quadratic
 from helpers import SCALAR, certified, document_of, fractions, problem_of, run, words, write
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from certify.api import pipeline
 from certify.arithmetic import exact
 from certify.proof import verification
 from certify.proof.problem import Scenario
@@ -18,6 +20,7 @@ from certify.runtime.sisio import SisioRunner
 from certify.runtime.start import start
 from certify.runtime.window.centre import Centre
 from certify.simulation import campaign
+from certify.solving.settings import Settings
 
 TALL = {
     "A": [[0.4, -0.2], [0.1, 0.3]],
@@ -43,14 +46,24 @@ OBSERVERS = {
     "window": LATE | {"observer": f"{{kind: window, steps: 4, {GAINS}}}"},
     "nonlinear window": CURVED | {"observer": "{kind: window, steps: 3, L: [1/30, 0]}"},
 }
+KINDS = OBSERVERS | {"quadratic": CURVED}
 
 
-@pytest.mark.parametrize("name", OBSERVERS)
+def of_kind(name, **keys):
+    if name != "quadratic":
+        return certified(**KINDS[name], **keys)
+    observer = with_quadratic(problem_of(**CURVED)).observer
+    return pipeline.certified(
+        replace(problem_of(**CURVED, **keys), observer=observer), Settings("direct"), False
+    )
+
+
+@pytest.mark.parametrize("name", KINDS)
 @pytest.mark.parametrize("noise", [0, 0.01])
 @np.errstate(all="ignore")  # as every caller of a runner does: unbounded boxes are infinite
 def test_boxes_hold_the_exact_truth_in_spite_of_rounding(name, noise):
-    keys = OBSERVERS[name]
-    result = certified(**keys, process_noise=noise, measurement_noise=noise, initial=0)
+    keys = KINDS[name]
+    result = of_kind(name, process_noise=noise, measurement_noise=noise, initial=0)
     model, runner, random = result.model, start(result.running, 1), np.random.default_rng(1)
     A, B, C, D, G, H = (
         fractions(matrix.astype(str))
@@ -148,11 +161,11 @@ def test_extreme_but_valid_systems_raise_no_false_violation(keys, verdict):
     assert result.verdict == verdict and not result.is_contradicted
 
 
-@pytest.mark.parametrize("name", OBSERVERS)
+@pytest.mark.parametrize("name", KINDS)
 @pytest.mark.parametrize("glitch", [0, 3])
 @np.errstate(all="ignore")
 def test_a_whole_log_gives_what_single_steps_give(name, glitch):
-    result = certified(**OBSERVERS[name], domain=50)
+    result = of_kind(name, domain=50)
     y, u = np.zeros((12, result.model.l, 1)), np.zeros((12, 1, 1))
     y[5, -1] = glitch
     stepping, running = start(result.running, 1), start(result.running, 1)
