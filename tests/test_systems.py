@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from helpers import ROOT, SYSTEMS, assert_proof_holds, run
 
+from certify.proof import verification
+
 
 @cache
 def outputs_of(name):
@@ -26,6 +28,9 @@ def result_of(name):
 def test_each_example_is_certified(name):
     result, text = outputs_of(name)
     for proof in [region["certificate"] for region in result.get("regions", [])] or [result]:
+        if proof["observer"] == "quadratic":
+            assert verification.verified(result).passes
+            continue
         assert_proof_holds(proof)
         assert proof["conditions"]["iii"]["solver"] == "scs"
     assert not result["warnings"]
@@ -43,6 +48,12 @@ def test_a_result_repeats(name):
 def test_the_readme_shows_the_spring_as_it_is():
     _comment, keys = (SYSTEMS / "spring.yaml").read_text(encoding="utf-8").split("\n", 1)
     assert f"```yaml\n{keys}```" in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_lorenz_needs_the_quadratic_observer():
+    result = result_of("lorenz.yaml")
+    sums = {tried["observer"]: tried["clipped_width_sum"] for tried in result["alternatives"]}
+    assert result["observer"] == "quadratic" and sums["taps"] > 5 * sums["quadratic"]
 
 
 def test_the_room_has_the_widths_worked_out_by_hand():
