@@ -63,6 +63,19 @@ class Unknown:
         return [0.4 * a + 0.2 * np.sin(b) + u + 0.5 * d, 0.3 * b + 0.2 * a], [a + d, b]
 
 
+class Equipped:
+    """A table, a named term with a range, and slew limits on a tolerance and on the unknown input."""
+
+    keys = {"f": ["0.3*x1 + 0.2*hill(x2) + 0.02*p*slip", "0.4*x2 + 0.2*u1*x1 + 0.05*d1"], "g": ["x1", "x2"]}
+    keys |= {"inputs": ["u1"], "unknown_inputs": ["d1"], "parameters": {"p": [1, 3], "slip": "u1 - x1"}}
+    keys |= {"tables": {"hill": {"x": [-2, 0, 2], "y": [0, 1, 0]}}, "slew": {"d1": 10, "p": 2}}
+    keys |= {"domain": {"x1": 2, "x2": 2, "u1": 1, "d1": 5, "slip": 2}}
+    cells, flags, pushes = {"x2": 3}, SANITIZED, (-1, 1)
+
+    def step(self, a, b, u, d, p):
+        return [0.3 * a + 0.2 - 0.1 * abs(b) + 0.02 * p * (u - a), 0.4 * b + 0.2 * u * a + 0.05 * d], [a, b]
+
+
 class Flowing:
     """A differential equation, whose read state picks the cell."""
 
@@ -82,7 +95,7 @@ class Flowing:
         return solve_ivp(slope, (0, 0.05), [a, b], rtol=1e-11, atol=1e-12).y[:, -1], [a]
 
 
-PLANTS = {plant.__name__: plant() for plant in (Turning, Read, Indirect, Unknown, Flowing)}
+PLANTS = {plant.__name__: plant() for plant in (Turning, Read, Indirect, Unknown, Equipped, Flowing)}
 
 
 @cache
