@@ -1,20 +1,26 @@
 """One gentle run, recorded for plots and logs."""
 
+import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from certify.arithmetic import exact
 from certify.arithmetic.exact import Floats
 from certify.model.system import Model
+from certify.observers.quadratic.bound import QuadraticBound
 from certify.proof.certificate import Certificate
 from certify.proof.problem import Scenario
 from certify.runtime.common.boxes import Boxes
+from certify.runtime.quadratic.runner import QuadraticRunner
 from certify.simulation import campaign
 from certify.simulation.banks.stays import stays_of
 from certify.simulation.plant import Sample, trajectories
 from certify.simulation.signals import Signals
 
 STRENGTHS = (0.5, 0.05, 0.005, 0.0)  # of the default inputs, until a run stays in the domain
+NEARLY_SETTLED = 1.1  # times a quadratic observer's steady r
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,3 +83,36 @@ def record(certificate: Certificate, scenario: Scenario) -> Trace:
                 input_bound[k - delay] = seen.input_bound
     boxes = state.lower.T, state.upper.T, unknown.lower.T, unknown.upper.T
     return Trace(x, u, d, y, *boxes, state_bound, input_bound, count < steps)
+
+
+class LateErrors(NamedTuple):
+    """A quadratic observer's x − x̂ in the file's states, at `steps` where V ≤ level is proved."""
+
+    steps: range
+    errors: Floats
+    level: float
+    P_inverse: Floats
+
+
+@np.errstate(all="ignore")
+def late_errors(certificate: Certificate, trace: Trace) -> LateErrors | None:
+    """Take the steps from which r is nearly settled, or else the run's second half. None if it has none."""
+    running, count = certificate.running, len(trace.x)
+    if running is None or not isinstance(bound := running.bound, QuadraticBound):
+        return None
+    analysis, n = bound.analysis, certificate.model.n
+    predicted = range(analysis.cells.wait + 1, count)
+    levels = np.array(list(itertools.islice(bound.levels(), 1, len(predicted) + 1)))
+    if not len(levels):
+        return None
+    is_low = levels <= max(NEARLY_SETTLED * analysis.steady_level, levels[len(levels) // 2])
+    first = int(is_low.argmax())
+    runner, errors = QuadraticRunner(analysis, running.inputs, 1), []
+    for k in range(count - 1):
+        runner.step(trace.y[k, :, None], trace.u[k, :, None])
+        if runner.ellipsoid is not None:  # it is that of the next step
+            errors.append(trace.x[k + 1] - runner.ellipsoid.centre[:n, 0])
+    level = max(float(levels[first:].max()), analysis.steady_level)
+    return LateErrors(
+        predicted[first:], np.array(errors[first:]), level, exact.nearest(analysis.lyapunov.inverse)
+    )

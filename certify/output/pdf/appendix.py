@@ -13,7 +13,7 @@ from certify.model.jacobian import Enclosure
 from certify.model.system import Box, Model
 from certify.observers.claims import Constants
 from certify.output.fonts import breakable, drawable
-from certify.output.pdf import bank, blocks, mathematics
+from certify.output.pdf import bank, blocks, mathematics, quadratic
 from certify.output.pdf.blocks import Block
 from certify.output.pdf.mathematics import LARGEST_TYPESET, Matrices
 from certify.output.text import wording
@@ -80,6 +80,10 @@ def content(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
     yield from _model(certificate.model, matrices)
     yield from _jacobians(certificate, matrices)
     yield from _observer(certificate, matrices)
+    yield from quadratic.proof(certificate, matrices)
+    if certificate.is_analysed and certificate.alternatives:
+        rows = [list(row) for row in wording.alternatives(certificate)]
+        yield blocks.table(["observer", "best result of the design"], rows, 1)
     yield from bank.proof(certificate)
     if certificate.constants is not None:
         yield from _conditions(certificate, matrices)
@@ -161,7 +165,7 @@ def _model(model: Model, matrices: Matrices) -> Iterator[Block]:
         note += f" {listed(tolerances)}."
     if model.size > model.n:
         added = counted(model.size - model.n, "state")
-        note += f" Slew limits and delays add {added}, after the plant's own in M, z, P and Γ."
+        note += f" Slew limits and delays add {added}, which follow the plant's own."
     yield {"note": note}
 
 
@@ -204,12 +208,6 @@ def _observer(certificate: Certificate, matrices: Matrices) -> Iterator[Block]:
             "For this q ≥ 0 it gives qᵀM ≥ qᵀ and qᵀz > 0 exactly, so qᵀΔx grows without end."
         }
         yield {"row": [matrices.of_exact("q", certificate.evidence.divergence)]}
-    if certificate.alternatives:
-        yield blocks.table(
-            ["observer", "best result of the design"],
-            [list(row) for row in wording.alternatives(certificate)],
-            1,
-        )
 
 
 def _witness(condition: Condition, matrices: Matrices) -> Iterator[Block]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from certify.arithmetic import numbers
+from certify.observers.quadratic.observer import Quadratic
 from certify.output.fonts import drawable
 from certify.output.pdf import blocks
 from certify.output.pdf.blocks import Block
@@ -30,6 +31,14 @@ CLAIMS = [
     "A region's own member claims no fault on a signal that selects it, since such a fault could switch it "
     "off.",
 ]
+BY_LMI = (
+    "A quadratic member bounds V = eᵀP e, where e is its error, by an LMI in each of its cells. The attached "
+    "certificate has its P, λ, cells, gains and multipliers."
+)
+BY_RECURSION = (
+    "Each {member}'s widths obey a recursion with a matrix M and an offset z, and its steady widths s "
+    "satisfy M s + z ≤ s exactly. The attached certificate has its gains, M, z and witnesses."
+)
 
 
 def first_map(report: Report, certificate: Certificate) -> Block:
@@ -68,10 +77,13 @@ def section(report: Report, certificate: Certificate) -> Iterator[Block]:
 
 
 def _proof(member: Certificate) -> list[str]:
-    assert member.constants is not None
+    title = describe(member.observer).title
+    if member.constants is None:
+        decay = member.conditions["iii"].decay
+        return [title, "", "none" if decay is None else f"its LMI, λ ≈ {numbers.near_one(decay)}"]
     holding = ", ".join(f"({name})" for name, condition in member.conditions.items() if condition.holds)
     rho = numbers.upper_below(member.constants.spectral_radius)
-    return [describe(member.observer).title, rho, holding or "none"]
+    return [title, rho, holding or "none"]
 
 
 def _members(certificate: Certificate, whole: Certificate) -> Iterator[Block]:
@@ -81,7 +93,8 @@ def _members(certificate: Certificate, whole: Certificate) -> Iterator[Block]:
         ranges = where if member is None else {j: member.model.region[j] for j in where}
         proof = ["none: left to the whole domain's", "", ""] if member is None else _proof(member)
         rows.append([blocks.wrapped(by_region.where(certificate.model, ranges), 400, 7), *proof])
-    yield blocks.table(["the member's ranges", "observer", "ρ(M) ≤", "conditions that hold"], rows, 0)
+    header = ["the member's ranges", "observer", "ρ(M) ≤", "conditions that hold"]
+    yield blocks.without_empty_columns(header, rows) | {"stretch": 0}
     if len(certificate.regions) > MOST_MEMBERS:
         yield blocks.more(len(certificate.regions) - MOST_MEMBERS, "member")
 
@@ -92,9 +105,10 @@ def proof(certificate: Certificate) -> Iterator[Block]:
         return
     yield {"subheading": "The bank and its members"}
     yield {"list": CLAIMS}
-    yield {
-        "text": "Each member's widths obey a recursion with a matrix M and an offset z, and its steady "
-        "widths s satisfy M s + z ≤ s exactly. The attached certificate has each member's gains, M, z and "
-        "witnesses."
-    }
+    members = [certificate.whole, *(r.member for r in certificate.regions if r.member is not None)]
+    quadratic = [isinstance(member.observer, Quadratic) for member in members]
+    if any(quadratic):
+        yield {"text": BY_LMI}
+    if not all(quadratic):
+        yield {"text": BY_RECURSION.format(member="other member" if any(quadratic) else "member")}
     yield from _members(certificate, certificate.whole)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from certify.arithmetic import numbers
 from certify.output import fonts
-from certify.output.pdf import appendix, bank, blocks, first_page, plant
+from certify.output.pdf import appendix, bank, blocks, first_page, plant, quadratic
 from certify.output.pdf.blocks import Block
 from certify.output.pdf.mathematics import Matrices
 from certify.output.pdf.typesetting import Report
@@ -57,11 +57,12 @@ def _simulation(report: Report, certificate: Certificate, trace: Trace) -> Itera
     yield {"text": text}
     if not certificate.regions:  # a bank has no one bound to set an error against
         yield from _errors(certificate)
-    caption = "Simulated widths under the bounds that the width recursion predicts."
+    caption = "Simulated widths under the bounds that the proof predicts."
     yield report.figure(runs.widths(model, signals, "svg"), caption)
     yield report.figure(
         runs.run(model, signals, None, "svg"), "True values inside their boxes. Boxes may run off the scale."
     )
+    yield from quadratic.errors(report, certificate, trace)
 
 
 def render(

@@ -20,11 +20,11 @@ ONE_STEP = "Delta x^+ <= M Delta x + z"
 
 @dataclass(frozen=True)
 class Description:
-    """How the gains are made, and what the widths obey."""
+    """How the gains are made, and the recursion that the widths obey, if there is one."""
 
     title: str
-    widths: str
-    recursion: tuple[tuple[str, ...], ...]
+    widths: str = ""
+    recursion: tuple[tuple[str, ...], ...] = ()
     design: str = ""
     equalities: tuple[str, ...] = ()
     gains: dict[str, Exact] = field(default_factory=dict)
@@ -33,23 +33,14 @@ class Description:
 def describe(observer: Observer, on_form: bool = False) -> Description:
     """Describe it as it runs: on the channel form, or on Jacobian bounds."""
     if isinstance(observer, Bank):
-        widths = "Each member is an ordinary observer, with a width recursion of its own."
-        return Description(f"bank of observers for {counted(len(observer.members), 'region')}", widths, ())
+        return Description(f"bank of observers for {counted(len(observer.members), 'region')}")
     if isinstance(observer, Quadratic):
-        return _quadratic(observer)
+        return Description(f"quadratic observer of {counted(len(observer.L), 'cell')}")
     if isinstance(observer, TapsObserver):
         return _taps(observer)
     if isinstance(observer, Window):
         return _window(observer, on_form)
     return _sisio(on_form)
-
-
-def _quadratic(observer: Quadratic) -> Description:
-    return Description(
-        title=f"quadratic observer of {counted(len(observer.L), 'cell')}",
-        widths="With e = x − x̂, the LMI of each cell bounds V = eᵀP e:",
-        recursion=(("V^+ <= lambda V + sum_c gamma_c (delta'_c \\/ 2)^2",),),
-    )
 
 
 def _sisio(on_form: bool) -> Description:
