@@ -165,6 +165,8 @@ def _certified(
     settled = bound.settling_step(s * (1 - 1e-9), latest if s.all() else 0)
     holding = [f"({name})" for name, condition in draft.conditions.items() if condition.holds]
     passed = "condition (iii)" if len(holding) == 1 else f"conditions {', '.join(holding[:-1])} and (iii)"
+    if draft.observer.witness is not None:
+        passed = "the LMI of each cell"
     delay, verdict = int(inputs.is_late), shares.earned_verdict(draft)
     certified = replace(
         draft,

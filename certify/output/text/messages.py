@@ -23,7 +23,9 @@ DESIGN = "Run `certify design`, which looks for an observer that corrects its st
 REDESIGN = "Run `certify design` again to find gains for this plant."
 LOOP = "ρ(M) ≈ {radius} is not below 1, and is most sensitive to the loop {path}."
 NO_SLOPE = "No bound was found on the slope of {function} for {row} in {state}"
-SEARCH = "The search failed: it tried SISIO, the gain observer{taps} and windows of up to {longest:,} steps."
+SEARCH = (
+    "The search failed: it tried SISIO, the gain observer{others} and windows of up to {longest:,} steps."
+)
 OUTSIDE = "an invariant zero at {zero}, outside the unit circle"
 FLOOR = "The limit of {limit} on {name} is below its floor of {floor}, so no observer can meet it"
 LATE = "moves the state, but reaches the outputs {ways}, so no gains can remove it."
@@ -168,6 +170,22 @@ REASONS: dict[str, tuple[str, str]] = {
         "The search found no {observer} observer. Another kind may exist.",
         "Or leave out --observer.",
     ),
+    "quadratic-too-large": (
+        "The quadratic observer is sought on at most {most} states, counting those that slew limits and "
+        "late outputs add.",
+        "Leave out --observer.",
+    ),
+    "quadratic-cannot-cancel": (
+        "No gain of the quadratic observer cancels {names}: an unknown input without a range must reach "
+        "a sensor in the same step, as L H = G needs.",
+        "Leave out --observer: other kinds can wait for the next sample.",
+    ),
+    "quadratic-not-found": (
+        "The search found no P and gains that pass the quadratic observer's LMI in every cell. Another kind "
+        "of observer may exist.",
+        "Leave out --observer.",
+    ),
+    "smaller-slopes": ("", "A narrower domain may also help, since one P must serve all of it."),
     "search-failed": (SEARCH, ""),
     "mend-euler": ("Another observer may exist.", "First mend Euler's step, as the warning says."),
     "may-exist": ("Another observer may exist.", ""),
@@ -194,7 +212,7 @@ WARNINGS: dict[str, str] = {
     "gains-projected": "The gains missed N H = 0 or T G = L H by rounding only, and were projected onto "
     "them. The result holds for the projected gains, which the certificate stores.",
     "taps-stale": "The observer in {file} was designed for an earlier version of this plant. "
-    "The result holds, but `certify design` may find a tighter one, "
+    "It was checked against this one, but `certify design` may find a tighter one, "
     "and `observer: best` never goes stale.",
     "alarms-redesigned": "{file} {problem}, so the alarms are designed again at each start. "
     "Run `certify design FILE -o FILE` to store them.",

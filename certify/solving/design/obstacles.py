@@ -11,10 +11,12 @@ from certify.model.form.build import form_of
 from certify.model.form.nominal import free_form
 from certify.model.jacobian import Enclosure
 from certify.model.system import Box, Model
+from certify.observers.quadratic.observer import Quadratic
 from certify.observers.window import decoupling
 from certify.solving import diagnosis, euler
 from certify.solving.design import affine_stand_in, zeros
 from certify.solving.design.goal import Goal
+from certify.solving.design.quadratic import entry as quadratic
 from certify.solving.design.window import family
 from certify.solving.design.window.exploration import Exploration
 from certify.solving.settings import Clock
@@ -27,6 +29,8 @@ def explain(model: Model, goal: Goal, tried: list[str], longest: int, clock: Clo
         return tuple(missing)
     plain = affine_stand_in.of(form_of(model), model.outputs) if model.is_extended else model
     structural = _structural_cause(model, plain)
+    if tried == [Quadratic.kind]:  # the advice on sensors rests on other kinds
+        return tuple(structural or _no_quadratic(model, clock))
     causes = structural or _failed_search(model, tried, longest, clock)
     clock = clock.of("sensor advice")
     if (state := _mending_sensor(model, goal.without_limits(), clock)) is not None:
@@ -57,8 +61,10 @@ def _failed_search(model: Model, tried: list[str], longest: int, clock: Clock) -
         return [Note("out-of-time")]
     if not longest and not model.is_extended and (slope := diagnosis.unbounded_slope(model)):
         return [slope]
-    has_tried_taps = "taps" in tried and "taps" not in clock.unfinished
-    failed = Note("search-failed", longest=longest, taps=", taps," if has_tried_taps else ",")
+    others = ", taps," if "taps" in tried and "taps" not in clock.unfinished else ","
+    if Quadratic.kind in tried and clock.unfinished.get(Quadratic.kind) != "size":
+        others += " the quadratic observer,"
+    failed = Note("search-failed", longest=longest, others=others)
     if len(tried) == 1:
         is_spent = clock.unfinished.get(tried[0]) == "work"
         return [Note("out-of-work") if is_spent else Note("kind-failed", observer=tried[0])]
@@ -73,6 +79,27 @@ def _failed_search(model: Model, tried: list[str], longest: int, clock: Clock) -
         return [failed, Note("narrow-domain")]
     is_euler = model.discretization is not None and model.discretization.method == "euler"
     return [failed, Note("longer-zoh-step" if is_euler else "longer-step")]
+
+
+def _no_quadratic(model: Model, clock: Clock) -> list[Note]:
+    limit = clock.unfinished.get(Quadratic.kind)
+    if limit == "size":
+        return [Note("quadratic-too-large", most=quadratic.MOST_STATES)]
+    if names := _seen_too_late(model):
+        return [Note("quadratic-cannot-cancel", names=names)]
+    if limit is not None:
+        return [Note("out-of-time") if limit == "time" else Note("out-of-work")]
+    return [Note("quadratic-not-found"), *([Note("smaller-slopes")] if form_of(model).R.any() else [])]
+
+
+def _seen_too_late(model: Model) -> list[str]:
+    """Name the unknown inputs without a range in any d that has H d = 0 and G d ≠ 0."""
+    form = form_of(model)
+    free = np.flatnonzero(form.unbounded & form.unknown_inputs)
+    G, H = np.vsplit(form.S[:, free], [form.n])
+    hidden = exact.kernel(H)
+    harmful = hidden[exact.used_rows(exact.product(hidden, G.T))]
+    return [form.channels[free[j]].source.label for j in exact.used_rows(harmful.T)]
 
 
 def _late_inputs(model: Model) -> Note:
