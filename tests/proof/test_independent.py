@@ -122,7 +122,7 @@ fresh = cache(written)
 
 
 def test_it_shares_no_code_with_certify():
-    files = Path(independent.__file__).parent.glob("*.py")
+    files = Path(independent.__file__).parent.rglob("*.py")
     tree = ast.parse("".join(file.read_text(encoding="utf-8") for file in files))
     imports = [ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
     assert [line for line in imports if any(word in line for word in ("certify", "flint", "helpers"))] == []

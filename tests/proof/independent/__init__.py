@@ -23,9 +23,9 @@ def check(document):
     """Raise Refused at the first claim that fails. The document must be well formed."""
     require(document["format"] in (1, 2, 3), "format")
     certificate = Certificate(document)
-    for count, claim in enumerate(CLAIMS, 1):
+    for claim in CLAIMS:
         try:
             claim(certificate)
         except Refused as refusal:
-            refusal.claim = count
+            refusal.claim = int(claim.__name__.split("_")[1])
             raise

@@ -1,4 +1,4 @@
-"""The numbered claims of docs/certificate.md. To add one, append a function to CLAIMS."""
+"""The numbered claims of docs/certificate.md. To add one, put a function with its number in CLAIMS."""
 
 from fractions import Fraction
 
@@ -32,6 +32,8 @@ def claim_1_digest(c):
     require(c.document["digest"] == digest_of(c.system), "digest")
     require(c.document["observer"] == c.kind and c.kind in KINDS, "observer")
     observer = c.system["observer"]
+    if c.kind == "quadratic":
+        require(c.document["format"] >= 3 and not c.has_constants, "it has format 3, and no constants")
     if "input_delay" in observer or {"by_range", "whole_terms"} & set(observer.get("arrays", {})):
         require(c.document["format"] >= 3 and c.kind != "sisio", "an option of format 3")
         require(observer.get("input_delay", 1) == 1, "the observer's input_delay")
@@ -118,9 +120,19 @@ def is_rounded(c):
     return c.system["rounded"] or (c.system["discretized"] or {}).get("method") == "zoh"
 
 
+def require_own_witness(c, name, condition):
+    require(name == "iii" and condition["Gamma"] is None, "a quadratic observer has only its own LMI")
+    require(np.array_equal(exact(condition["P"]), c.quadratic.P), "the observer's P")
+    require(number(condition["lambda"]) == c.quadratic.decay, "the observer's λ")
+    require(not is_rounded(c) or c.quadratic.decay < 1 - Fraction("1e-10"), "the margin of a rounded model")
+
+
 def claim_6_conditions(c):
     for name, condition in c.document["conditions"].items():
         if not condition["holds"]:
+            continue
+        if c.quadratic:
+            require_own_witness(c, name, condition)
             continue
         M, decay = c.constant("M"), number(condition["lambda"])
         P, Gamma = exact(condition["P"]), exact(condition["Gamma"])
@@ -159,9 +171,13 @@ def claim_7_state_widths(c):
     require(c.document["conditions"]["iii"]["holds"], "(iii)")
     s, rate = exact(c.bounds["state_width"]), number(c.bounds["rate"])
     require(is_finite(s) and (s >= 0).all(), "0 ≤ s < ∞")
-    require(times(c.constant("M"), s) + c.constant("z") <= s, "M s + z ≤ s")
-    steps = 1 if c.kind == "sisio" else c.m
-    require(0 <= rate < INF and rate**steps >= c.constant("spectral_radius"), "rateᵐ ≥ ρ")
+    if c.quadratic:
+        require(c.quadratic.steady(c.quadratic.half_widths) <= s, "the widths at the limit of r")
+        require(0 <= rate < INF and rate**2 >= c.quadratic.decay, "rate² ≥ λ")
+    else:
+        require(times(c.constant("M"), s) + c.constant("z") <= s, "M s + z ≤ s")
+        steps = 1 if c.kind == "sisio" else c.m
+        require(0 <= rate < INF and rate**steps >= c.constant("spectral_radius"), "rateᵐ ≥ ρ")
     require_if_stated(c, "state_share", shares(c, "state"))
 
 
@@ -317,10 +333,10 @@ def claim_11_settling(c):
         return
     limit = exact(c.bounds["state_width"]) * Fraction(11, 10)
     latest, in_a_row = c.bounds["settles_after"] - c.bounds["input_delay"], 0
-    for k, widths in enumerate(recursions.widths(c)):
+    for k, (widths, is_lasting) in enumerate(c.widths()):
         in_a_row = in_a_row + 1 if (widths <= limit).all() else 0
         require(k + 1 - in_a_row <= latest, "a width may be over 1.1 s too late")
-        if in_a_row == c.m:
+        if in_a_row >= c.m and is_lasting:
             return
 
 
@@ -404,21 +420,29 @@ def claim_14_periods(c):
     factors = [Fraction(11, 10) * 2**j for j in range(41)]
     serving = [factor for factor in factors if is_narrow(faults.outputs_one_step_on(form, factor * s))]
     require(bool(serving), "a steady interval is a period wide")
-    for widths in recursions.widths(c):
+    for widths, is_lasting in c.widths():
         require(is_narrow(faults.outputs_one_step_on(form, widths)), "an early interval is a period wide")
         in_a_row = in_a_row + 1 if (widths <= serving[-1] * s).all() else 0
-        if in_a_row == c.m:
+        if in_a_row >= c.m and is_lasting:
             return
 
 
+def claim_18_quadratic(c):
+    """It stands in place of claims 3 to 5, so it comes before 6."""
+    if c.kind == "quadratic" and c.document["conditions"]["iii"]["holds"]:
+        require(c.document["jacobian"] is None, "a quadratic observer has no jacobian")
+        given(c.quadratic, "the observer")
+
+
 UNMARKED = ("observer", "initial", "process_noise", "measurement_noise")
-KINDS = ("sisio", "gain", "window", "taps")
+KINDS = ("sisio", "gain", "window", "taps", "quadratic")
 CLAIMS = (
     claim_1_digest,
     claim_2_jacobians,
     claim_3_sisio,
     claim_4_designed,
     claim_5_spectrum,
+    claim_18_quadratic,
     claim_6_conditions,
     claim_7_state_widths,
     claim_8_input_widths,

@@ -13,6 +13,7 @@ from . import recursions
 from .exact import INF, each, ends, exact, given, identity, left_inverse, require, width
 from .form import Form, is_extended
 from .formulas import POINTS, STEP, evaluate, real
+from .quadratic.bound import Quadratic
 
 
 def digest_of(system):
@@ -50,6 +51,16 @@ class Certificate:
     def lags(self):
         """The recursion of a designed observer."""
         return recursions.taps(self) if self.is_on_form else recursions.window(self)
+
+    @cached_property
+    def quadratic(self):
+        return Quadratic(self) if self.kind == "quadratic" else None
+
+    def widths(self):
+        """The bounds on Δ₀, Δ₁, …, each with whether it counts among m in a row that bound the later ones."""
+        if not self.quadratic:
+            return ((widths, True) for widths in recursions.widths(self))
+        return ((widths, k >= self.quadratic.wait) for k, widths in enumerate(self.quadratic.widths()))
 
     def constant(self, name):
         return exact(given(self.constants[name], name))[()]

@@ -65,8 +65,13 @@ class Monitor:
         self.form = c.form if c.is_on_form else Form(c.system, derivation=c.derivation)
         self.outputs, self.inputs = c.system["outputs"], c.system["inputs"]
         settled = exact(c.bounds["state_width"]) * Fraction(11, 10)
+        self.quadratic = c.quadratic
+        if c.quadratic:
+            settled = settled * c.quadratic.hull_factor
         self.alarms = [Alarm(self.form, stored, settled) for stored in c.evidence.get("alarms", [])]
         self.settled = settled
+        if c.quadratic:
+            return
         one = identity(self.form.n)
         self.N = np.hstack([one, c.constant("K")]) if c.kind == "sisio" else c.lags.noise_gains
         self.steady = left_inverse(one - c.constant("M"))
@@ -93,10 +98,10 @@ class Monitor:
         return all(hull[k] < period for k, (period, _) in periods(form).items())
 
     def catches(self, claim):
-        """e is the least with M e + 4 N |c| ≤ e. The taps that were made for the fault are tried first."""
+        """With an M, e is the least with M e + 4 N |c| ≤ e. The fault's own taps are tried first."""
         form, direction = self.form, self._direction(claim["name"])
         size = abs(direction.column) + direction.rounding + (abs(form.S) + form.S_rounding) @ direction.sigma
-        e = times(self.steady, 4 * times(self.N, size))
+        e = self.quadratic.growth(size) if self.quadratic else times(self.steady, 4 * times(self.N, size))
         in_time = [alarm for alarm in self.alarms if alarm.span <= claim["within"]]
         if claim["name"] in [self.outputs[k] for k in periods(form)]:
             W = outputs_one_step_on(form, self.settled)[self.outputs.index(claim["name"])]

@@ -157,13 +157,16 @@ class Form:
                     name = f"{letter}{j + 1}"
                     linear = poly.plus(linear, self.meanings.get(name, poly.variable(name)), weight)
                     in_terms = poly.plus(in_terms, reader.meanings.get(name, poly.variable(name)), weight)
-            summands = reader.summands(formula) if self.with_terms else []
-            whole = poly.total([linear, *summands])
+            summands = reader.weighted_summands(formula) if self.with_terms else []
+            parts = [summand for _, summand in summands]
+            whole = poly.total([linear, *parts])
             self.right_sides.append(whole)
             if self.free:
                 linear, summands = whole, []
             elif k in self._given("relative_noise"):
-                summands.append(poly.product(poly.variable(f"r{k + 1}"), poly.total([in_terms, *summands])))
+                reading = poly.total([in_terms, *parts])
+                weight = reading[min(reading)] if len(reading) == 1 else 1
+                summands.append((weight, poly.product(poly.variable(f"r{k + 1}"), reading)))
             yield row, linear, summands
 
     def _keep_linear_parts(self):
@@ -186,15 +189,19 @@ class Form:
         self.unknown = [i for i in range(self.p) if i not in self.slewed]
         names = [f"d{i + 1}" for i in self.unknown] + [f"e{j + 1}" for j in self.noisy]
         columns = {name: np.zeros(self.n + self.l, dtype=object) for name in names}
-        factors = {}
+        factors, first_spellings = {}, {}
         for row, linear, summands in self._equations():
             for letter, matrix in ("x", self.linear), ("u", self.known):
                 for j in range(matrix.shape[1]):
                     matrix[row, j] += terms.coefficient(linear, f"{letter}{j + 1}")
             for name, column in columns.items():
                 column[row] = terms.coefficient(linear, name)
-            for summand in filter(poly.names_in, summands):
-                scale = summand[min(summand)]
+            for weight, summand in summands:
+                if not poly.names_in(summand):
+                    continue
+                lead = summand[min(summand)]
+                shape = tuple(sorted((monomial, value / lead) for monomial, value in summand.items()))
+                scale = lead / first_spellings.setdefault(shape, lead / weight)
                 term = tuple(sorted((monomial, value / scale) for monomial, value in summand.items()))
                 factors.setdefault(term, np.zeros(self.n + self.l, dtype=object))[row] += scale
         found = [
@@ -262,9 +269,9 @@ class Form:
             Channel(mean * slow, delta + 2 * moves.shift, *followed, rounding=rounding * slow),
             Channel(padded(tilt) * slow, swing / 2, no_R, {}),
             Channel(mean * padded(fast), Fraction(0), *followed, rounding=rounding * padded(fast)),
-            *(Channel(padded(row), swing, no_R, {}) for row in np.diag(rests * ~fast)),
-            *(Channel(padded(row), reach, no_R, {}) for row in np.diag(area * fast)),
         ]
+        for row, is_fast in zip(np.diag(np.where(fast, area, rests)), fast, strict=True):
+            parts.append(Channel(padded(row), reach if is_fast else swing, no_R, {}))
         if moves.rate:
             column, error = map(padded, step.ramp(h * h * in_dynamics))
             parts.append(Channel(column, Fraction(0), *moves.rate, rounding=error))

@@ -35,27 +35,46 @@ class Reader:
 
     def summands(self, formula):
         """Only numbers are multiplied out, so k*(a - b) stays whole."""
+        return [summand for _, summand in self.weighted_summands(formula)]
+
+    def weighted_summands(self, formula):
+        """Each summand, after the rational factor that is written outside its term."""
         self.source = formula.replace("^", "**")
         return self._summands(ast.parse(self.source, mode="eval").body)
 
+    def _weight(self, node):
+        match node:
+            case ast.Constant():
+                return self._value(node).get((), 0)
+            case ast.UnaryOp(op=ast.USub()):
+                return -self._weight(node.operand)
+            case ast.BinOp(op=ast.Mult()):
+                return self._weight(node.left) * self._weight(node.right)
+            case ast.BinOp(op=ast.Div()):
+                return self._weight(node.left) / self._weight(node.right)
+        return Fraction(1)
+
     def _summands(self, node):
-        def scaled(inner, factor):
-            return [poly.product(factor, part) for part in self._summands(inner)]
+        def scaled(inner, factor, weight):
+            return [(weight * own, poly.product(factor, part)) for own, part in self._summands(inner)]
 
         match node:
             case ast.UnaryOp(op=ast.USub()):
-                return scaled(node.operand, poly.constant(-1))
+                return scaled(node.operand, poly.constant(-1), -1)
             case ast.BinOp(op=ast.Add()):
                 return self._summands(node.left) + self._summands(node.right)
             case ast.BinOp(op=ast.Sub()):
-                return self._summands(node.left) + scaled(node.right, poly.constant(-1))
+                return self._summands(node.left) + scaled(node.right, poly.constant(-1), -1)
             case ast.BinOp(op=ast.Mult()) if not poly.names_in(self._value(node.left)):
-                return scaled(node.right, self._value(node.left))
+                return scaled(node.right, self._value(node.left), self._weight(node.left))
             case ast.BinOp(op=ast.Mult()) if not poly.names_in(self._value(node.right)):
-                return scaled(node.left, self._value(node.right))
+                return scaled(node.left, self._value(node.right), self._weight(node.right))
             case ast.BinOp(op=ast.Div()) if not poly.names_in(self._value(node.right)):
-                return scaled(node.left, self._power(self._value(node.right), -1))
-        return [self._value(node)]
+                return scaled(
+                    node.left, self._power(self._value(node.right), -1), 1 / self._weight(node.right)
+                )
+        value = self._value(node)
+        return [(self._weight(node), value)]
 
     def _value(self, node):
         match node:

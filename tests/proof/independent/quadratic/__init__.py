@@ -1,0 +1,1 @@
+"""Claim 18: the quadratic observer."""
