@@ -24,7 +24,7 @@ WHOLE_LOOK = {"marker": "s", "color": "0.3", "fillstyle": "none"}
 BETWEEN = "Each point is proved alone, and nothing between them."
 
 
-class Axis(NamedTuple):
+class SweptAxis(NamedTuple):
     """One key's axis. `places` is by value. Values that are not all numbers stand in the order given."""
 
     key: str
@@ -32,12 +32,12 @@ class Axis(NamedTuple):
     is_numeric: bool
 
     @staticmethod
-    def of(key: str, values: list[str]) -> "Axis":
+    def of(key: str, values: list[str]) -> "SweptAxis":
         numbers = [rational.parse(value) for value in values]
         places = [rational.nearest(number) for number in numbers if number is not None]
         if len(places) == len(values) and all(abs(place) < 1e100 for place in places):
-            return Axis(key, dict(zip(values, places, strict=True)), True)
-        return Axis(key, {value: float(k) for k, value in enumerate(dict.fromkeys(values))}, False)
+            return SweptAxis(key, dict(zip(values, places, strict=True)), True)
+        return SweptAxis(key, {value: float(k) for k, value in enumerate(dict.fromkeys(values))}, False)
 
 
 def _varied_keys(axes: dict[str, list[str]]) -> list[str]:
@@ -74,7 +74,7 @@ def _label(axis: Any, values: list[str], is_slanted: bool) -> None:
     axis.set_ticks(range(0, len(values), step), [drawable(value, 22) for value in values[::step]], **slant)
 
 
-def _curves(ax: Any, axis: Axis, rows: list[Row], name: str) -> None:
+def _curves(ax: Any, axis: SweptAxis, rows: list[Row], name: str) -> None:
     rows = sorted(rows, key=lambda row: axis.places[row.values[axis.key]])
     x = np.array([axis.places[row.values[axis.key]] for row in rows])
     widths, floors, limits = (_column(rows, part, name) for part in ("widths", "floors", "limits"))
@@ -108,7 +108,7 @@ def _curves(ax: Any, axis: Axis, rows: list[Row], name: str) -> None:
         ax.xaxis.set_major_formatter("{x:g}")
 
 
-def _map(figure: Figure, ax: Any, across: Axis, upward: Axis, rows: list[Row], name: str) -> None:
+def _map(figure: Figure, ax: Any, across: SweptAxis, upward: SweptAxis, rows: list[Row], name: str) -> None:
     """Draw one name's widths over two keys, with a cell for each point."""
     orders = [sorted(axis.places, key=axis.places.__getitem__) for axis in (across, upward)]
     places = [{value: k for k, value in enumerate(order)} for order in orders]
@@ -138,9 +138,9 @@ def _map(figure: Figure, ax: Any, across: Axis, upward: Axis, rows: list[Row], n
 
 
 def draw(table: SweepTable, kind: str) -> bytes:
-    across, *others = (Axis.of(key, table.axes[key]) for key in _varied_keys(table.axes))
+    across, *others = (SweptAxis.of(key, table.axes[key]) for key in _varied_keys(table.axes))
     if table.is_ranked:
-        across = Axis.of(across.key, [row.values[across.key] for row in table.rows])
+        across = SweptAxis.of(across.key, [row.values[across.key] for row in table.rows])
     names = table.foremost(MOST_PANELS)
     columns = min(2, len(names))
     lines = math.ceil(len(names) / columns)
