@@ -70,6 +70,7 @@ def test_a_scalar_plant_has_the_closed_form(a, w, v):
     reach = min(w / (1 - a) if a < 1 else np.inf, w + a * v)
     assert len(certificate.observer.L) == 1
     assert 2 * min(reach, v) <= certificate.bounds.state_width[0] <= 1.03 * 2 * min(reach, v)
+    assert certificate.bounds.rate < 0.8 or reach < v  # no λ narrows a measured state, so the least serves
     assert reach <= certificate.observer.P[0, 0] ** -0.5 * (1 + 1e-9)
 
 

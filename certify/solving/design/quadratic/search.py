@@ -124,7 +124,7 @@ class Level:
         best = None
         for gap in gaps:
             found = self.solved(float(gap), weight)
-            if best is not None and (found is None or found.cost > best.cost):
+            if best is not None and (found is None or found.cost > best.cost - LEAST_GAIN / 10):
                 break
             best = found
         return best
