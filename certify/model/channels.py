@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from flint import fmpq
 
-from certify.arithmetic import exact
+from certify.arithmetic import exact, upward
 from certify.arithmetic.exact import Exact, Flags, Floats
 from certify.arithmetic.interval import Interval, round_up
 from certify.formulas.enclosures.evaluation import Region
@@ -149,6 +149,17 @@ class Form:
     @cached_property
     def delta(self) -> Floats:
         return np.array([round_up(channel.span.width) for channel in self.channels])
+
+    @cached_property
+    def gain(self) -> Floats:
+        """|[A; C]| + |S| R, rounded up. A plain interval step gives [x⁺; y] widths of gain·Δx + noise."""
+        linear, S = (upward.inflated(exact.up(exact.absolute(X)), 1) for X in (self.linear, self.S))
+        return upward.add(linear, upward.product(S, self.R))
+
+    @cached_property
+    def noise(self) -> Floats:
+        """|S| δ, rounded up."""
+        return upward.product(upward.inflated(exact.up(exact.absolute(self.S)), 1), self.delta)
 
     @cached_property
     def unbounded(self) -> Flags:

@@ -31,9 +31,7 @@ class Prediction:
         self.outputs = list(periods)
         self.periods = np.array([[round_down(period.lo)] for period in periods.values()])
         self.states, self.rows = slice(form.n), [form.n + k for k in periods]
-        linear, S = (upward.inflated(exact.up(exact.absolute(X)), 1) for X in (form.linear, form.S))
-        self.gain = upward.add(linear, upward.product(S, form.R))
-        self.noise = upward.product(S, form.delta)[:, None]
+        self.gain, self.noise = form.gain, form.noise[:, None]
         self.domain = np.array([[round_up(side.rounded_outward().width)] for side in form.domain])
 
     def _widths(self, rows: slice | list[int], widths: Floats) -> Floats:

@@ -37,7 +37,8 @@ class FreshStart:
 @np.errstate(all="ignore")
 def search(form: Form, equations: Equations) -> FreshStart | None:
     """Find a fresh start, or None. `equations` are those of the observer."""
-    rows, widths = spread.from_the_domain(form, equations.gain[: form.n])
+    gain = form.gain if form.input_delay else equations.gain  # those equations take a slewed input apart
+    rows, widths = spread.from_the_domain(form, gain[: form.n])
     is_free, solved = np.isinf(widths), None
     unknown = hidden.of(form, is_free)
     if (is_free & ~unknown.unseen).any():
