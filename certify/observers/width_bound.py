@@ -32,6 +32,7 @@ class Responses(NamedTuple):
 
 class WidthBound(ABC):
     hull_factor = 1.0  # under the least fault, the hull of a settled box and the truth is this much wider
+    unclaimed: tuple[int, ...] = ()  # the outputs, and then inputs, whose faults `growth` does not cover
 
     @abstractmethod
     def widths(self) -> Iterator[Floats]:

@@ -27,7 +27,10 @@ def sizes_caught(certificate: Certificate, alarms: tuple[Alarm, ...]) -> Floats:
     model, settled = certificate.model, _settled(certificate)
     form = certificate.observer.form(model)
     caught = sizes.detectable_sizes(form, alarms, settled)
-    return wrapping.sizes(model, form, alarms, settled, caught) if model.extensions.periods else caught
+    if model.extensions.periods:
+        caught = wrapping.sizes(model, form, alarms, settled, caught)
+    caught[:, list(given(certificate.running, "constants").bound.unclaimed)] = np.inf
+    return caught
 
 
 def largest_errors(certificate: Certificate) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 import cvxpy as cp
+import few_cells
 import numpy as np
 import pytest
 from helpers import problem_of, run, write
@@ -13,6 +14,9 @@ from hypothesis import strategies as st
 
 from certify.api import pipeline
 from certify.model import regions
+from certify.observers.alarms.taps import Alarm
+from certify.observers.taps.identity import Taps
+from certify.proof import detection
 from certify.runtime.start import start
 from certify.solving import prover
 from certify.solving.design import search
@@ -164,3 +168,23 @@ def test_a_design_tries_it_only_where_slopes_vary(tmp_path):
     chosen = search.design(problem_of(**turning), Settings("direct"), lambda note: None)
     assert chosen.observer.kind == "quadratic"
     assert [tried.verdict for tried in chosen.alternatives] == ["not_certified"] * 4 + ["certified"]
+
+
+def test_the_first_steps_count_a_slewed_input_that_is_bounded_late():
+    keys = {"inputs": "[u]", "unknown_inputs": "[d]", "f": "[0.5*u*x1 + d]", "g": "[x1]", "slew": "{d: 0.02}"}
+    keys |= {"domain": "{x1: [-9, 9], u: [-1, 1], d: [-1, 1]}", "delays": "{u: 1}", "initial": 0}
+    problem = few_cells.with_quadratic(problem_of(**keys), u=2)
+    late = replace(problem, observer=replace(problem.observer, input_delay=1))
+    prompt, delayed = (prover.prove(each, Settings("direct")).running.bound for each in (problem, late))
+    P = problem.observer.P
+    assert delayed.first_level == prompt.first_level >= np.abs(P).sum()  # d, and so x, are unknown by ±1
+
+
+def test_no_fault_is_proved_on_an_input_that_selects_the_cell():
+    keys = {"inputs": "[u]", "f": "[0.1*sin(x1) + u + 0.1*sign(u)]", "g": "[x1]", "domain": "{u: [-9, 9]}"}
+    one_step_back = Alarm(1, "bias", 1, Taps(np.array([[[1.0]], [[0.0]]]), np.zeros((0, 1, 1))))
+    sizes = []
+    for cells in {}, {"u": 4}:
+        certificate = prover.prove(few_cells.with_quadratic(problem_of(**keys), **cells), Settings("direct"))
+        sizes.append(detection.sizes_caught(certificate, (one_step_back,))[0, 1, 0])
+    assert sizes[0] < sizes[1] == np.inf

@@ -69,10 +69,9 @@ class QuadraticBound(WidthBound):
     def __init__(self, analysis: QuadraticAnalysis, initial: Box) -> None:
         self.analysis, form = analysis, analysis.form
         domain = np.array([round_up(side.rounded_outward().width) for side in form.domain])
-        noise = upward.product(upward.inflated(exact.up(exact.absolute(form.S[: form.n])), 1), form.delta)
         self.early = [np.minimum(exact.up(initial.width), domain)]
         for _ in range(analysis.cells.wait):
-            moved = upward.add(upward.product(analysis.equations.gain[: form.n], self.early[-1]), noise)
+            moved = upward.add(upward.product(form.gain, self.early[-1]), form.noise)[: form.n]
             self.early.append(np.minimum(moved, domain))
         b = upward.times(self.early.pop()[analysis.cells.kept], 0.5)
         self.first_level = float(upward.product(b[None], upward.product(np.abs(analysis.lyapunov.P), b))[0])
@@ -80,6 +79,9 @@ class QuadraticBound(WidthBound):
         # Under a fault, a term is taken on a box that may miss the truth, and q̂ may lie at one end of its
         # interval. Errors may then double, while the box keeps its radius.
         self.hull_factor = 1.5 if any(cell.form.terms for cell in analysis.proved) else 1.0
+        # With a fault on one of these, the cell that is taken need not be the plant's.
+        late = (form.l + j for j in analysis.cells.chains)
+        self.unclaimed = (*(selector.row for selector in analysis.selectors), *late)
 
     def levels(self) -> Iterator[float]:
         """r, from the first step that is no interval step."""
@@ -104,18 +106,12 @@ class QuadraticBound(WidthBound):
         """r moves one way, towards its steady level. So one r that is low enough suffices."""
         analysis, limit = self.analysis, exact.down(exact.of_doubles(s) * SETTLED_WITHIN)
         roots = (limit[analysis.cells.kept] / 2 - analysis.offsets) / analysis.slopes
-        enough = min(float(np.nanmin(roots, initial=1e150)), 1e150) ** 2 * (
-            1 - 1e-10
-        )  # a guess, checked next
-        if (
-            enough < analysis.steady_level
-            or not (analysis.widths_at(enough, analysis.offsets) <= limit).all()
-        ):
+        enough = np.nanmin(roots, initial=1e150) ** 2 * (1 - 1e-10)  # a guess, which is checked next
+        is_enough = (analysis.widths_at(enough, analysis.offsets) <= limit).all()
+        if not is_enough or enough < analysis.steady_level:
             return None
         too_wide = [k for k, widths in enumerate(self.early) if not (widths <= limit).all()]
-        for k, level in zip(
-            range(len(self.early), len(self.early) + latest + 1), self.levels(), strict=False
-        ):
+        for k, level in enumerate(itertools.islice(self.levels(), max(latest + 1, 0)), len(self.early)):
             if level <= enough:
                 step = k if k > len(self.early) else max(too_wide, default=-1) + 1
                 return step if step <= latest else None
@@ -125,13 +121,10 @@ class QuadraticBound(WidthBound):
         return QuadraticBound(self.analysis, initial)
 
     def _is_noise_in_every_cell(self, noise: Floats) -> bool:
-        """A fault may pick the wrong cell, change what a late input does, or drive a state out of a cell's
-        own sampling."""
-        cells, form = self.analysis.cells, self.analysis.form
-        selecting = [form.n + selector.row for selector in self.analysis.selectors if selector.row < form.l]
-        shifted = [j for chain in cells.chains.values() for j in chain]
+        """A fault on a differential equation's input is sized by the whole domain's sampling alone."""
+        cells = self.analysis.cells
         is_sampled_apart = cells.plant.extensions.is_continuous and (cells.axes or cells.wait)
-        return not noise[[*selecting, *shifted, *range(form.own_states if is_sampled_apart else 0)]].any()
+        return not (is_sampled_apart and noise[: cells.plant.n].any())
 
     def growth(self, noise: Floats) -> Floats | None:
         """By Minkowski's inequality, √r gains no more than the added noise would give it alone."""

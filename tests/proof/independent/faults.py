@@ -101,6 +101,10 @@ class Monitor:
         """With an M, e is the least with M e + 4 N |c| ≤ e. The fault's own taps are tried first."""
         form, direction = self.form, self._direction(claim["name"])
         size = abs(direction.column) + direction.rounding + (abs(form.S) + form.S_rounding) @ direction.sigma
+        cut = [name for name in self.quadratic.axes if name[0] == "u"] if self.quadratic else []
+        require(
+            claim["name"] not in [form.system["inputs"][int(name[1:]) - 1] for name in cut], "a cut input"
+        )
         e = self.quadratic.growth(size) if self.quadratic else times(self.steady, 4 * times(self.N, size))
         in_time = [alarm for alarm in self.alarms if alarm.span <= claim["within"]]
         if claim["name"] in [self.outputs[k] for k in periods(form)]:
