@@ -12,22 +12,22 @@ from certify.arithmetic.exact import Flags, Floats
 from certify.loading.logs.samples import Chunk
 from certify.model import regions
 from certify.model.system import Model
-from certify.monitoring.monitor import Diagnosis
+from certify.monitoring.diagnosis.episodes import QUIET_STEPS, Diagnosis
 from certify.monitoring.replay import ObservedRows, RaisedAlarm
 
 MOST_BINS, MOST_EPISODES = 1000, 1000
-QUIET_STEPS = 50  # without an alarm end an episode
 
 
 @dataclass
 class Episode:
-    """`finding` is that of its first alarm, and `signals` counts the alarms for which each was a cause."""
+    """`finding` is that of its first alarm. `signals` counts the causes of the alarms that are no repeats."""
 
     first: int
     line: int
     finding: Diagnosis
     last: int
     alarms: int = 0
+    repeats: int = 0
     signals: Counter[int] = field(default_factory=Counter)
 
 
@@ -53,7 +53,10 @@ class Episodes:
         self.alarms += 1
         self.latest.last = step
         self.latest.alarms += 1
-        self.latest.signals.update(finding.causes)
+        if finding.is_repeated:
+            self.latest.repeats += 1
+        else:
+            self.latest.signals.update(finding.causes)
 
 
 class Outline(NamedTuple):

@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.exact import Flags, Floats
-from certify.monitoring import isolation, misses
+from certify.monitoring.diagnosis import misses
+from certify.monitoring.diagnosis.episodes import Diagnoser
+from certify.monitoring.diagnosis.episodes import Diagnosis as Diagnosis
+from certify.monitoring.diagnosis.isolation import Record
+from certify.monitoring.diagnosis.misses import Miss
 from certify.monitoring.horizon.bridge import Bridge
 from certify.monitoring.horizon.narrowing import MOST_NARROWED
-from certify.monitoring.isolation import Record, Suspect
-from certify.monitoring.misses import Miss
 from certify.monitoring.parts import MonitorParts
 from certify.monitoring.with_residuals import MonitoredRow, ObserverWithResiduals
-from certify.monitoring.wrapping import hints
 from certify.monitoring.wrapping.blocks import BlockUnwrapping
-from certify.monitoring.wrapping.hints import Wrap
 from certify.runtime.common.boxes import Boxes
 from certify.runtime.residuals import Residuals
 from certify.runtime.runner import Step, side_by_side
@@ -32,30 +32,6 @@ LONGEST_BLOCK, BLOCK_VALUES = 1 << 15, 1 << 18  # rows, and rows × signals
 COMPLETE_ROWS = 8  # before the observer takes over from a bridge
 LONGEST_BRIDGED_GAP = 20_000
 TRUSTED = np.ones(1, dtype=bool)
-
-
-class Diagnosis(NamedTuple):
-    """Of an alarm. `suspects` is None if they were not sought, and empty if no one signal explains it."""
-
-    miss: Miss | None
-    suspects: tuple[Suspect, ...] | None
-    wrap: Wrap | None = None  # that the file may lack
-    terms: tuple[str, ...] = ()  # the named terms whose boxes miss their ranges
-    parameters: tuple[str, ...] = ()  # those with a slew limit, if no values of them fit the rows
-
-    @property
-    def causes(self) -> list[int]:
-        """The suspects, or else the signal that missed."""
-        if self.suspects is not None:
-            return [suspect.signal for suspect in self.suspects]
-        return [] if self.miss is None else [self.miss.signal]
-
-    def told_later(self, steps: int) -> "Diagnosis":
-        """A suspect's lags count back from the row on which the alarm is told."""
-        if self.suspects is None:
-            return self
-        moved = (s._replace(lags=range(s.lags.start + steps, s.lags.stop + steps)) for s in self.suspects)
-        return self._replace(suspects=tuple(moved))
 
 
 class Seen(NamedTuple):
@@ -78,8 +54,9 @@ class Seen(NamedTuple):
 
 class Monitor:
     def __init__(self, shared_parts: MonitorParts, explains: bool = True) -> None:
-        """If it `explains`, it seeks the culprits of each alarm."""
+        """If it `explains`, it seeks the culprits of each episode of alarms."""
         self.shared_parts, self.explains = shared_parts, explains
+        self.diagnoser = Diagnoser(shared_parts)
         self.count = 0  # of the steps so far
         self.block = FIRST_BLOCK  # the rows that the observer takes next at once
         self.bridge: Bridge | None = None
@@ -222,18 +199,11 @@ class Monitor:
             0,
         )
 
-    def finding(self, miss: Miss | None, state: Boxes) -> Diagnosis:
+    def finding(self, step: int, miss: Miss | None, state: Boxes) -> Diagnosis:
         """Diagnose an alarm on the record's last row. A lost observer's alarms may only echo an old one."""
         if not self.explains or self.is_lost:
             return Diagnosis(miss, None)
-        model = self.shared_parts.model
-        terms = misses.of_terms(self.shared_parts.plant, state, self.record.rows[-1][model.l :])
-        if terms and miss is None:  # the search for suspects knows no ranges, and would clear no signal
-            return Diagnosis(None, None, terms=terms)
-        found = Diagnosis(miss, isolation.search(self.shared_parts, self.record, state))
-        blamed = found.causes if miss is None else [*found.causes, miss.signal]
-        outputs = [k for k in blamed if k < model.l and k not in model.extensions.periods]
-        return found._replace(wrap=hints.suspected(self.record.rows, outputs))
+        return self.diagnoser(step, self.record, miss, state)
 
     def after_an_alarm(self) -> None:
         self.trusted, self.block = False, FIRST_BLOCK
@@ -267,7 +237,7 @@ class Monitor:
             if k > 0:
                 before = MonitoredRow(y[k - 1], u[k - 1], step.state.in_runs(slice(k - 1, k)))
             miss = explained(observer, before, y[k], u[k], k)
-            found[k] = self.finding(miss, step.state.in_runs(slice(k, k + 1)))
+            found[k] = self.finding(self.count + k, miss, step.state.in_runs(slice(k, k + 1)))
             self.after_an_alarm()
         observer.keep(y[: len(step.alarm)], u, step.state)
         self.overflowed += int((~step.state.is_bounded).any(axis=0).sum())
@@ -332,7 +302,7 @@ class Monitor:
         return self.bridge
 
     def _alarmed(self, step: Step, miss: Miss | None) -> Seen:
-        finding = self.alarm_in_gap or self.finding(miss, step.state)
+        finding = self.alarm_in_gap or self.finding(self.count, miss, step.state)
         self.alarm_in_gap = None
         self.after_an_alarm()
         return Seen(step._replace(alarm=np.array([True])), np.array([False]), {0: finding})

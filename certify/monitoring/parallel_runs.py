@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from certify.arithmetic.exact import Floats
-from certify.monitoring.isolation import Record
+from certify.monitoring.diagnosis.isolation import Record
 from certify.monitoring.monitor import Monitor, Seen, explained
 from certify.monitoring.parts import MonitorParts
 from certify.monitoring.with_residuals import MonitoredRow, ObserverWithResiduals
@@ -62,7 +62,8 @@ class ParallelRuns:
             seen = self._with_those_apart(seen, logged, u)
         for run in alarms:
             monitor = self._set_apart(run)
-            seen.findings[run] = monitor.finding(misses[run], step.state.in_runs(slice(run, run + 1)))
+            state = step.state.in_runs(slice(run, run + 1))
+            seen.findings[run] = monitor.finding(self.count - 1, misses[run], state)
             monitor.after_an_alarm()
         return seen
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from certify.arithmetic.exact import Floats
-from certify.monitoring.monitor import Diagnosis, Seen
+from certify.monitoring.diagnosis.episodes import Diagnosis
+from certify.monitoring.monitor import Seen
 from certify.runtime.common.boxes import Boxes
 from certify.runtime.parameters import ParameterBoxes, Slices
 from certify.runtime.parts import RuntimeParts

@@ -70,7 +70,8 @@ def test_alarms_close_together_are_one_episode(tmp_path):
     done = observe(tmp_path, "u1,y1\n" + "".join(rows))
     assert (
         "2 episodes; 4 rows not trusted" in done.stderr
-        and "3 alarms up to step 40. Their likely causes: y1 (3), u1 (3)" in done.stderr
+        and "3 alarms up to step 40. The cause of 2 of them is repeated, and was not sought again"
+        in done.stderr
     )
 
 

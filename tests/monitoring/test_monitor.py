@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import certify
-from certify.monitoring import isolation, monitor
+from certify.monitoring import monitor
+from certify.monitoring.diagnosis import isolation
 
 W, V = Fraction("0.01"), Fraction("0.05")
 TURNING = {"A": [[0.9, -0.5], [0.5, 0.9]], "B": [1, 0], "C": [[1, 0]], "domain": {"u1": [-1, 1]}}
@@ -131,6 +132,26 @@ def test_after_a_spike_trust_returns_wherever_the_state_has_gone(name):
         trusted.append(estimate.trusted)
     assert trusted.index(True) == (len(y) == 1) and all(trusted[1:])
     assert (widths(estimate) <= 1.1 * designed(name).bounds.state_width).all()
+
+
+def test_culprits_are_sought_once_for_an_episode_and_anew_for_the_next(monkeypatch):
+    searches, search = [], isolation.search
+    monkeypatch.setattr(isolation, "search", lambda *given: searches.append(1) or search(*given))
+    observer = certify.Observer(certify.System(A=0.5, C=[[1], [1], [1]], **BOXES))
+    faults = {k: [3, 0, 0] for k in (*range(10, 30), 79)} | {130: [0, 0, -7]}
+    alarms = {k: e for k in range(135) if (e := observer.step(faults.get(k, [0, 0, 0]))).alarm}
+    assert {k: e.cause for k, e in alarms.items()} == {k: "y3" if k == 130 else "y1" for k in faults}
+    assert len(searches) == 2
+    (first,), (new,) = alarms[10].culprits, alarms[130].culprits
+    assert first.lower < 3 < first.upper and first.steps == range(10, 11)
+    assert alarms[79].culprits == (first,)  # the interval is still that of step 10
+    assert new.lower < -7 < new.upper and new.steps == range(130, 131)
+
+
+def test_an_input_outside_its_range_is_blamed_within_a_sensors_episode():
+    observer = certify.Observer(certify.System(A=0.5, B=1, C=[[1], [1]], domain={"u1": [-1, 1]}, **BOXES))
+    rows = [([0, 0], 0)] * 5 + [([9, 0], 0), ([0, 0], 0), ([0, 0], 4)]
+    assert [observer.step(y, u).cause for y, u in rows][5:] == ["y1", "", "u1"]
 
 
 def test_a_slow_drift_sounds_the_alarm_when_it_must():

@@ -12,11 +12,11 @@ import numpy as np
 
 from certify.arithmetic import exact
 from certify.arithmetic.exact import Floats
+from certify.monitoring.diagnosis.isolation import with_room
 from certify.monitoring.fitting.noise import Noise
 from certify.monitoring.fitting.windows import LogWindow
 from certify.monitoring.horizon.identity import Horizon
 from certify.monitoring.horizon.polytope import Polytope
-from certify.monitoring.isolation import with_room
 from certify.monitoring.parts import MonitorParts, Solvers
 from certify.proof.certificate import Certificate
 from certify.proof.problem import Problem

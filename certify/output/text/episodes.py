@@ -7,9 +7,9 @@ from certify.arithmetic import numbers
 from certify.base.errors import counted, listed
 from certify.model import regions
 from certify.model.system import Model
+from certify.monitoring.diagnosis.episodes import Diagnosis
+from certify.monitoring.diagnosis.isolation import Suspect
 from certify.monitoring.digest import Episode, Episodes, Itinerary
-from certify.monitoring.isolation import Suspect
-from certify.monitoring.monitor import Diagnosis
 from certify.monitoring.replay import RaisedAlarm
 from certify.observers.alarms import faults
 from certify.proof.pages import by_region
@@ -60,10 +60,18 @@ def wrap_hint(model: Model, finding: Diagnosis) -> list[str]:
     return [f"{name} jumped by about {period}. If it wraps, add `periods: {{{key}: {period}}}`."]
 
 
+def _earlier_cause(model: Model, finding: Diagnosis) -> str:
+    if causes := cause(model, finding):
+        return f"Likely cause, as found at an earlier alarm: {causes}."
+    return "No one sensor or actuator explained an earlier alarm, and none was sought again."
+
+
 def alarm(model: Model, alarm: RaisedAlarm) -> str:
     """Describe an alarm in one line, as it is raised."""
     line = f"Step {alarm.step} (line {alarm.line}): {_describe_miss(model, alarm.finding)}."
-    if alarm.finding.suspects == ():
+    if alarm.finding.is_repeated:
+        line += f" {_earlier_cause(model, alarm.finding)}"
+    elif alarm.finding.suspects == ():
         line += " No one sensor or actuator explains it."
     elif causes := cause(model, alarm.finding):
         line += f" Likely cause: {causes}."
@@ -73,6 +81,9 @@ def alarm(model: Model, alarm: RaisedAlarm) -> str:
 def episode(model: Model, episode: Episode) -> list[str]:
     suspects = episode.finding.suspects
     lines = [f"Step {episode.first} (line {episode.line}): {_describe_miss(model, episode.finding)}."]
+    if episode.finding.is_repeated:  # it arose in a gap, soon after another, and was told much later
+        lines.append(f"  {_earlier_cause(model, episode.finding)}")
+        suspects = None
     lines += [f"  {_suspect(model, suspect, episode.first)}" for suspect in (suspects or ())[:MOST_LISTED]]
     if suspects == ():
         lines.append(f"  {NO_SUSPECT}")
@@ -82,6 +93,8 @@ def episode(model: Model, episode: Episode) -> list[str]:
             f"{signal_name(model, j)} ({count:,})" for j, count in episode.signals.most_common(3)
         )
         causes = f" Their likely causes: {often}." if often else ""
+        if episode.repeats:
+            causes = f" The cause of {episode.repeats:,} of them is repeated, and was not sought again."
         lines.append(f"  {counted(episode.alarms, 'alarm')} up to step {episode.last}.{causes}")
     return lines
 

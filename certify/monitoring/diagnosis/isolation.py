@@ -113,6 +113,12 @@ def _error(polytope: Polytope, logged: Floats, signal: int, first_lag: int, wide
     return bounded
 
 
+def stray_inputs(parts: MonitorParts, u: Floats) -> list[int]:
+    """The signals of the inputs that are outside their ranges."""
+    ranges = parts.plant.inputs
+    return [parts.model.l + int(j) for j in np.flatnonzero((u < ranges.lowest) | (u > ranges.highest))]
+
+
 def search(parts: MonitorParts, record: Record, state: Boxes) -> tuple[Suspect, ...] | None:
     """Find the suspects for an alarm.
 
@@ -128,16 +134,13 @@ def search(parts: MonitorParts, record: Record, state: Boxes) -> tuple[Suspect, 
     )
     sizes = np.where(np.isfinite(sizes) & (sizes > 0), sizes, sizes[np.isfinite(sizes)].max(initial=1))
     polytope, uncleared = parts.polytope(len(rows)), []
-    is_outside = (rows[-1, model.l :] < plant.inputs.lowest) | (rows[-1, model.l :] > plant.inputs.highest)
-    suspects = model.l + np.flatnonzero(is_outside) if is_outside.any() else np.arange(rows.shape[1])
-    for signal in suspects.tolist():
+    strays = stray_inputs(parts, rows[-1, model.l :])
+    for signal in strays or range(rows.shape[1]):
         without = rows.copy()
         without[:, signal] = np.nan
         polytope.load(with_room(_horizon(parts, without, first), sizes))
         if polytope.refutation() is None:
-            is_seen_at_once = (
-                signal < model.l or is_outside.any() or form.known[form.n :, signal - model.l].any()
-            )
+            is_seen_at_once = signal < model.l or bool(strays) or form.known[form.n :, signal - model.l].any()
             widest = np.sqrt(ROOM) * sizes[signal]  # a wider interval speaks only of the room
             uncleared.append(
                 _error(polytope, rows[::-1, signal, 0], signal, 0 if is_seen_at_once else 1, widest)
