@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("CERTIFY_NATIVE", "never")  # or a test would depend on the builds that others kept
 os.environ.pop("GITHUB_STEP_SUMMARY", None)
 settings.register_profile(
     "seeded",

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from certify.arithmetic.exact import Flags, Floats
 from certify.monitoring.diagnosis import misses
@@ -82,6 +83,19 @@ class Monitor:
     @cached_property
     def observer(self) -> ObserverWithResiduals:
         return ObserverWithResiduals(self.shared_parts, 1)
+
+    @property
+    def rows_at_once(self) -> int:
+        """How many rows of a file to give it together."""
+        return self.block
+
+    @property
+    def notes(self) -> list[str]:
+        """Remarks on how it ran."""
+        return []
+
+    def expect(self, steps: NDArray[np.int64], values: Floats) -> None:
+        """Take note of the next rows of a log, before any of them is run."""
 
     def run(self, y: Floats, u: Floats) -> Seen:
         """`y` and `u` are steps × size × 1, with NaN for a missing sample."""

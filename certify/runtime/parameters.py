@@ -68,7 +68,7 @@ class ParameterBoxes:
         ends = np.where(slices.is_live, slices.values.ends, -np.inf)
         return Boxes(ends.reshape(-1, SLICES).max(axis=1, keepdims=True))
 
-    def _moved(self, box: Boxes, steps: int, rows: slice | np.ndarray = slice(None)) -> Boxes:
+    def moved(self, box: Boxes, steps: int, rows: slice | np.ndarray = slice(None)) -> Boxes:
         """Where these parameters may be up to so many steps later. A constant stays exactly."""
         reach = upward.times(self.limits[rows], float(steps)).reshape(box.upper.shape)
         moved = np.where(np.vstack([reach, reach]) > 0, (box + Boxes.radius(reach)).ends, box.ends)
@@ -101,8 +101,8 @@ class ParameterBoxes:
 
         # A parameter may move within the step. The other parameters are anywhere in their boxes.
         count, plant, x = len(self.owner), self.plant, slices.states
-        values = self._moved(slices.values, 1, self.owner)
-        theta = np.repeat(self._moved(hull, 1).ends, count, axis=1).reshape(2, -1, count)
+        values = self.moved(slices.values, 1, self.owner)
+        theta = np.repeat(self.moved(hull, 1).ends, count, axis=1).reshape(2, -1, count)
         theta[:, self.owner, np.arange(count)] = values.ends
         u, q = (Boxes(np.repeat(part.ends, count, axis=1)) for part in (u, plant.spans))
         q = q.replaced(
@@ -123,7 +123,7 @@ class ParameterBoxes:
         if not is_trusted:
             return self.start(step + 1), self.ranges.box, False
         if step > slices.step or not box.is_bounded.all():
-            slices = self.start(step, self._moved(self._hull(slices), step - slices.step))
+            slices = self.start(step, self.moved(self._hull(slices), step - slices.step))
         if not box.is_bounded.all():
             return slices, self._hull(slices), False
         y = self.late.as_modelled(y, step).copy()

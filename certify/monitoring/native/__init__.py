@@ -1,0 +1,1 @@
+"""A monitor whose steps run in the exported C."""

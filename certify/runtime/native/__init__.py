@@ -1,0 +1,1 @@
+"""The exported C, built on this machine and loaded into this process."""
