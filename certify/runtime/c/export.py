@@ -19,6 +19,7 @@ from certify.runtime.c.tables import Tables
 from certify.runtime.parts import RuntimeParts
 
 LEAST_REFERENCE = 1e-6  # of what noise does to a state
+MOST_START_WEIGHTS = 16_000  # for alarms; they serve only while the history fills
 
 
 @dataclass
@@ -37,6 +38,7 @@ class Export:
     switches: set[str] = field(default_factory=set)
     caveats: list[str] = field(default_factory=list)
     has_terms: bool = False  # among the signals
+    most_start_weights: float = MOST_START_WEIGHTS
 
     @property
     def model(self) -> Model:

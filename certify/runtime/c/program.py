@@ -6,7 +6,7 @@ from certify.observers.taps.recursion import TapsRecursion
 from certify.observers.window.recursion import WindowRecursion
 from certify.proof.regions import claims
 from certify.runtime.c import assembly, spelling
-from certify.runtime.c.export import Export
+from certify.runtime.c.export import MOST_START_WEIGHTS, Export
 from certify.runtime.c.tables import Tables
 from certify.runtime.c.writers import bank, fresh_start, history, plant, quadratic, terms, window
 from certify.runtime.parts import RuntimeParts
@@ -74,8 +74,8 @@ def _write(export: Export) -> None:
     }
 
 
-def written(shared_parts: RuntimeParts) -> Export:
-    export = Export(shared_parts)
+def written(shared_parts: RuntimeParts, most_start_weights: float = MOST_START_WEIGHTS) -> Export:
+    export = Export(shared_parts, most_start_weights=most_start_weights)
     _write(export)
     if not shared_parts.members:
         return export
@@ -85,6 +85,7 @@ def written(shared_parts: RuntimeParts) -> Export:
     for number, (_, parts) in zip(numbers, shared_parts.members, strict=True):
         entry_widths = claims.entry_widths(parts.certificate, peak) * ROOM_FOR_ROUNDING
         member = Export(parts, Tables(export.observers[-1].tables.total), entry_widths, f"_r{number}")
+        member.most_start_weights = most_start_weights
         assert member.form.n == export.form.n
         _write(member)
         member.switches.add("IS_MEMBER")

@@ -50,7 +50,7 @@ def text(parts: RuntimeParts) -> str | None:
     if not isinstance(Readings(parts.inputs, 1).prompt, duals.DualRows):
         return None
     try:
-        export = program.written(parts)
+        export = program.written(parts, most_start_weights=np.inf)  # every alarm runs from the first step
     except InputError:
         return None
     if any(LATE_START in member.caveats for member in export.members):

@@ -10,8 +10,6 @@ from certify.runtime.c.writers import filters, fresh_start
 from certify.runtime.c.writers.filters import Filter, FilterTables
 from certify.runtime.taps.weights import lagged
 
-MOST_START_WEIGHTS = 16_000  # for alarms; they serve only while the history fills
-
 
 def _observer(export: Export, bank: FilterTables, stages: list[Stage]) -> None:
     form = export.form
@@ -33,7 +31,7 @@ def _alarms(export: Export) -> list[Filter]:
         f"{alarm.fault} on {names[alarm.signal]}, {counted(alarm.span, 'step')} old" for alarm in alarms
     ]
     of_alarms = filters.of_taps(lagged(export.form, stacked(export.form, alarms)), labels)
-    kept, room = [], MOST_START_WEIGHTS
+    kept, room = [], export.most_start_weights
     for alarm in sorted(of_alarms, key=lambda alarm: len(alarm.weights)):
         room -= 0 if alarm.start is None else alarm.start.size
         kept.append(alarm if room >= 0 else alarm._replace(start=None))
