@@ -1,5 +1,7 @@
 """What is known of one step of one run, and what the plant's equations make of it."""
 
+from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,12 @@ class StepBoxes(NamedTuple):
     rest: Boxes
     slopes: Floats
 
+    @staticmethod
+    def side_by_side(steps: Sequence["StepBoxes"]) -> "StepBoxes":
+        *signals, slopes = zip(*steps, strict=True)
+        y, u, x, q, rest = (Boxes(np.concatenate([box.ends for box in boxes], axis=1)) for boxes in signals)
+        return StepBoxes(y, u, x, q, rest, np.concatenate(slopes))
+
     def signals(self) -> Floats:
         """The ends, −lower and upper, as 2 × [y; u; x; q; rest] × steps."""
         boxes = self.y, self.u, self.x, self.q, self.rest
@@ -55,12 +63,20 @@ class Plant:
             c: LinearRelaxation(form, formula) for c, formula in formulas.items() if formula is not None
         }
         self.curved_in = curved_in(form)
+        self.deferred: frozenset[int] = frozenset()  # the channels whose relaxations wait for `with_state`
+
+    def deferring(self) -> "Plant":
+        """This plant for a caller that narrows each new box at once, which only the sensors' terms help."""
+        plant = copy(self)
+        plant.deferred = frozenset(c for c in self.relaxations if not self.form.S[self.form.n :, c].any())
+        return plant
 
     def boxes_at_step(self, y: Floats, u: Floats, x: Boxes) -> StepBoxes:
         """NaN is missing: such an input is anywhere in its range."""
-        return self.of_boxes(sample_box(y, Boxes.whole(len(y), 1)), sample_box(u, self.inputs.box), x)
+        samples = sample_box(y, Boxes.whole(len(y), 1)), sample_box(u, self.inputs.box)
+        return self.of_boxes(*samples, x, self.deferred)
 
-    def of_boxes(self, y: Boxes, u: Boxes, x: Boxes) -> StepBoxes:
+    def of_boxes(self, y: Boxes, u: Boxes, x: Boxes, unrelaxed: frozenset[int] = frozenset()) -> StepBoxes:
         # In the curved parts any point can stand in for an unbounded state, since those that use it are
         # unbounded. A rest, such as a sign, stays within its span on any box.
         unbounded, terms, steps = ~x.is_bounded, self.form.terms, x.ends.shape[1]
@@ -70,11 +86,13 @@ class Plant:
         q = q.replaced(terms, found.unbounded_in_components(is_unbounded))
         rest = Boxes.whole(len(self.relaxations), steps)
         slopes = np.zeros((len(self.relaxations), len(u.lower) + len(x.lower), steps))
-        if self.relaxations:
+        if self.relaxations.keys() - unrelaxed:
             rests = self.terms.rests_alone(x, u).unbounded_in_components(is_unbounded)
             beside = Boxes(np.zeros_like(q.ends)).replaced(terms, rests)
             u_and_x = self.inputs.clamp(u).above(x)
             for row, (c, cut) in enumerate(self.relaxations.items()):
+                if c in unrelaxed:
+                    continue
                 whole, slopes[row], left = cut(u_and_x)
                 q = q.replaced([c], q.components([c]) & (whole + beside.components([c])))
                 rest = rest.replaced([row], left + beside.components([c]))

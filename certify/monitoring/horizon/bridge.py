@@ -97,7 +97,7 @@ class TightBridge(Bridge):
     ) -> None:
         super().__init__(narrowing, equations, readings, [], first)
         self.polytope, self.longest, self.count = polytope, polytope.steps, 0
-        form = self.plant.form
+        self.plant, form = self.plant.deferring(), self.plant.form
         # A nonlinear sensor's cut was made on the predicted box, and gains from the narrower one.
         self.rounds = 2 if form.S[form.n :, list(self.plant.relaxations)].astype(bool).any() else 1
 
@@ -117,7 +117,7 @@ class TightBridge(Bridge):
         self.count += 1
         for _ in range(self.rounds):
             if not (lags := self._load()):
-                break
+                return self.meet(0, self.step_boxes[0].x)  # for the relaxations that were deferred
             if self.polytope.refutation() is not None:
                 return False
             if not self.meet(0, self._least(lags, 0, self.polytope.identity.x)):

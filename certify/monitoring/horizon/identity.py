@@ -37,12 +37,9 @@ class Horizon:
     @staticmethod
     def of(step_boxes: Sequence[StepBoxes]) -> "Horizon":
         """The horizon of these steps' boxes, which begin with the newest."""
-        ends = np.concatenate([boxes_at_step.signals() for boxes_at_step in step_boxes], axis=2)
-        slopes, one = (
-            np.concatenate([boxes_at_step.slopes for boxes_at_step in step_boxes]),
-            np.ones((ends.shape[2], 1)),
-        )
-        return Horizon(np.hstack([-ends[0].T, one]), np.hstack([ends[1].T, one]), slopes)
+        joined = StepBoxes.side_by_side(step_boxes)
+        ends, one = joined.signals(), np.ones((len(joined.slopes), 1))
+        return Horizon(np.hstack([-ends[0].T, one]), np.hstack([ends[1].T, one]), joined.slopes)
 
     def __len__(self) -> int:
         return len(self.lower)

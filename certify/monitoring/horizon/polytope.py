@@ -14,6 +14,8 @@ from certify.runtime.common.boxes import Boxes
 class MultiplierProgram(Protocol):
     """A solver for the polytope. It only proposes multipliers, as lags × equations."""
 
+    work: int  # so far, as simplex iterations × the matrix's entries
+
     def load(self, lower: Floats, upper: Floats, slopes: Floats, newest: int) -> None:
         """Set the signals' boxes.
 

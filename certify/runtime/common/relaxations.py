@@ -4,7 +4,8 @@ The box is divided into cells. On each, with centre c, the mean value theorem gi
 
     γ(v) − s·v ∈ γ(c) − s·c ± |∂γ/∂v − s|·radius
 
-for any s. The rest is the hull over the cells.
+for any s. The rest is the hull over the cells. A formula that is affine in each variable alone, as x·y is,
+needs no cells: γ(v) − s·v is then least and greatest at corners of the box.
 """
 
 import itertools
@@ -13,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from certify.arithmetic import exact, upward
-from certify.arithmetic.exact import Floats
+from certify.arithmetic.exact import Flags, Floats
 from certify.arithmetic.interval import round_down, round_up
 from certify.formulas import expression as ex
 from certify.formulas.derivative import derivative
@@ -45,6 +46,12 @@ def _grid(dimensions: int) -> tuple[int, np.ndarray]:
     return parts, np.array(list(itertools.product(range(parts), repeat=dimensions)), dtype=int).T
 
 
+@cache
+def _corners(dimensions: int) -> Flags:
+    """For each side and each corner, whether it is at the upper end."""
+    return np.array(list(itertools.product((False, True), repeat=dimensions))).T
+
+
 class LinearRelaxation:
     def __init__(self, form: Form, formula: ex.Expr) -> None:
         inputs = form.known.shape[1]
@@ -54,6 +61,9 @@ class LinearRelaxation:
         self.slopes = [Formula(derivative(formula, j), form.region) for j in self.variables]
         others = formula.variables - set(self.variables)
         self.others = {j: (round_down(form.region[j].lo), round_up(form.region[j].hi)) for j in others}
+        self.is_multilinear = 2 ** len(self.variables) <= MOST_CELLS and not any(
+            j in slope.expr.variables for j, slope in zip(self.variables, self.slopes, strict=True)
+        )
 
     def _on(self, formula: Formula, cells: Boxes) -> Boxes:
         box: dict[int, Ends] = dict(
@@ -80,10 +90,22 @@ class LinearRelaxation:
         if not can_divide.all():
             whole.ends[:] = rest.ends[:] = self._on(self.formula, box).ends
         if can_divide.any():
-            found = self._by_cells(Boxes(box.ends[:, can_divide]))
+            relaxed = self._by_corners if self.is_multilinear else self._by_cells
+            found = relaxed(Boxes(box.ends[:, can_divide]))
             whole.ends[:, can_divide], rest.ends[:, can_divide] = found[0].ends, found[2].ends
             slopes[np.array(self.places)[:, None], can_divide] = found[1]
         return whole, slopes, rest
+
+    def _by_corners(self, box: Boxes) -> tuple[Boxes, Floats, Boxes]:
+        is_upper, steps = _corners(len(self.variables)), box.ends.shape[1]
+        points = np.where(is_upper[:, None], box.upper[:, :, None], box.lower[:, :, None])
+        points, centre = points.reshape(len(is_upper), -1), box.halved().centre
+        corners, centres = Boxes.of(points, points), Boxes.of(centre, centre)
+        values = self._on(self.formula, corners)
+        slopes = np.concatenate([self._on(slope, centres).halved().centre for slope in self.slopes])
+        slopes[~np.isfinite(slopes)] = 0
+        rests = _less(values, np.repeat(slopes, is_upper.shape[1], axis=1), corners)
+        return _hulls(values, steps), slopes, _hulls(rests, steps)
 
     def _by_cells(self, box: Boxes) -> tuple[Boxes, Floats, Boxes]:
         cells, steps = self._cells(box), box.ends.shape[1]
@@ -99,11 +121,16 @@ class LinearRelaxation:
             reach = upward.inflated(upward.times(steepest, ball.radius).sum(axis=0, keepdims=True), len(s))
             by_slopes = _less(at_centre, s, centres) + Boxes.radius(reach)
             on_cells = Boxes(upward.nan_as_infinite(by_slopes.ends)) & _less(plain, s, cells)
-            return Boxes(on_cells.ends.reshape(2, steps, -1).max(axis=2))
+            return _hulls(on_cells, steps)
 
         middle = (lower / 2 + upper / 2).reshape(len(lower), steps, -1).mean(axis=2)
         slopes = np.nan_to_num(middle, posinf=0, neginf=0)
         return rest(np.zeros_like(slopes)), slopes, rest(slopes)
+
+
+def _hulls(parts: Boxes, steps: int) -> Boxes:
+    """The hull of each step's columns."""
+    return Boxes(parts.ends.reshape(2, steps, -1).max(axis=2))
 
 
 def _less(value: Boxes, s: Floats, v: Boxes) -> Boxes:

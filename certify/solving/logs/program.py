@@ -19,6 +19,8 @@ from certify.runtime import scales
 from certify.solving.highs import limit_iterations, posed
 
 NEGLIGIBLE = 1e-13
+# The dual method, scaled by largest entries. Boxed variables let it start from any basis after a new cost.
+OPTIONS = {"simplex_strategy": 1, "simplex_scale_strategy": 4}
 
 
 class LogProgram:
@@ -41,9 +43,10 @@ class LogProgram:
         self.slopes = np.zeros((steps, len(equations) - n - l, m + n))
         self.highs = posed(matrix, np.zeros(matrix.shape[1]), np.zeros(matrix.shape[0]))
         if self.highs is not None:
-            self.highs.setOptionValue("simplex_strategy", 0)  # it chooses the primal method after a new cost
+            for option, value in OPTIONS.items():
+                self.highs.setOptionValue(option, value)
             limit_iterations(self.highs, matrix.shape[0])
-        self.costs = np.zeros(matrix.shape[1])
+        self.costs, self.entries, self.work = np.zeros(matrix.shape[1]), matrix.nnz, 0
 
     def _choose_units(self, form: Form) -> None:
         size, x_unit = np.abs(self.E), scales.of_states(form)
@@ -92,10 +95,15 @@ class LogProgram:
         changed = np.flatnonzero(costs != self.costs).astype(np.int32)
         self.highs.changeColsCost(len(changed), changed, costs[changed])
         self.costs = costs
-        self.highs.run()
-        if self.highs.getModelStatus() not in (Status.kOptimal, Status.kInfeasible, Status.kUnbounded):
+        status = self._run()
+        if status not in (Status.kOptimal, Status.kInfeasible, Status.kUnbounded):
             self.highs.clearSolver()  # a warm start has lost its way
-            self.highs.run()
+            status = self._run()
+        return status
+
+    def _run(self) -> Any:
+        self.highs.run()
+        self.work += max(self.highs.getInfoValue("simplex_iteration_count")[1], 0) * self.entries
         return self.highs.getModelStatus()
 
     def _by_lag(self, duals: Any) -> Floats:
