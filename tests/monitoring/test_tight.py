@@ -1,5 +1,10 @@
 """Tight boxes and culprits, against runs in exact fractions and a dense linear program."""
 
+from fractions import Fraction
+from functools import cache
+from itertools import product
+from math import prod
+
 import numpy as np
 import pytest
 from helpers import BOXES, CASES, run, write
@@ -9,6 +14,11 @@ from scipy.optimize import linprog
 from test_monitor import ATTACKED, CURVED, FAULTY, STABLE, TURNING, assert_holds, designed, true_run, widths
 
 import certify
+from certify.api.observer import parts_for
+from certify.formulas import expression as ex
+from certify.monitoring.diagnosis import isolation
+from certify.runtime.common.boxes import Boxes
+from certify.runtime.common.relaxations import LinearRelaxation
 
 
 def tight(keys, **more):
@@ -34,6 +44,28 @@ def test_a_term_without_bounded_slopes_is_cut_on_the_present_box():
     observer.step(0.55)
     estimate = observer.step(np.nan)
     assert [estimate.state_lower[0], estimate.state_upper[0]] == pytest.approx([0.24, 0.37], abs=1e-9)
+
+
+@given(
+    ends=st.lists(st.floats(-9, 9), min_size=6, max_size=6),
+    shares=st.lists(st.fractions(0, 1), min_size=3, max_size=3),
+)
+def test_a_product_is_relaxed_at_its_corners(ends, shares):
+    sides, (x1, x2, x3) = np.sort(np.reshape(ends, (3, 2))), map(ex.var, range(3))
+    relaxation = LinearRelaxation(three_states(), ex.mul(x1, x2, x3))
+    with np.errstate(all="ignore"):
+        whole, slopes, rest = relaxation(Boxes.of(sides[:, :1], sides[:, 1:]))
+    corners = list(product(*([Fraction(end) for end in side] for side in sides)))
+    inside = [lo + share * (hi - lo) for lo, hi, share in zip(corners[0], corners[-1], shares, strict=True)]
+    for box, s in (whole, [0] * 3), (rest, [Fraction(slope) for slope in slopes[:, 0]]):
+        values = [prod(v) - sum(a * b for a, b in zip(s, v, strict=True)) for v in (*corners, inside)]
+        assert box.lower.item() <= min(values) and max(values) <= box.upper.item()
+        assert [box.lower.item(), box.upper.item()] == pytest.approx([min(values), max(values)], abs=1e-9)
+
+
+@cache
+def three_states():
+    return parts_for(certify.System(A=np.eye(3) / 2, C=[[1, 0, 0]], **BOXES), tight=True).form
 
 
 def exact_hull(y, u):
@@ -95,6 +127,22 @@ def test_the_culprit_and_its_error():
     # Without the actuator the state before is known only to 0.05: the push is 3 ± (0.05 + 0.025 + 0.01).
     assert [actuator.lower, actuator.upper] == pytest.approx([-3.085, -2.915], abs=1e-3)
     assert culprits(keys, [3, -3], 0) == {}
+
+
+@pytest.mark.parametrize("limit", [None, "MOST_WORK", "MOST_BRIDGED"])
+def test_a_search_that_runs_out_of_work_keeps_the_suspects_of_the_latest_rows(limit, monkeypatch):
+    """Two sensors disagree. Only the initial box shows that the slow state is near 0, as y2 says."""
+    if limit:
+        monkeypatch.setattr(isolation, limit, 0)
+    boxes = {"initial": 0.001, "process_noise": 1e-5, "measurement_noise": 0.05, "domain": {"x1": [-9, 9]}}
+    parts = parts_for(certify.System(f="x1 + sin(x1)/100000", g=["x1", "x1"], **boxes), tight=True)
+    record = isolation.Record(1, is_from_the_first_step=True)
+    for y1 in [0.04] * 74 + [0.09]:
+        record.add_row(np.array([[y1], [-0.04]]))
+    with np.errstate(all="ignore"):
+        suspects = isolation.search(parts, record, parts.plant.initial)
+    assert [suspect.signal for suspect in suspects] == ([0, 1] if limit else [0])
+    assert suspects[0].lower <= 0.09 <= suspects[0].upper
 
 
 def test_an_error_of_unknown_size_is_given_for_the_alarms_own_step():

@@ -20,6 +20,8 @@ from certify.runtime.common.boxes import Boxes
 
 HORIZONS = 8  # the search looks back this many times as far as a bridge
 ROOM = 1e4  # an unbounded signal is taken to stay within this multiple of its known size
+MOST_WORK = 3e9  # of the programs over a long stretch: a few seconds
+MOST_BRIDGED = 1536  # rows × suspects of a long stretch, if the terms need a box for each
 
 
 class Suspect(NamedTuple):
@@ -57,10 +59,14 @@ class Record:
         return alone
 
 
+def _has_terms(parts: MonitorParts) -> bool:
+    return bool(parts.form.terms or parts.fine_plant.relaxations)
+
+
 def _horizon(parts: MonitorParts, rows: Floats, first: Boxes) -> Horizon:
     """The horizon of these rows. Only terms need boxes for the states."""
     plant, l = parts.fine_plant, parts.model.l
-    if not plant.form.terms and not plant.relaxations:
+    if not _has_terms(parts):
         boxes = [first, *[plant.domain.box] * (len(rows) - 1)]
     else:
         bridge, boxes = parts.bridge([], first), []
@@ -110,6 +116,8 @@ def _error(polytope: Polytope, logged: Floats, signal: int, first_lag: int, wide
             return error
         if np.isinf(bounded.upper) and np.isfinite(error.upper):
             bounded = error
+        if polytope.program.work >= MOST_WORK:
+            break
     return bounded
 
 
@@ -119,30 +127,52 @@ def stray_inputs(parts: MonitorParts, u: Floats) -> list[int]:
     return [parts.model.l + int(j) for j in np.flatnonzero((u < ranges.lowest) | (u > ranges.highest))]
 
 
+class _Stretch:
+    """The latest rows of a record, from which one signal at a time is left out."""
+
+    def __init__(self, parts: MonitorParts, record: Record, length: int, sizes: Floats) -> None:
+        self.parts, self.sizes, self.rows = parts, sizes, np.array(record.rows)[-length:]
+        self.polytope, plant = parts.polytope(len(self.rows)), parts.fine_plant
+        has_the_first_step = record.is_from_the_first_step and len(self.rows) == len(record.rows)
+        self.first = plant.domain.clamp(plant.initial) if has_the_first_step else plant.domain.box
+
+    def clears(self, signal: int) -> bool:
+        """Whether the other signals contradict the model. Their polytope stays loaded."""
+        without = self.rows.copy()
+        without[:, signal] = np.nan
+        self.polytope.load(with_room(_horizon(self.parts, without, self.first), self.sizes))
+        return self.polytope.refutation() is not None
+
+
+def _sizes(record: Record, state: Boxes) -> Floats:
+    """The known sizes of [y; u; x]. The largest stands in for one that is 0 or unbounded."""
+    samples = np.nan_to_num(np.abs(np.array(record.rows))).max(axis=(0, 2))
+    sizes = np.append(samples, np.abs(state.ends).reshape(2, -1).max(axis=0))
+    return np.where(np.isfinite(sizes) & (sizes > 0), sizes, sizes[np.isfinite(sizes)].max(initial=1))
+
+
 def search(parts: MonitorParts, record: Record, state: Boxes) -> tuple[Suspect, ...] | None:
-    """Find the suspects for an alarm.
+    """Find the suspects for an alarm. Those that a few rows do not clear get as many as the work allows.
 
     The record ends with the alarm's row, and `state` gives the states' sizes. None for a large plant.
     """
-    model, form = parts.model, parts.form
+    l, form, sizes = parts.model.l, parts.form, _sizes(record, state)
     if form.n > MOST_NARROWED:
         return None
-    rows, plant = np.array(record.rows), parts.fine_plant
-    first = plant.domain.clamp(plant.initial) if record.is_from_the_first_step else plant.domain.box
-    sizes = np.append(
-        np.nan_to_num(np.abs(rows)).max(axis=(0, 2)), np.abs(state.ends).reshape(2, -1).max(axis=0)
-    )
-    sizes = np.where(np.isfinite(sizes) & (sizes > 0), sizes, sizes[np.isfinite(sizes)].max(initial=1))
-    polytope, uncleared = parts.polytope(len(rows)), []
-    strays = stray_inputs(parts, rows[-1, model.l :])
-    for signal in strays or range(rows.shape[1]):
-        without = rows.copy()
-        without[:, signal] = np.nan
-        polytope.load(with_room(_horizon(parts, without, first), sizes))
-        if polytope.refutation() is None:
-            is_seen_at_once = signal < model.l or bool(strays) or form.known[form.n :, signal - model.l].any()
+    strays = stray_inputs(parts, record.rows[-1][l:])
+    signals = strays or list(range(len(record.rows[-1])))
+    short = long = _Stretch(parts, record, longest_horizon(form.n), sizes)
+    if len(short.rows) < len(record.rows):
+        signals = [signal for signal in signals if not short.clears(signal)]
+        length = MOST_BRIDGED // max(len(signals), 1) if _has_terms(parts) else len(record.rows)
+        if signals and length > len(short.rows):
+            long = _Stretch(parts, record, length, sizes)
+    uncleared = []
+    for signal in signals:
+        stretch = long if long.polytope.program.work < MOST_WORK else short
+        if not stretch.clears(signal):
+            is_seen_at_once = signal < l or bool(strays) or form.known[form.n :, signal - l].any()
             widest = np.sqrt(ROOM) * sizes[signal]  # a wider interval speaks only of the room
-            uncleared.append(
-                _error(polytope, rows[::-1, signal, 0], signal, 0 if is_seen_at_once else 1, widest)
-            )
+            logged = stretch.rows[::-1, signal, 0]
+            uncleared.append(_error(stretch.polytope, logged, signal, 0 if is_seen_at_once else 1, widest))
     return tuple(uncleared)
