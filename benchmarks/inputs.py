@@ -23,6 +23,14 @@ def dense(folder, n, inline=False):
     return _system(folder / f"dense{n}.yaml", A, n)
 
 
+def dense_with_a_healthy_sensor(folder, n):
+    """The unknown input does not take the second sensor, so alarms are sought."""
+    np.save(folder / f"dense{n}.npy", stable(n))
+    path, C = folder / f"healthy{n}.yaml", np.eye(2, n, dtype=int).tolist()
+    path.write_text(f"A: {{file: dense{n}.npy}}\nC: {C}\nG: {[0.01] + [0] * (n - 1)}\nH: [1, 0]\n{BOXES}")
+    return path
+
+
 def banded(folder, n):
     random = np.random.default_rng(0)
     bands = [random.uniform(-0.18, 0.18, n - abs(k)) for k in range(-2, 3)]

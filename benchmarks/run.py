@@ -59,9 +59,14 @@ def commands(folder):
 
 
 def sizes(folder):
-    ours, memory = measure([*CERTIFY, inputs.dense(folder, 40)])
+    plants = {
+        "dense, 40 states": inputs.dense(folder, 40),
+        "the same, with a healthy sensor": inputs.dense_with_a_healthy_sensor(folder, 40),
+    }
     theirs, _ = measure([*PLAIN, folder / "dense40.npy"])
-    print(f"| dense, 40 states | {ours / theirs:.2f} × the plain script | {memory:.0f} MB | 0.33 × |")
+    for work, path in plants.items():
+        ours, memory = measure([*CERTIFY, path])
+        print(f"| {work} | {ours / theirs:.2f} × the plain script | {memory:.0f} MB | 0.33 × |", flush=True)
     row("dense, 50 states", [inputs.dense(folder, 50)])
     row("dense, 500 states", [inputs.dense(folder, 500)], "8 units, 1 GB")
     row("dense, 500 states, typed into the YAML", [inputs.dense(folder, 500, inline=True)], "8 units, 1 GB")

@@ -12,7 +12,8 @@ import certify
 from certify.api import pipeline
 from certify.observers.alarms.taps import Alarm
 from certify.observers.taps.identity import Taps
-from certify.solving.alarms import least_sizes
+from certify.solving.alarms import claims, least_sizes, program
+from certify.solving.settings import Clock
 
 A, B, C = np.array([[0.8, 0.15], [0, 0.7]]), np.array([[0.0], [0.5]]), np.array([[1.0, 0.0]])
 CART = {"A": A.tolist(), "B": B.tolist(), "C": C.tolist()}
@@ -61,6 +62,20 @@ def test_one_state_has_a_closed_form(a):
 def test_sizes_are_the_least_possible(cart, signal, fault, within):
     least = largest_hidden(signal, fault, within)
     assert least * (1 - 1e-7) <= sizes(cart).get((signal, fault, within), np.inf) <= 1.05 * least
+
+
+def test_a_start_from_the_states_proves_the_same_sizes_with_less_work(monkeypatch):
+    A = np.random.default_rng(0).uniform(-0.1, 0.1, (16, 16))
+    system = certify.System(A=A, C=np.eye(1, 16), initial=1, process_noise=0.01, measurement_noise=0.05)
+    bare = replace(certify.certify(system)._certificate, alarms=(), detectable=())
+    sizes, work = [], []
+    for many in 16, 17:
+        monkeypatch.setattr(program, "MANY_STATES", many)
+        found = claims.state_claims(bare, clock=(clock := Clock()))
+        sizes.append([claim.size for claim in found.detectable])
+        work.append(clock.work["alarms"])
+    assert len(sizes[0]) == 7 and sizes[0] == pytest.approx(sizes[1], rel=1e-6)
+    assert work[0] < work[1] / 2
 
 
 def test_a_late_input_shows_later():

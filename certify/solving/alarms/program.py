@@ -8,8 +8,11 @@ longer span or more healthy steps only switch more equations on, so each solve s
 from typing import NamedTuple
 
 import numpy as np
+from highspy import HighsBasisStatus as Basis
+from numpy.typing import NDArray
 from scipy import sparse
 
+from certify.arithmetic import exact
 from certify.arithmetic.exact import Floats
 from certify.model.channels import Form
 from certify.observers.alarms import faults
@@ -21,11 +24,18 @@ from certify.solving.lower_bounds.program import Effort, TrajectoryProgram
 
 LARGEST = 1e6  # times the noise; a fault that can grow so large is hidden at any size
 NEGLIGIBLE = 1e-11  # of the largest tap
+MANY_STATES = 16  # from here on, most pivots would only bring the states into the basis
+MOST_GROWTH = 1e3  # of a state over the horizon, beyond which such a basis is ill-conditioned
 
 
 class ProposedAlarm(NamedTuple):
     taps: Taps
     size: float  # in plain floating point
+
+
+def _growth(form: Form, steps: int) -> float:
+    A = np.nan_to_num(exact.nearest(form.linear)[: form.n])
+    return float(np.abs(np.linalg.eigvals(A)).max() ** steps)
 
 
 class FaultHorizon:
@@ -44,6 +54,7 @@ class FaultHorizon:
         bounds = program.bounds(np.tile(boxes, (healthy + span + 1, 1)), widths)
         self.healthy_bounds = bounds.reshape(healthy + span + 1, -1)
         self.is_moved = np.append(np.ones(form.n, dtype=bool), form.R[program.used].any(axis=1) & (not lean))
+        self.starts_from_states = form.n >= MANY_STATES and _growth(form, healthy + span) <= MOST_GROWTH
 
     def bounds(self, errors: Floats) -> Floats:
         """The bounds on the variables, given the fault's error at each lag."""
@@ -63,9 +74,11 @@ class ParitySearch:
         errors = faults.errors(fault, np.arange(horizon.span, -horizon.healthy - 1, -1))
         own = sparse.csc_array(np.outer(errors, scaled * self.unit).reshape(-1, 1)[horizon.n :])
         matrix = sparse.hstack([program.matrix, own], format="csc")
-        bounds = np.append(horizon.bounds(errors), LARGEST)
+        self.bounds = np.append(horizon.bounds(errors), LARGEST)
         costs = np.append(np.zeros(matrix.shape[1] - 1), -COST)
-        self.highs = posed(matrix, bounds, np.full(matrix.shape[0], np.inf), costs)
+        self.highs = posed(matrix, self.bounds, np.full(matrix.shape[0], np.inf), costs)
+        if self.highs is not None and horizon.starts_from_states:
+            self.highs.setOptionValue("simplex_scale_strategy", 0)  # the program's own units serve better
         self.is_on = np.zeros(matrix.shape[0], dtype=bool)
 
     def solve(self, span: int, healthy: int, effort: Effort) -> ProposedAlarm | None:
@@ -78,8 +91,10 @@ class ParitySearch:
         horizon = self.horizon
         now, oldest = horizon.span - span, horizon.span + healthy
         rows = slice(now * horizon.height, (oldest + 1) * horizon.height - horizon.n)
-        for row in rows.start + np.flatnonzero(~self.is_on[rows]):
-            self.highs.changeRowBounds(int(row), 0.0, 0.0)
+        new = (rows.start + np.flatnonzero(~self.is_on[rows])).astype(np.int32)
+        self.highs.changeRowsBounds(len(new), new, np.zeros(len(new)), np.zeros(len(new)))
+        if horizon.starts_from_states:
+            self._make_states_basic(new)
         self.is_on[rows] = True
         if not self._run(rows.stop - rows.start, effort):
             return None
@@ -93,6 +108,22 @@ class ParitySearch:
         V = V[: max(np.flatnonzero(V.any(axis=1))[-1], 1) + 1, None] / horizon.program.row_unit
         taps = Taps(-V[:, :, horizon.n :] + 0.0, V[2:, :, : horizon.n])
         return ProposedAlarm(taps, float(size * self.unit))
+
+    def _make_states_basic(self, rows: NDArray[np.int32]) -> None:
+        """A crash basis: each state takes the place of the slack of the row that gives it."""
+        horizon, basis = self.horizon, self.highs.getBasis()
+        if basis.valid:
+            of_columns, of_rows = basis.col_status, basis.row_status
+        else:
+            of_columns = [Basis.kLower if is_boxed else Basis.kZero for is_boxed in np.isfinite(self.bounds)]
+            of_rows = [Basis.kBasic] * len(self.is_on)
+        for row in rows.tolist():
+            lag, state = divmod(row + horizon.n, horizon.height)
+            column = (lag - 1) * horizon.healthy_bounds.shape[1] + state
+            if state < horizon.n and of_columns[column] != Basis.kBasic and of_rows[row] == Basis.kBasic:
+                of_columns[column], of_rows[row] = Basis.kBasic, Basis.kLower
+        basis.col_status, basis.row_status, basis.valid = of_columns, of_rows, True
+        self.highs.setBasis(basis)
 
     def _run(self, rows: int, effort: Effort) -> bool:
         limit_iterations(self.highs, rows, effort.left)
