@@ -6,6 +6,7 @@ import os
 import platform
 import sysconfig
 import tempfile
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from certify.arithmetic.exact import Floats
+from certify.base.errors import InputError
 from certify.runtime.common.boxes import Boxes
 from certify.runtime.native import compilers, source, store
 from certify.runtime.parts import RuntimeParts
@@ -33,6 +35,7 @@ class Library:
 
     def __init__(self, calls: ctypes.CDLL, parts: RuntimeParts) -> None:
         self.calls, facts, model = calls, (ctypes.c_longlong * 4)(), parts.model
+        self.parts = parts
         calls.describe(facts)
         self.state_bytes: int = facts[0]
         self.memory: int = facts[1]  # the steps over which its taps and windows reach
@@ -46,6 +49,10 @@ class Library:
 
     def __deepcopy__(self, copies: object) -> "Library":
         return self
+
+    def __reduce__(self) -> tuple[Callable[[RuntimeParts], "Library"], tuple[RuntimeParts]]:
+        """A pickle carries no machine code. Where it is read, the library is found or built again."""
+        return _again, (self.parts,)
 
     def begin(self) -> Floats:
         state = np.zeros(self.state_bytes // 8 + 1)
@@ -120,3 +127,11 @@ class Builder:
                 return loaded
         self.obstacle = "no-build"
         return None
+
+
+def _again(parts: RuntimeParts) -> Library:
+    builder = Builder(parts)
+    if (library := builder.kept() or builder.built()) is None:
+        remedy = "install a C compiler, or make the observer with CERTIFY_NATIVE=never"
+        raise InputError(f"this observer ran as C, which cannot be built here; {remedy}", "observer")
+    return library
