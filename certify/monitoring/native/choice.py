@@ -8,6 +8,7 @@ from certify.runtime.parts import RuntimeParts
 
 VARIABLE, SETTINGS = "CERTIFY_NATIVE", ("auto", "always", "never")
 MOST_STATES = 64  # above this, NumPy's matrix products are as quick, and the tables take long to compile
+LONG_BLOCK = 16_384  # rows
 
 # NumPy's work, in single steps of a linear observer.
 BUILD = 20_000
@@ -44,6 +45,7 @@ class Choice:
         self.row = 0 if is_linear else NONLINEAR_ROW  # a linear plant's blocks cost next to nothing
         self.builder, self.work = Builder(parts), BUILD if setting() == "always" else 0
         self.has_looked = self.is_made = False
+        self.is_quicker = False  # NumPy is, on long blocks of a linear plant's complete rows
 
     @property
     def notes(self) -> list[str]:
@@ -52,8 +54,11 @@ class Choice:
     def count(self, rows: int, incomplete: int) -> None:
         """Count rows that are taken together."""
         self.work += 1 + rows * self.row + incomplete * BRIDGED_ROW
+        self.is_quicker = (self.is_quicker or rows >= LONG_BLOCK) and not (self.row or incomplete)
 
     def library(self) -> Library | None:
+        if self.is_quicker and self.work < BUILD:
+            return None
         found = None
         if not self.has_looked:
             self.has_looked, found = True, self.builder.kept()
