@@ -10,6 +10,7 @@ from certify.model.system import Model
 from certify.observers.quadratic.observer import Quadratic
 from certify.observers.taps.recursion import domain_widths
 from certify.proof.certificate import Certificate
+from certify.solving import budget
 from certify.solving.design.goal import Goal
 from certify.solving.lower_bounds.program import Effort
 from certify.solving.settings import Clock
@@ -17,6 +18,7 @@ from certify.solving.settings import Clock
 MOST_STATES = 12  # with the added ones
 WORK = 1e6  # about 8 s
 POOR = 0.2  # of a state's domain
+LEAST_SHARE = 0.25  # of some state's width that comes from terms
 WORTH_A_SEARCH = 1.1  # thin cells must gain this much, since a cover gains less
 
 
@@ -24,7 +26,15 @@ def is_worth_trying(model: Model, rival: Certificate | None, is_member: bool) ->
     """It serves plants whose slopes vary. A bank's many members try it only after a poor result."""
     if model.is_affine or not form_of(model).R.any():
         return False
-    if not is_member or rival is None or rival.bounds is None:
+    if rival is None or rival.bounds is None:
+        return True
+    sources = (budget.shares(rival, {}) or {}).items()
+    of_terms = sum(
+        (part for source, part in sources if source.kind in ("term", "domain")), np.zeros(model.size)
+    )
+    if sources and of_terms[: model.n].max() < LEAST_SHARE:  # against noise alone, taps are the best there is
+        return False
+    if not is_member:
         return True
     is_poor = any(share is not None and share > POOR for share in rival.bounds.state_share[: model.n])
     return is_poor or not all(comparison.met for comparison in rival.requirements)
