@@ -4,6 +4,7 @@ import csv
 import json
 import re
 
+import independent
 import numpy as np
 import pytest
 from helpers import CASES, assert_proof_holds, at, run
@@ -68,7 +69,10 @@ def test_case(path, case, tmp_path):
         assert_just_above(at(result, key)["upper"], ends["upper"], room)
         assert_just_above(np.negative(at(result, key)["lower"]), np.negative(ends["lower"]), room)
     if result["verdict"] == "certified":
-        assert_proof_holds(result)
+        if result["observer"] == "quadratic":
+            independent.check(result)
+        else:
+            assert_proof_holds(result)
         assert sum(result["bounds"]["state_width"]) <= case.get("width_sum", np.inf)
         assert result["simulation"]["checked_steps"] > 0 and result["simulation"]["violations"] == 0
     checked = run("verify", saved)

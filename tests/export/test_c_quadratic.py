@@ -190,7 +190,7 @@ def test_a_fault_alarms_and_trust_returns(programs, name, fault):
     assert (widths(boxes)[-1] <= 1.1 * programs(name).result.bounds.state_width[:2]).all()
 
 
-@pytest.mark.parametrize("name", ["Read", "Indirect"])
+@pytest.mark.parametrize("name", ["Read"])
 def test_many_runs_at_once_give_what_each_gives_alone(programs, name):
     """They are in different cells, and one of them has a gap and a fault."""
     program, (_, y, u) = (

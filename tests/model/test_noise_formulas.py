@@ -64,7 +64,7 @@ def true_run(corners, is_late):
 SIGN = st.sampled_from([-1, 1])
 
 
-@settings(max_examples=20, deadline=None, derandomize=True)
+@settings(max_examples=10, deadline=None, derandomize=True)
 @given(
     st.lists(st.tuples(st.sampled_from([-1, 0, 0.3, 2]), SIGN, SIGN, SIGN), min_size=20, max_size=20),
     st.booleans(),

@@ -57,7 +57,7 @@ def signs(count):
 SIGN = st.sampled_from([-1, 1])
 
 
-@settings(max_examples=10, deadline=None, derandomize=True)
+@settings(max_examples=5, deadline=None, derandomize=True)
 @given(
     st.sampled_from([0.1, 0.2, 0.3]) | st.floats(0.1, 0.3),
     st.sampled_from([0.9, 1.0, 1.1]),

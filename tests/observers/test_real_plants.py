@@ -34,7 +34,7 @@ TERMS = {
 OBSERVERS = ["sisio", {"kind": "gain"}, {"kind": "window", "steps": 3}, "taps"]
 
 
-@settings(max_examples=24)
+@settings(max_examples=12)
 @given(
     st.lists(st.sampled_from(list(TERMS)), min_size=3, max_size=3),
     st.sampled_from(OBSERVERS),

@@ -139,17 +139,19 @@ FORMULAS = {
 
 @pytest.mark.parametrize("formula", FORMULAS)
 @pytest.mark.parametrize("observer", ["sisio", {"kind": "gain", "L": 0}])
-@pytest.mark.parametrize("push", [1000, -1000, 1e60])
-def test_an_overflow_inside_a_formula_costs_no_width(formula, observer, push):
+def test_an_overflow_inside_a_formula_costs_no_width(formula, observer):
     system = certify.System(f=formula, B=1, C=0, observer=observer, **BOXES | {"initial": 0})
     result = certify.certify(system, solver="direct", simulation=False)
-    bound, running, x = result.bounds.state_width[0], certify.Observer(result), 0
+    pushes = np.array([1000, -1000, 1e60])
+    bound, running, xs = result.bounds.state_width[0], certify.Observer(result, runs=3), [0, 0, 0]
     with mpmath.workprec(400):
-        for u in [push] + [0] * 3:
-            box, x = running.step(0, u), mpmath.mpf(x)
-            assert box.state_lower[0] <= x <= box.state_upper[0]
-            assert box.state_upper[0] - box.state_lower[0] <= bound + 1e-12 * abs(push)
-            x = FORMULAS[formula](x) + u
+        for inputs in [pushes] + [0 * pushes] * 3:
+            box, xs = running.step(np.zeros((3, 1)), inputs[:, None]), list(map(mpmath.mpf, xs))
+            for lower, x, upper, push in zip(
+                box.state_lower[:, 0], xs, box.state_upper[:, 0], pushes, strict=True
+            ):
+                assert lower <= x <= upper and upper - lower <= bound + 1e-12 * abs(push)
+            xs = [FORMULAS[formula](x) + u for x, u in zip(xs, inputs, strict=True)]
 
 
 def reason_for(**keys):

@@ -103,7 +103,7 @@ def test_designed_taps_are_checked_and_simulated(keys):
     result = taps_for(**keys)
     document = document_of(result)
     assert_proof_holds(document)
-    assert (document["format"], document["observer"]) == (3 if keys is CURVED else 2, "taps")
+    assert (document["format"], document["observer"]) == (2 if keys is FAULTY else 3, "taps")
     assert result.simulation.violations == 0 and result.simulation.checked_steps > 1000
     assert verification.verified(document).passes
 

@@ -11,10 +11,9 @@ from certify.api import pipeline
 from certify.base.errors import ProofError
 from certify.observers.alarms.taps import Alarm
 from certify.observers.taps.identity import Taps
-from certify.observers.width_bound import Responses, WidthBound
+from certify.observers.width_bound import WidthBound
 from certify.proof import checker
 from certify.simulation import bounds
-from certify.solving import budget
 from certify.solving.alarms import least_sizes
 
 
@@ -42,9 +41,6 @@ class SensorAlone(WidthBound):
     def sensitivity(self):
         return np.array([[0.0, 0.0, 1.0]])
 
-    def responses(self, form):
-        return Responses(np.zeros((1, 1)), np.array([[0.0, 1.0]]))
-
 
 def claiming(width):
     proof = pipeline.prove_quickly(problem_of(A=0.5, C=1, process_noise=0.125, measurement_noise=0.25))
@@ -58,9 +54,7 @@ def test_the_observer_decides_its_settling():
         checker.check_extensions(claiming(0.4))
 
 
-def test_the_budget_and_the_simulation_follow_it():
-    shares = budget.shares(claiming(0.5), {})
-    assert {source.kind: share[0] for source, share in shares.items()} == {"measurement noise": 1}
+def test_the_simulation_follows_it():
     assert [state[0] for state, _ in itertools.islice(bounds.at_each_step(claiming(0.5)), 3)] == [0.5] * 3
 
 

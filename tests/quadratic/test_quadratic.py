@@ -164,7 +164,7 @@ def test_a_noise_formula_takes_a_late_input_as_it_is_logged():
 def test_a_design_tries_it_only_where_slopes_vary(tmp_path):
     linear = run("design", write(tmp_path / "linear.yaml", A=1.2, C=1)).stdout
     assert "quadratic" not in linear
-    turning = TURNING | {"f": TURNING["f"].replace("0.7", "0.85"), "domain": "{w: [0.3, 1.2]}"}
+    turning = TURNING | {"f": TURNING["f"].replace("0.7", "0.8"), "domain": "{w: [0.6, 1]}"}
     chosen = search.design(problem_of(**turning), Settings("direct"), lambda note: None)
     assert chosen.observer.kind == "quadratic"
     assert [tried.verdict for tried in chosen.alternatives] == ["not_certified"] * 4 + ["certified"]
