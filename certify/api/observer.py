@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,14 @@ from certify.arithmetic.interval import WHOLE
 from certify.base import limits
 from certify.base.errors import InputError, listed
 from certify.model.system import Model
-from certify.monitoring.monitor import Diagnosis, Monitor
+from certify.monitoring.diagnosis.episodes import Diagnosis
+from certify.monitoring.monitor import Monitor
+from certify.monitoring.native.monitor import monitor_for, parameters_for
 from certify.monitoring.parallel_runs import ParallelRuns, SeparateRuns
 from certify.monitoring.parts import MonitorParts
 from certify.monitoring.tight import TightMonitor
-from certify.monitoring.with_parameters import ParameterMonitor
-from certify.output.text import episodes, wording
+from certify.monitoring.zonotope import ZonotopeMonitor, ZonotopeParts
+from certify.output.text import aftermath, episodes, wording
 from certify.runtime.common.boxes import Boxes
 
 DOUBLE, ZERO = np.dtype(float), np.array(0.0)
@@ -89,14 +92,30 @@ def by_parameter(model: Model, ends: Floats) -> dict[str, Any]:
     return dict(zip(model.extensions.tolerance_slew, ends, strict=True))
 
 
-def parts_for(system: System | Result, tight: bool) -> MonitorParts:
-    if isinstance(system, Result):
+def parts_for(system: System | Result, tight: bool, zonotope: bool = False) -> MonitorParts:
+    if zonotope:
+        plant = system._certificate if isinstance(system, Result) else problem_of(system)
+        certificate = pipeline.for_the_filter(plant, tight)
+    elif isinstance(system, Result):
         certificate = pipeline.with_all_alarms(system._certificate)
     else:
         certificate = pipeline.prove_with_alarms(problem_of(system))
-    if not pipeline.can_monitor(certificate, tight):
+    if not pipeline.can_monitor(certificate, tight or zonotope):
         raise InputError(f"the observer cannot run. {wording.why(certificate)}", "observer")
-    return MonitorParts(certificate, pipeline.SOLVERS)
+    return (ZonotopeParts if zonotope else MonitorParts)(certificate, pipeline.SOLVERS)
+
+
+def chosen_monitor(shared_parts: MonitorParts, tight: bool) -> Monitor:
+    if isinstance(shared_parts, ZonotopeParts):
+        return ZonotopeMonitor(shared_parts)
+    return TightMonitor(shared_parts) if tight else monitor_for(shared_parts)
+
+
+def warnings_after(monitor: Monitor, has_alarms: bool) -> list[str]:
+    """What a log's alarms and gaps have cost. The zonotope filter promises no time by which trust returns."""
+    if isinstance(monitor, ZonotopeMonitor):
+        return aftermath.without_a_box(monitor.unbounded)
+    return aftermath.warnings(monitor.shared_parts.certificate, has_alarms, monitor.shows_a_stand_in)
 
 
 class Observer:
@@ -110,6 +129,8 @@ class Observer:
         The number of plants to follow at once, one in each row.
     tight : bool
         Whether to give the least boxes that the latest samples allow, even without a certificate.
+    zonotope : bool
+        Whether to run the zonotope filter instead. It needs no certificate, and promises no width.
 
     Examples
     --------
@@ -119,21 +140,26 @@ class Observer:
     (array([1.]), False, True)
     """
 
-    def __init__(self, system: System | Result, *, runs: int | None = None, tight: bool = False) -> None:
+    def __init__(
+        self, system: System | Result, *, runs: int | None = None, tight: bool = False, zonotope: bool = False
+    ) -> None:
         if runs is not None and not (isinstance(runs, int | np.integer) and runs > 0):
             raise InputError("runs must be a positive whole number, or None", "usage")
-        shared_parts = parts_for(system, tight)
+        shared_parts = parts_for(system, tight, zonotope)
         self._model, self._runs = shared_parts.model, runs
         self._monitor: Monitor | ParallelRuns | SeparateRuns
-        monitor = TightMonitor if tight else Monitor
         if runs is None:
-            self._monitor = monitor(shared_parts)
-        elif tight or shared_parts.members:  # each run of a bank has its own active members
-            self._monitor = SeparateRuns([monitor(shared_parts) for _ in range(runs)])
+            self._monitor = chosen_monitor(shared_parts, tight)
+        elif tight or zonotope or shared_parts.members:  # each run of a bank has its own active members
+            each = (
+                partial(chosen_monitor, shared_parts, tight)
+                if tight or zonotope
+                else partial(Monitor, shared_parts)
+            )
+            self._monitor = SeparateRuns([each() for _ in range(runs)])
         else:
             self._monitor = ParallelRuns(shared_parts, runs)
-        has_parameters = bool(self._model.extensions.tolerance_slew)
-        self._parameters = ParameterMonitor(shared_parts, runs or 1) if has_parameters else None
+        self._parameters = parameters_for(self._monitor, shared_parts, runs or 1)
         self._steps = 0
         self._no_causes, self._nothing = ("",) * (runs or 1), np.empty((0,) if runs is None else (runs, 0))
         self._no_culprits: tuple[tuple[Culprit, ...], ...] = ((),) * (runs or 1)

@@ -12,15 +12,13 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from certify.api.observer import Culprit, by_parameter, culprits_of, parts_for
+from certify.api.observer import Culprit, by_parameter, chosen_monitor, culprits_of, parts_for, warnings_after
 from certify.api.result import Result, freeze
 from certify.api.system import PathLike, System
 from certify.arithmetic.exact import Flags, Floats
 from certify.base.errors import InputError
 from certify.loading.logs import reading
-from certify.monitoring.monitor import Monitor
 from certify.monitoring.replay import ObservedRows, RaisedAlarm, Replay
-from certify.monitoring.tight import TightMonitor
 from certify.output.text import aftermath, episodes
 from certify.proof.problem import LogKeys
 from certify.simulation import injection
@@ -84,6 +82,7 @@ def observe(
     log: LogLike,
     *,
     tight: bool = False,
+    zonotope: bool = False,
     time: str | None = None,
     columns: Mapping[str, str] | None = None,
     resample: bool = False,
@@ -105,6 +104,8 @@ def observe(
         The recorded inputs and outputs.
     tight : bool
         Whether to give the least boxes that the latest samples allow, even without a certificate.
+    zonotope : bool
+        Whether to run the zonotope filter instead. It needs no certificate, and promises no width.
     inject : str or list of str
         Faults to lay over the log, such as "y1=bias:2@300".
     stop_at_alarm : bool
@@ -124,7 +125,7 @@ def observe(
     hold : str or list of str
         The signals that are logged only when they change.
     """
-    shared_parts = parts_for(system, tight)
+    shared_parts = parts_for(system, tight, zonotope)
     model, source = shared_parts.model, system.system if isinstance(system, Result) else system
     keys = LogKeys() if source is None else source._problem.log
     options = reading.Options.of(
@@ -142,7 +143,7 @@ def observe(
     told: list[RaisedAlarm] = []
     with reading.opened(log_of(log), model, options) as opened, closing(opened.chunks()) as chunks:
         replay = Replay(
-            TightMonitor(shared_parts) if tight else Monitor(shared_parts),
+            chosen_monitor(shared_parts, tight),
             told.append,
             stop_at_alarm=stop_at_alarm,
             is_idle=opened.is_idle if opened.is_live and stop_at_alarm else None,
@@ -152,7 +153,7 @@ def observe(
     rows = ObservedRows._make(map(np.concatenate, zip(*parts, strict=True)))
     alarms = {alarm.step: alarm.finding for alarm in told}
     has_alarm = np.isin(rows.steps, list(alarms))  # a revision's comes after its row
-    lost = aftermath.warnings(shared_parts.certificate, bool(alarms), replay.monitor.shows_a_stand_in)
+    lost = warnings_after(replay.monitor, bool(alarms))
     lost += aftermath.uncounted(model, replay.monitor.uncounted)
     hints = dict.fromkeys(hint for finding in alarms.values() for hint in episodes.wrap_hint(model, finding))
     signals = model.n + model.p
@@ -165,7 +166,7 @@ def observe(
         alarm=has_alarm,
         trusted=rows.trusted & ~has_alarm,
         culprits={step: culprits_of(model, finding, step) for step, finding in alarms.items()},
-        notes=tuple(opened.notes),
+        notes=(*opened.notes, *replay.monitor.notes),
         warnings=(*opened.warnings, *injection.warnings(faults), *lost, *hints),
         parameter_lower=by_parameter(model, rows.lower.T[signals:]),
         parameter_upper=by_parameter(model, rows.upper.T[signals:]),

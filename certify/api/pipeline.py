@@ -9,6 +9,7 @@ from pathlib import Path
 
 from certify.api import bank
 from certify.arithmetic.exact import Floats
+from certify.base import limits
 from certify.base.errors import InputError
 from certify.base.notes import Note
 from certify.model.channels import Form
@@ -16,6 +17,7 @@ from certify.model.form.lifted import first_doubt
 from certify.monitoring.horizon.narrowing import Proposer
 from certify.monitoring.horizon.polytope import MultiplierProgram
 from certify.monitoring.parts import Solvers
+from certify.observers.sisio.observer import Sisio
 from certify.proof import checker
 from certify.proof.certificate import Certificate
 from certify.proof.problem import Problem, Scenario
@@ -24,6 +26,8 @@ from certify.simulation import campaign, lifetime, trace
 from certify.simulation.banks import tours
 from certify.solving import budget, euler, prover
 from certify.solving.settings import Clock, Settings
+
+MOST_FILTERED_STATES = 200
 
 
 @contextmanager
@@ -98,8 +102,21 @@ def _log_program(form: Form, equations: Floats, steps: int) -> MultiplierProgram
 SOLVERS = Solvers(_horizon_taps, _log_program)  # for monitors; each is imported when it is first needed
 
 
+def for_the_filter(plant: Problem | Certificate, tight: bool = False) -> Certificate:
+    """The plant, with no claim about it. The zonotope filter needs no design and no proof."""
+    model = plant.model
+    if tight:
+        raise InputError("tight boxes and the zonotope filter are two ways to observe; choose one", "usage")
+    remedy = "use the certified observer, or reduce the model"
+    limits.enforce(model.size, MOST_FILTERED_STATES, "the zonotope filter's number of states", remedy)
+    reasons: tuple[Note, ...] = ()
+    if first_doubt(model) is not None:
+        reasons = prover.prove(Problem(plant.name, model, Sisio()), Settings("direct")).reasons
+    return Certificate(plant.name, model, Sisio(), "not_certified", reasons, plant.description)
+
+
 def can_monitor(certificate: Certificate, tight: bool) -> bool:
-    """A tight monitor needs only formulas that are defined."""
+    """A tight monitor needs only formulas that are defined, and so does the zonotope filter."""
     return certificate.running is not None or (tight and first_doubt(certificate.model) is None)
 
 

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from certify.api import pipeline
+from certify.api.observer import chosen_monitor, warnings_after
 from certify.base import text
 from certify.base.errors import counted
 from certify.cli.commands import live
 from certify.cli.loading import check_outputs, load
 from certify.loading.logs import reading
 from certify.monitoring import digest
-from certify.monitoring.monitor import Monitor
 from certify.monitoring.parts import MonitorParts
 from certify.monitoring.replay import ObservedRows, RaisedAlarm, Replay, in_pieces
-from certify.monitoring.tight import TightMonitor
+from certify.monitoring.zonotope import ZonotopeParts
 from certify.output import files, tables
 from certify.output.text import aftermath, episodes, messages, wording
 from certify.proof.certificate import Certificate
@@ -43,6 +43,7 @@ class Flags(NamedTuple):
     tight: bool
     stop_at_alarm: bool
     wait_for_inputs: bool
+    zonotope: bool = False
 
 
 @contextmanager
@@ -110,21 +111,22 @@ def observe(
     problem = load(path, output, plot, report)
     options, tight = reading.Options.of(problem.log, **flags.log), flags.tight
     faults = [injection.parse(spelling, problem.model) for spelling in flags.inject]
-    model, certificate = problem.model, pipeline.prove_with_alarms(problem)
-    if not pipeline.can_monitor(certificate, tight):
+    model, zonotope = problem.model, flags.zonotope
+    certificate = pipeline.for_the_filter(problem, tight) if zonotope else pipeline.prove_with_alarms(problem)
+    if not pipeline.can_monitor(certificate, tight or zonotope):
         return Ending([f"The observer cannot run. {wording.why(certificate)}"], passed=False)
     states, inputs = wording.widest(certificate)
     parameters = range(model.p, model.p + len(model.extensions.tolerance_slew))[:3]  # as many as fit the plot
     envelope = digest.Envelope([*states, *(model.n + j for j in (*inputs, *parameters))])
     history, itinerary = digest.Episodes(), digest.Itinerary(model)
-    parts = MonitorParts(certificate, pipeline.SOLVERS)
-    own_warnings = [] if tight else _warn_if_uncertified(certificate)
+    parts = (ZonotopeParts if zonotope else MonitorParts)(certificate, pipeline.SOLVERS)
+    own_warnings = [] if tight or zonotope else _warn_if_uncertified(certificate)
 
     def tell(alarm: RaisedAlarm) -> None:
         history.add_alarm(alarm)
         if log.is_live:
             live.say("alarm", episodes.alarm(model, alarm))
-        if log.is_live and history.alarms == 1:
+        if log.is_live and history.alarms == 1 and not zonotope:
             watch.say_new(aftermath.warnings(certificate, has_alarms=True, has_a_stand_in=False))
 
     def keep(rows: ObservedRows) -> None:
@@ -142,7 +144,7 @@ def observe(
 
     with reading.opened(log_path, model, options) as log, closing(log.chunks()) as read:
         replay = Replay(
-            TightMonitor(parts) if tight else Monitor(parts),
+            chosen_monitor(parts, tight),
             tell,
             stop_at_alarm=flags.stop_at_alarm,
             is_idle=log.is_idle if log.is_live else None,
@@ -171,19 +173,21 @@ def observe(
         warnings.append(
             f"The state's box overflowed in {counted(monitor.overflowed, 'row')}, and says nothing there."
         )
-    warnings += aftermath.warnings(certificate, bool(history.alarms), monitor.shows_a_stand_in)
+    warnings += warnings_after(monitor, bool(history.alarms))
     warnings += aftermath.uncounted(model, monitor.uncounted)
-    passed = not history.alarms and not monitor.overflowed and (tight or certificate.is_accepted)
+    passed = not history.alarms and not monitor.overflowed and (tight or zonotope or certificate.is_accepted)
     if report is not None:
         from certify.output.pdf import log_report
 
         name = "standard input" if log_path == reading.STANDARD_INPUT else log_path.name
-        observed = log_report.LogOutcome(name, tight, passed, envelope, history, itinerary, notes, warnings)
+        observed = log_report.LogOutcome(
+            name, tight, passed, envelope, history, itinerary, notes, warnings, zonotope
+        )
         files.write(report, log_report.render(certificate, problem.source, observed))
     return Ending(
         [*episodes.summary(model, history), *episodes.by_regions(model, itinerary)],
         passed,
         watch.unsaid(warnings),
-        watch.unsaid(notes),
+        [*watch.unsaid(notes), *monitor.notes],
         watch.stopped_by,
     )

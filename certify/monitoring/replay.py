@@ -11,7 +11,9 @@ from certify.arithmetic.exact import Flags, Floats
 from certify.base.errors import InputError
 from certify.loading.logs.samples import Chunk
 from certify.monitoring import snapshot
-from certify.monitoring.monitor import Diagnosis, Monitor, Seen
+from certify.monitoring.diagnosis.episodes import Diagnosis
+from certify.monitoring.monitor import Monitor, Seen
+from certify.monitoring.native.monitor import parameters_for
 from certify.monitoring.with_parameters import ParameterMonitor
 
 TIGHT_ROWS = 32
@@ -84,7 +86,7 @@ class Replay:
         self.has_hurried = False  # a late observer's row went out before its unknown inputs were bounded
         model = monitor.shared_parts.model
         self._inputs = slice(model.n, model.n + model.p)  # the unknown inputs' columns
-        self._parameters = ParameterMonitor(monitor.shared_parts) if model.extensions.tolerance_slew else None
+        self._parameters = parameters_for(monitor, monitor.shared_parts)
         self._before_newest = monitor, self._parameters  # before the row that may yet be revised
         self._told = -1  # the step of the latest alarm
         self._waiting: ObservedRows | None = None  # a late observer's newest row
@@ -121,10 +123,10 @@ class Replay:
                 if held and held[-1].steps[-1] == chunk.steps[0]:
                     held[-1] = held[-1].part(slice(-1))
                 held.append(SampleBlock(chunk.values, chunk.steps, np.array(chunk.lines)))
-                if not is_live and sum(len(part.steps) for part in held) <= self.monitor.block:
+                if not is_live and sum(len(part.steps) for part in held) <= self.monitor.rows_at_once:
                     continue
                 rest = _joined(held)
-                while len(rest.steps) > (size := self.monitor.block):
+                while len(rest.steps) > (size := self.monitor.rows_at_once):
                     yield rest.part(slice(size)), False
                     rest = rest.part(slice(size, None))
                 held = [] if is_live else [rest]
@@ -227,6 +229,7 @@ def _joined(blocks: list[SampleBlock]) -> SampleBlock:
 
 def in_parts(monitor: Monitor, block: SampleBlock) -> Iterator[Seen]:
     """Run the monitor on the rows, and across the gaps between them."""
+    monitor.expect(block.steps, block.values)
     after_gaps = np.flatnonzero(np.diff(block.steps) > 1) + 1
     for first, end in itertools.pairwise([0, *after_gaps.tolist(), len(block.steps)]):
         monitor.skip(int(block.steps[first]) - monitor.count)

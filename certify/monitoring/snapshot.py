@@ -26,13 +26,14 @@ from certify.runtime.residuals import ParityRelations
 from certify.runtime.step_boxes import Plant, StepBoxes
 from certify.runtime.taps.convolution import Convolution
 from certify.runtime.unwrapping import Unwrapping
+from certify.runtime.zonotope.filter import FilterFormulas
 
 WITH_STATE = ("certify.monitoring.", "certify.runtime.")  # objects from elsewhere hold nothing of a run
 # These never change, or keep only a solver's proposals, which are sound for any run.
 SHARED = (
     *(MonitorParts, Plant, StepBoxes, Narrowing, Polytope, ParityRelations, Unwrapping, Schedule),
     *(Recursion, Convolution, Equations, EquationBoxes, TermBoxes, InputWidths, DualRows),
-    *(ParameterBoxes, Slices),
+    *(ParameterBoxes, Slices, FilterFormulas),
 )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from certify.arithmetic.exact import Floats
 from certify.monitoring.diagnosis.episodes import Diagnosis
 from certify.monitoring.monitor import Seen
+from certify.monitoring.zonotope import ZonotopeParts
 from certify.runtime.common.boxes import Boxes
 from certify.runtime.parameters import ParameterBoxes, Slices
 from certify.runtime.parts import RuntimeParts
@@ -18,11 +19,16 @@ class ParameterMonitor:
     def __init__(self, shared_parts: RuntimeParts, runs: int = 1) -> None:
         self.boxes = ParameterBoxes(shared_parts.model, shared_parts.form)
         self.slices: list[Slices] = [self.boxes.start()] * runs
+        self.learned = (
+            slice(shared_parts.model.size, None) if isinstance(shared_parts, ZonotopeParts) else None
+        )
         self.finding = Diagnosis(None, None, parameters=tuple(shared_parts.model.extensions.tolerance_slew))
 
     @np.errstate(all="ignore")
     def __call__(self, seen: Seen, steps: Sequence[int], y: Floats, u: Floats) -> tuple[Seen, Boxes]:
         """Add the parameters' alarms, and give their boxes. The columns are one run's steps, or all runs."""
+        if self.learned is not None:  # they are states of the zonotope filter
+            return seen, seen.step.state.components(self.learned)
         alarm, trusted, findings = seen.step.alarm.copy(), seen.trusted.copy(), dict(seen.findings)
         found = []
         for column, step in enumerate(steps):

@@ -51,6 +51,7 @@ def simulate(file: Path, output: Path | None, plot: Path | None) -> int:
 @click.option(
     "--tight", is_flag=True, help="The least boxes that the data allow; slower, and needs no certificate."
 )
+@click.option("--zonotope", is_flag=True, help="Run the zonotope filter: narrow boxes, with no certificate.")
 @click.option(
     "--inject",
     multiple=True,
@@ -71,6 +72,7 @@ def observe(
     plot: Path | None,
     report: Path | None,
     tight: bool,
+    zonotope: bool,
     inject: tuple[str, ...],
     stop_at_alarm: bool,
     wait_for_inputs: bool,
@@ -84,7 +86,7 @@ def observe(
     from certify.cli import runs
     from certify.monitoring.fitting.sources import is_stream
 
-    flags = runs.Flags(log_flags, inject, tight, stop_at_alarm, wait_for_inputs)
+    flags = runs.Flags(log_flags, inject, tight, stop_at_alarm, wait_for_inputs, zonotope)
     size = log.stat().st_size if log.is_file() and not is_stream(log) else None
     writes_on_screen = is_stream(log) or (output is None and sys.stdout.isatty())
     with shell.progress("Observing", size, shown=not writes_on_screen) as advance:

@@ -42,6 +42,7 @@ class LogOutcome(NamedTuple):
     itinerary: Itinerary
     notes: Sequence[str]
     warnings: Sequence[str]
+    is_zonotope: bool = False
 
 
 def _verdict(observed: LogOutcome) -> tuple[str, str]:
@@ -96,14 +97,13 @@ def _first_page(
     )
     standing = front.standing(certificate) + (" by region" if certificate.regions else "")
     tight = "; with tight boxes" if observed.is_tight else ""
+    observer = f"{wording.observer(certificate)}; {standing}{tight}"
+    if observed.is_zonotope:
+        observer = f"zonotope filter; {wording.sizes(certificate.model)}; no width is certified"
     yield {
         "facts": [
             ("Log", f"{drawable(observed.file_name, 80)}, {counted(history.rows, 'row')}", False),
-            (
-                "Observer",
-                f"{wording.observer(certificate)}; {standing}{tight}",
-                False,
-            ),
+            ("Observer", observer, False),
             ("Model digest", report.digest, True),
             ("Tool", f"certify {VERSION}. This report is a record, and holds no certificate.", False),
         ]

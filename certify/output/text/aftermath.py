@@ -57,6 +57,13 @@ def warnings(certificate: Certificate, has_alarms: bool, has_a_stand_in: bool) -
     return [" ".join([_trust(recovery), *_remedy(recovery)])] if recovery.trusted_after is None else []
 
 
+def without_a_box(states: list[str]) -> list[str]:
+    """Warn of the states that the zonotope filter does not bound at the end of a log."""
+    if not states:
+        return []
+    return [f"At the end, the filter has no box for {listed(states)}. A bounded `domain` would give one."]
+
+
 def uncounted(model: Model, counts: Mapping[int, int]) -> list[str]:
     """Warn of a log's samples whose turn was unknown. `counts` is by output."""
     return [
