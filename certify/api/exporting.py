@@ -7,7 +7,7 @@ from numbers import Integral
 from pathlib import Path
 
 from certify.api import pipeline
-from certify.api.functions import certify
+from certify.api.functions import certify, problem_of
 from certify.api.result import Result, result_of
 from certify.api.system import PathLike, System
 from certify.base.errors import InputError
@@ -17,6 +17,7 @@ from certify.output.text import wording
 from certify.proof.certificate import Certificate
 from certify.proof.regions.claims import with_each_member
 from certify.runtime.parts import RuntimeParts
+from certify.runtime.zonotope.plant import learning
 
 FIRST_BYTES = 4096
 
@@ -67,14 +68,27 @@ def with_alarms(certificate: Certificate, most: int | None) -> Certificate:
 def write(certificate: Certificate, path: Path) -> source.Files:
     """`certificate` comes from `with_alarms`."""
     running = _with_each(certificate, lambda each: replace(each, alarms=each.all_alarms))
-    written = source.files(RuntimeParts(running), path)
+    return _saved(source.files(RuntimeParts(running), path), path)
+
+
+def write_filter(certificate: Certificate, path: Path) -> source.Files:
+    """Write the zonotope filter. `certificate` comes from `pipeline.for_the_filter`."""
+    if not pipeline.can_monitor(certificate, tight=True):
+        raise InputError(f"the filter cannot run. {wording.why(certificate)}", "observer")
+    parts = RuntimeParts(certificate)
+    return _saved(source.files(parts, path, learning(parts.model, parts.inputs.is_late)), path)
+
+
+def _saved(written: source.Files, path: Path) -> source.Files:
     with files.together():
         files.write(path, written.source)
         files.write(path.with_suffix(".h"), written.header)
     return written
 
 
-def export(system: System | Result, path: PathLike, *, alarms: int | None = None) -> Result:
+def export(
+    system: System | Result, path: PathLike, *, alarms: int | None = None, zonotope: bool = False
+) -> Result:
     """Write the observer as C99, to NAME.c and NAME.h, and give the result that it is proved by.
 
     Parameters
@@ -86,12 +100,24 @@ def export(system: System | Result, path: PathLike, *, alarms: int | None = None
     alarms : int or None
         The most alarms to keep, or None for all. With regions, each member keeps so many. The result
         states only the faults that those must catch.
+    zonotope : bool
+        Whether to write the zonotope filter instead. It needs no certificate, and the result claims nothing.
     """
     if alarms is not None and (not isinstance(alarms, Integral) or isinstance(alarms, bool) or alarms < 0):
         raise InputError(f"alarms is {alarms!r}; give a whole number from 0 up, or None for all", "type")
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected a path, not {type(path).__name__}; give one that ends in .c", "type")
     check_paths(Path(path))
+    if zonotope:
+        if alarms is not None:
+            raise InputError("the zonotope filter has no alarm taps to keep; leave alarms out", "usage")
+        plant = pipeline.for_the_filter(
+            system._certificate if isinstance(system, Result) else problem_of(system)
+        )
+        write_filter(plant, Path(path))
+        return replace(
+            result_of(plant, system.system if isinstance(system, Result) else system), observer="zonotope"
+        )
     result = system if isinstance(system, Result) else certify(system, solver="direct")
     if not is_exportable(result._certificate):
         raise InputError(

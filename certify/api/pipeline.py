@@ -109,7 +109,7 @@ def for_the_filter(plant: Problem | Certificate, tight: bool = False) -> Certifi
         raise InputError("tight boxes and the zonotope filter are two ways to observe; choose one", "usage")
     remedy = "use the certified observer, or reduce the model"
     limits.enforce(model.size, MOST_FILTERED_STATES, "the zonotope filter's number of states", remedy)
-    reasons: tuple[Note, ...] = ()
+    reasons: tuple[Note, ...] = (Note("filter-only"),)
     if first_doubt(model) is not None:
         reasons = prover.prove(Problem(plant.name, model, Sisio()), Settings("direct")).reasons
     return Certificate(plant.name, model, Sisio(), "not_certified", reasons, plant.description)

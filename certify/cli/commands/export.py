@@ -8,6 +8,13 @@ from certify.cli import options, shell
 from certify.gate.outcome import FAILED, PASSED
 
 
+def _tell(paths: list[Path], prefix: str, *more: str) -> None:
+    from certify.output.text import terminal
+
+    calls = f"Call {prefix}_init, and then {prefix}_step for each sample."
+    shell.show(terminal.section("Written", [", ".join(map(str, paths)), calls, *more]))
+
+
 @click.command(cls=shell.Command)
 @click.argument("file", type=options.PATH)
 @click.option(
@@ -19,9 +26,15 @@ from certify.gate.outcome import FAILED, PASSED
     metavar="N",
     help="Keep at most N alarms per observer, to save memory. Those that required faults need come first.",
 )
+@click.option("--zonotope", is_flag=True, help="Write the zonotope filter instead. It needs no certificate.")
 @options.certificate_files
 def export(
-    file: Path, output: Path, alarms: int | None, certificate: Path | None, report: Path | None
+    file: Path,
+    output: Path,
+    alarms: int | None,
+    zonotope: bool,
+    certificate: Path | None,
+    report: Path | None,
 ) -> int:
     """Write the certified observer as C99."""
     from certify.api import exporting, pipeline
@@ -31,9 +44,18 @@ def export(
     from certify.output.text import terminal
     from certify.solving.settings import Settings
 
+    if zonotope and (alarms is not None or certificate or report):
+        raise click.UsageError(
+            "--zonotope proves nothing, so it takes no --alarms, --certificate or --report."
+        )
     paths = exporting.check_paths(output)
     loading.check_outputs([*paths, certificate, report], [file])
     problem = loading.load(file, *paths, certificate, report)
+    if zonotope:
+        with text.in_file(file):
+            prefix = exporting.write_filter(pipeline.for_the_filter(problem), output).prefix
+        _tell(paths, prefix, "It is a zonotope filter: each box holds the truth, but no width is certified.")
+        return PASSED
     with text.in_file(file), shell.progress("Exporting", None):
         proof = pipeline.certified(problem, Settings("direct"))
         if exporting.is_exportable(proof):
@@ -45,6 +67,5 @@ def export(
     if written is None:
         shell.show(terminal.section("Written", ["Nothing: only a certified observer is exported."]))
         return max(outcome.code, FAILED)
-    calls = f"Call {written.prefix}_init, and then {written.prefix}_step for each sample."
-    shell.show(terminal.section("Written", [", ".join(map(str, paths)), calls]))
+    _tell(paths, written.prefix)
     return PASSED if proof.passes else FAILED

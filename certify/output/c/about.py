@@ -14,6 +14,7 @@ from certify.runtime.c import spelling
 from certify.runtime.c.export import Export
 from certify.runtime.c.writers import bank
 from certify.runtime.parameters import SLICES
+from certify.runtime.zonotope.terms import CELLS
 
 MOST_WIDTHS, MOST_FAULTS, MOST_REGION_COLUMNS = 30, 12, 6
 MEMBER_BYTES = {"interval": 16, "double": 8, "int": 4}
@@ -40,6 +41,12 @@ GAPS = (
     "Past a missing sample or an alarm, Python solves linear programs. This code predicts a box instead, "
     "narrows it by the outputs, and lets the observer settle again. Those boxes are sound, and may be far "
     "wider or infinite."
+)
+OF_THE_FILTER = (
+    "Nothing is proved of their widths. They depend on how the plant moves, and may grow without bound.",
+    "An alarm proves that the samples contradict the model. No fault is proved to raise one.",
+    "After an alarm the filter starts from the domain. `trusted` returns once every state has a bounded box, "
+    "which may be never.",
 )
 OVERFLOW = "Where a formula overflows on the way to its value, Python has wider arithmetic to fall back on."
 
@@ -145,16 +152,65 @@ def _faults(certificate: Certificate, count: int) -> list[str]:
     return [*(_table(title, [titles, *cells]) if cells else []), *_section("Alarms:", notes)]
 
 
+def _libm(used: set[str]) -> str:
+    if called := [name for name in LIBM if name in used]:
+        return f"Of libm, {', '.join(called)} err by under 8 units in the last place. They may set errno."
+    if "floor" in used:
+        return "Of libm, only fabs, floor and ceil are called, which are exact."
+    return "Of libm, only fabs is called, which is exact."
+
+
+def _memory(export: Export, state: int, stack: int, used: set[str]) -> str:
+    """`stack` leaves out that of the zonotope filter."""
+    constants = sum(each.tables.sizes[name] for each in export.observers for name in each.used_tables(used))
+    if (plant := export.filter_plant) is not None:
+        arguments = int(str(export.slots.get("z_most_arguments", 0)))
+        intervals = 5 * plant.size + len(plant.pieces) + len(plant.periods) + 2 * plant.slots
+        intervals += (2 * CELLS + 6) * (arguments + 1) + OPERATION_INTERVALS * export.filter_operations
+        stack += 16 * intervals
+    return (
+        f"Memory: {state:,} bytes of state, at most {constants:,} bytes of constant tables, and at most "
+        f"about {stack:,} bytes of stack. There is no allocation, recursion or global state."
+    )
+
+
+def _filter_work(export: Export) -> str:
+    """The work of a usual step of the zonotope filter."""
+    plant = export.filter_plant
+    assert plant is not None
+    weights = np.count_nonzero(plant.next_states.weights) + np.count_nonzero(plant.outputs.weights)
+    equations = len(plant.periods) + len(plant.terms)
+    products = plant.room * (int(weights) + 3 * plant.size * equations + 3 * plant.n)
+    operations = (CELLS + 1) * export.filter_operations * (2 if any(plant.is_sensed) else 1)
+    formulas = f", and about {operations:,} interval operations in formulas" if operations else ""
+    return f"about {products:,} multiply-adds{formulas}"
+
+
+def of_the_filter(export: Export, digest: str, state: int, used: set[str]) -> str:
+    """`comment` for a zonotope filter that runs alone."""
+    certificate = export.shared_parts.bank
+    cost = [_memory(export, state, FRAME_BYTES, used), f"Operations in a usual step: {_filter_work(export)}."]
+    lines = [
+        " *",
+        f" * Observer: zonotope filter; {wording.sizes(export.model)}.",
+        f" * Digest of the model: {digest}",
+        " * Result: NO WIDTH IS CERTIFIED.",
+        *_section("What the boxes mean:", [HOLDS, *OF_THE_FILTER]),
+        *_section("Assumed of the plant:", messages.words(certificate).assumptions),
+        *_section("Assumed of doubles and of libm:", [*ARITHMETIC, _libm(used)]),
+        *_section("Cost:", cost),
+    ]
+    return "\n".join(lines)
+
+
 def comment(export: Export, digest: str, state: int, used: set[str]) -> str:
     """`used` are the names in the source file."""
     certificate, observers = export.shared_parts.bank, export.observers
-    constants = sum(each.tables.sizes[name] for each in observers for name in each.used_tables(used))
     products, operations, recovering = _work(export)
     formulas = f", and about {operations:,} interval operations in formulas" if operations else ""
     stack = sum(map(_stack_bytes, observers))
     cost = [
-        f"Memory: {state:,} bytes of state, at most {constants:,} bytes of constant tables, and at most "
-        f"about {stack:,} bytes of stack. There is no allocation, recursion or global state.",
+        _memory(export, state, stack, used),
         f"Operations per step: about {products:,} multiply-adds{formulas}. A step that recovers "
         f"takes up to about {recovering:,}.",
     ]
@@ -166,9 +222,6 @@ def comment(export: Export, digest: str, state: int, used: set[str]) -> str:
         cost.append(
             f"The bank has {len(observers)} members. The operations are for the most that run at once."
         )
-    libm = "Of libm, only fabs is called, which is exact."
-    if called := [name for name in LIBM if name in used]:
-        libm = f"Of libm, {', '.join(called)} err by under 8 units in the last place. They may set errno."
     caveats = dict.fromkeys(caveat for each in observers for caveat in each.caveats)
     wider = [GAPS, *([OVERFLOW] if operations else []), *caveats]
     alarms = sum(len(each.shared_parts.certificate.alarms) for each in observers)
@@ -181,7 +234,7 @@ def comment(export: Export, digest: str, state: int, used: set[str]) -> str:
         *_by_region(certificate),
         *_faults(certificate, alarms),
         *_section("Assumed of the plant:", messages.words(certificate).assumptions),
-        *_section("Assumed of doubles and of libm:", [*ARITHMETIC, libm]),
+        *_section("Assumed of doubles and of libm:", [*ARITHMETIC, _libm(used)]),
         *_section("Cost:", cost),
         *_section("Where it is wider than the Python observer:", wider),
     ]

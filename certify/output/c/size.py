@@ -33,7 +33,9 @@ def check(export: Export, header: str, used: set[str]) -> str:
     if largest <= LARGEST_16_BIT_OBJECT and total <= 2 * LARGEST_16_BIT_OBJECT + 1:
         return ""
     remedy = "Design a shorter observer, as with certify design --observer gain, or reduce the model."
-    if count := max(len(each.shared_parts.certificate.alarms) for each in export.observers):
+    if export.is_filter_alone:
+        remedy = "Export a certified observer instead of the zonotope filter, or reduce the model."
+    elif count := max(len(each.shared_parts.certificate.alarms) for each in export.observers):
         remedy = f"Export fewer alarms than these {count}, with certify export --alarms N."
     return (
         "\n#if defined(__PTRDIFF_MAX__) && defined(__SIZE_MAX__)\n"

@@ -13,6 +13,7 @@ from certify.proof.format import model_format
 from certify.runtime.c import assembly, program, spelling
 from certify.runtime.c.export import Export
 from certify.runtime.parts import RuntimeParts
+from certify.runtime.zonotope.plant import FilterPlant
 from certify.version import VERSION
 
 MARKER = "Written by certify"
@@ -68,12 +69,14 @@ def _check_prefix(path: Path, prefix: str, header: str, export: Export) -> None:
 
 
 @np.errstate(all="ignore")
-def files(shared_parts: RuntimeParts, path: Path) -> Files:
-    """The C files of a certified observer. `path` names the source file."""
-    prefix, export, certificate = prefix_of(path), program.written(shared_parts), shared_parts.bank
+def files(shared_parts: RuntimeParts, path: Path, alone: FilterPlant | None = None) -> Files:
+    """The C files of a certified observer, or of a zonotope filter `alone`. `path` names the source file."""
+    prefix, certificate = prefix_of(path), shared_parts.bank
+    export = program.written(shared_parts) if alone is None else program.filter_alone(shared_parts, alone)
+    kind = "a certified interval observer" if alone is None else "a zonotope filter, with no certified width"
     digest = model_format.digest(model_format.encode(certificate))
     header = assembly.part("frame/header.h", export.switches)
-    title = " ".join(spelling.wrapped(f"{certificate.name[:70]}: a certified interval observer.", "", ""))
+    title = " ".join(spelling.wrapped(f"{certificate.name[:70]}: {kind}.", "", ""))
     slots = export.slots | {"title": title, "marker": MARKER, "version": VERSION, "digest": digest}
     slots |= {"header": path.with_suffix(".h").name, "public_places": _public_places(export, prefix)}
     slots |= {"state_types": program.state_types(export, prefix), "about": "", "stamp": "", "size_check": ""}
@@ -84,6 +87,7 @@ def files(shared_parts: RuntimeParts, path: Path) -> Files:
     slots["stamp"] = f"0x{hashlib.sha256((bare + body).encode()).hexdigest()[:7]}"
     opening = assembly.filled(assembly.part("frame/opening.c", export.switches), prefix, slots)
     source, used = assembly.without_unused(f"{opening}\n{body}")
-    slots["about"] = about.comment(export, digest, about.state_bytes(bare), used)
+    comment = about.comment if alone is None else about.of_the_filter
+    slots["about"] = comment(export, digest, about.state_bytes(bare), used)
     slots["size_check"] = size.check(export, bare, used)
     return Files(source, assembly.filled(header, prefix, slots), prefix)

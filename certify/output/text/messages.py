@@ -35,6 +35,7 @@ TURNS = "The turns of {name} cannot be counted"
 REASONS: dict[str, tuple[str, str]] = {
     "recorded": ("{reason}", "{remedy}"),
     "bounded": ("The widths stay bounded: they and {conditions} passed the exact check.", ""),
+    "filter-only": ("No proof was sought: the zonotope filter needs none, and certifies no width.", ""),
     "partly-bounded": ("The widths stay bounded only because {names} may be left to the domain.", ""),
     "states-unnamed": (
         "",

@@ -8,6 +8,7 @@ from importlib import resources
 from certify.runtime.c import spelling
 
 SWITCH = re.compile(r"#if ((?:HAS|IS|CAN)_\w+)")
+INCLUDE = re.compile(r'#include "(\w+/\w+\.h)"')  # of another part
 DEFINITION = re.compile(r"static [^(\[=]*?(\w+)[(\[]|typedef struct \{.*\} (\w+);", re.DOTALL)
 NAME = re.compile(r"[A-Za-z_]\w*")
 AT_FILE_SCOPE = re.compile(r"^static [^(\[=]*?(\w+)[(\[]|^\} (\w+);|^#define (\w+)", re.MULTILINE)
@@ -30,7 +31,8 @@ def part(name: str, switches: set[str]) -> str:
         elif line == "#endif" and open_branches.pop() is not None:
             continue
         if False not in open_branches:
-            lines.append(line)
+            other = INCLUDE.fullmatch(line)
+            lines.append(part(other[1], switches).rstrip() if other else line)
     return "\n".join(lines) + "\n"
 
 

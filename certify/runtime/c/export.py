@@ -17,6 +17,7 @@ from certify.runtime.c import spelling
 from certify.runtime.c.formulas import Body, Lookups
 from certify.runtime.c.tables import Tables
 from certify.runtime.parts import RuntimeParts
+from certify.runtime.zonotope.plant import FilterPlant
 
 LEAST_REFERENCE = 1e-6  # of what noise does to a state
 MOST_START_WEIGHTS = 16_000  # for alarms; they serve only while the history fills
@@ -39,6 +40,8 @@ class Export:
     caveats: list[str] = field(default_factory=list)
     has_terms: bool = False  # among the signals
     most_start_weights: float = MOST_START_WEIGHTS
+    filter_plant: FilterPlant | None = None  # if it has the zonotope filter
+    filter_operations: int = 0  # in the formulas of one cell of each of the filter's terms
 
     @property
     def model(self) -> Model:
@@ -57,6 +60,10 @@ class Export:
     def is_member(self) -> bool:
         """Whether it serves a region. The bank then prepares its samples, and starts it afresh."""
         return self.entry_widths is not None
+
+    @property
+    def is_filter_alone(self) -> bool:
+        return "IS_FILTER_ALONE" in self.switches
 
     @property
     def observers(self) -> list["Export"]:

@@ -8,11 +8,19 @@ from certify.proof.regions import claims
 from certify.runtime.c import assembly, spelling
 from certify.runtime.c.export import MOST_START_WEIGHTS, Export
 from certify.runtime.c.tables import Tables
-from certify.runtime.c.writers import bank, fresh_start, history, plant, quadratic, terms, window
+from certify.runtime.c.writers import bank, fresh_start, history, plant, quadratic, terms, window, zonotope
 from certify.runtime.parts import RuntimeParts
+from certify.runtime.zonotope.plant import FilterPlant
 
 ROOM_FOR_ROUNDING = 1 + 1e-6  # a running box is a little wider than its bound in real arithmetic
-FORMULAS = {"HAS_TERMS", "HAS_TERM_RANGES", "HAS_CORNERS", "HAS_REMAINDER", "HAS_CELL_TERMS"}
+FORMULAS = {
+    "HAS_TERMS",
+    "HAS_TERM_RANGES",
+    "HAS_CORNERS",
+    "HAS_REMAINDER",
+    "HAS_CELL_TERMS",
+    "HAS_FILTER_TERMS",
+}
 # The parts of one observer in their order, each with the switch that it needs.
 OBSERVER_PARTS = {
     "sizes.c": None,
@@ -41,8 +49,20 @@ def enum(items: list[tuple[str, str]], about: str = "") -> str:
     return "\n".join([*lines, "};"])
 
 
+def _public_sizes(export: Export) -> dict[str, object]:
+    model = export.model
+    return {
+        "outputs": model.l,
+        "inputs": len(model.inputs),
+        "unknown_inputs": model.p,
+        "input_room": max(model.p, 1),
+        "input_delay": int(export.shared_parts.inputs.is_late),
+        "own_states": model.n,
+    }
+
+
 def _write(export: Export) -> None:
-    recursion, form, model, shared_parts = export.analysis, export.form, export.model, export.shared_parts
+    recursion, form, shared_parts = export.analysis, export.form, export.shared_parts
     stages = recursion.stages if isinstance(recursion, TapsRecursion | FormRecursion) else []
     fresh = fresh_start.search(export)
     is_on_form = bool(stages) or isinstance(recursion, QuadraticAnalysis)
@@ -59,13 +79,7 @@ def _write(export: Export) -> None:
     elif not stages:
         export.switches.add("IS_PREDICTION")
     names = [name for group in export.groups.values() for name in group]
-    export.slots |= {
-        "outputs": model.l,
-        "inputs": len(model.inputs),
-        "unknown_inputs": model.p,
-        "input_room": max(model.p, 1),
-        "input_delay": int(shared_parts.inputs.is_late),
-        "own_states": model.n,
+    export.slots |= _public_sizes(export) | {
         "states": form.n,
         "channels": len(export.groups["Q"]),
         "signals": len(names),
@@ -95,6 +109,14 @@ def written(shared_parts: RuntimeParts, most_start_weights: float = MOST_START_W
     return export
 
 
+def filter_alone(shared_parts: RuntimeParts, filter_plant: FilterPlant) -> Export:
+    """The zonotope filter, with no observer."""
+    export = Export(shared_parts)
+    export.slots |= _public_sizes(export)
+    zonotope.write_alone(export, filter_plant)
+    return export
+
+
 def _code(export: Export, names: list[str], prefix: str) -> str:
     """The parts, filled in. A member's own names get its suffix, so that all can stand in one file."""
     code = assembly.filled(assembly.parts(names, export.switches), prefix, export.slots)
@@ -110,6 +132,9 @@ def _shared_parts(export: Export) -> list[str]:
 
 
 def _own_parts(export: Export) -> list[str]:
+    if export.is_filter_alone:
+        names = [name for name, switch in zonotope.PARTS.items() if switch in export.switches]
+        return ["zonotope/lookups.c", *names, "zonotope/calls.c"]
     names = [name for name, switch in OBSERVER_PARTS.items() if switch is None or switch in export.switches]
     return [*names, "frame/member.c" if export.is_member else "frame/calls.c"]
 
@@ -126,6 +151,8 @@ def body(export: Export, prefix: str) -> str:
 
 def state_types(export: Export, prefix: str) -> str:
     """The struct of each member's state, and last the observer's, which holds them."""
+    if export.is_filter_alone:
+        return _code(export, ["zonotope/state.h"], prefix).rstrip()
     fields = [f"    {prefix}_state{member.suffix} member{member.suffix};" for member in export.members]
     export.slots["member_states"] = "\n".join(fields)
     return "\n".join(_code(each, ["state.h"], prefix) for each in (*export.members, export)).rstrip()

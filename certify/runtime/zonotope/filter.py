@@ -86,9 +86,12 @@ class ZonotopeFilter:
         known.meet(plant.inputs, Ends(np.fmax(u, lowest), np.fmin(u, highest)))
         known.meet(slice(plant.n), self.predicted)
 
-        # If the free variables have run out of slots, each state that holds some becomes one itself.
+        # Free variables may run out of slots, or be more than the equations can tell apart. Each state that
+        # holds some then becomes one itself.
         is_free = np.isinf(known.rows.radius) & np.isinf(ball_of(known.box).radius)
-        if is_free[: plant.first_term].sum() > (~known.free.is_taken).sum():
+        is_full = is_free[: plant.first_term].sum() > (~known.free.is_taken).sum()
+        if is_full or known.free.stalls > plant.most_stalls:
+            known.free.stalls = 0
             known.rows.lose(known.rows.leaks.any(axis=1))
             known.free.release(known.free.is_taken.copy())
         known.admit(range(plant.first_term))

@@ -24,6 +24,7 @@ class FreeVariables:
     def __init__(self, slots: int) -> None:
         self.is_taken = np.zeros(slots, dtype=bool)
         self.size, self.links = np.full(slots, np.inf), np.zeros((slots, slots))
+        self.stalls = 0  # equations that could be solved for none, since one was last bounded
         self.share = upward.gamma(slots + 4)
 
     def take(self) -> int | None:
@@ -47,6 +48,7 @@ class FreeVariables:
         sizes = np.abs(weights)
         candidates = np.where(np.isinf(self.size) & (sizes > CLEAR_OF_ZERO * leaks), sizes, 0.0)
         if not candidates.any():
+            self.stalls += 1
             return None
         slot = int(candidates.argmax())
         scale, sizes[slot] = (1 + self.share) / sizes[slot], 0.0
@@ -66,4 +68,5 @@ class FreeVariables:
         self.size = (self.size + self.links[:, is_bounded] @ bound[is_bounded]) * (1 + self.share)
         self.links[:, is_bounded] = 0.0
         self.release(is_bounded)
+        self.stalls *= not is_bounded.any()
         return bound

@@ -249,6 +249,7 @@ class FilterPlant:
         unbounded = [not side.is_bounded for side in sides[: self.first_term]]
         in_each_step = sum(unbounded[self.inputs.stop :])
         self.slots = sum(unbounded) + (2 * n + in_each_step if in_each_step else 0)  # for free variables
+        self.most_stalls = 2 * n * form.l
 
     def _weights(self, model: Model, channels: _Channels, passing: list[int]) -> Exact:
         """The rows of [x⁺; y; d]."""

@@ -1,0 +1,85 @@
+"""The zonotope filter in C, against true runs and against NumPy."""
+
+from random import Random
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from compiled import FUSED, SANITIZED, Compiled, needs_a_compiler
+from filter_plants import PLANTS, assert_holds, in_numpy, system_of, true_run, with_holes
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+
+import certify
+from certify.cli.main import main
+
+pytestmark = needs_a_compiler
+
+
+def widths(found):
+    return found.upper - found.lower
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_the_boxes_hold_the_truth_and_match_numpy(name, tmp_path):
+    system, flags = system_of(name), FUSED if name == "Tall" else SANITIZED
+    program = Compiled(system, tmp_path, [*flags, *["-DPARAMETERS"] * (name == "Real")], zonotope=True)
+    assert "NO WIDTH IS CERTIFIED" in program.header and not program.result.passes
+
+    y, u, truth = true_run(name, Random(0))
+    y[5:8], y[12, 0] = np.nan, np.nan
+    y[20, -1] += 100 * PLANTS[name].size
+    ours, theirs = program(y, u), in_numpy(system, y, u)
+    assert np.flatnonzero(ours.alarm).tolist() == [20] and (ours.trusted == theirs.trusted).all()
+    assert widths(ours) == pytest.approx(widths(theirs), rel=0.01, abs=PLANTS[name].size * 1e-12)
+    assert_holds(ours, truth, first=21)
+
+    @settings(max_examples=25)
+    @given(st.integers(0, 10**6), st.sampled_from([0, 0.1, 0.5, 1]))
+    def with_missing_samples(seed, share):
+        y, u, truth = true_run(name, Random(seed))
+        found = program(*with_holes(y, u, seed, share))
+        assert_holds(found, truth)
+        assert found.trusted.all() and np.isfinite(widths(found)[-1]).all()
+
+    with_missing_samples()
+
+    y, u, _ = true_run(name, Random(1))
+    y[10], y[30] = np.inf, 1e300  # the second must not trouble the sanitizers
+    assert program(y, u).alarm[10]
+
+
+@pytest.mark.parametrize("slew", [0, 0.001])
+def test_a_differential_equation_shows_its_parameter(slew, tmp_path):
+    keys = {"f": ["x2", "p*u1 - 4*sin(x1) - x2"], "g": "x1", "inputs": ["u1"], "parameters": {"p": [1, 3]}}
+    keys |= {"domain": {"x1": 1.5, "x2": 2, "u1": 1}, "initial": 0.1, "slew": {"p": slew}}
+    keys |= {"process_noise": 0, "measurement_noise": 1e-4, "discretize": {"method": "zoh", "dt": 0.05}}
+    random, x, truth = np.random.default_rng(0), np.array([0.1, -0.1, 2]), []
+    u = random.choice([-0.9, 0.9], (60, 1))
+    for (push,) in u:
+        truth.append(x)
+
+        def slope(_, x, push=push):
+            return [x[1], x[2] * push - 4 * np.sin(x[0]) - x[1], 0.999 * slew / 0.05]
+
+        x = solve_ivp(slope, (0, 0.05), x, rtol=1e-11, atol=1e-12).y[:, -1]
+    y = np.array(truth)[:, :1] + 0.999e-4 * random.choice([-1, 1], (60, 1))
+    system = certify.System(**keys)
+    ours, theirs = (
+        Compiled(system, tmp_path, [*SANITIZED, "-DPARAMETERS"], zonotope=True)(y, u),
+        in_numpy(system, y, u),
+    )
+    assert_holds(ours, truth)
+    assert_holds(theirs, truth)
+    assert widths(ours) == pytest.approx(widths(theirs), rel=0.01) and widths(ours)[-1, 2] < 0.5
+
+
+def test_the_command_exports_a_plant_that_is_not_certified(tmp_path):
+    file, run = tmp_path / "lost.yaml", CliRunner().invoke
+    file.write_text("{A: '[1 0; 0 2]', C: [1, 0], initial: 1, process_noise: 0.1, measurement_noise: 0.1}")
+    export = ["export", str(file), "-o", str(tmp_path / "lost.c")]
+    assert run(main, export).exit_code == 1 and not (tmp_path / "lost.c").exists()
+    assert run(main, [*export, "--zonotope", "--alarms", "1"]).exit_code == 2
+    done = run(main, [*export, "--zonotope"])
+    assert done.exit_code == 0 and "no width is certified" in done.output and (tmp_path / "lost.h").exists()
