@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from certify.arithmetic.exact import Flags, Floats
 from certify.monitoring.diagnosis import misses
-from certify.monitoring.diagnosis.episodes import Diagnoser
-from certify.monitoring.diagnosis.episodes import Diagnosis as Diagnosis
+from certify.monitoring.diagnosis.episodes import Diagnoser, Diagnosis
 from certify.monitoring.diagnosis.isolation import Record
 from certify.monitoring.diagnosis.misses import Miss
 from certify.monitoring.horizon.bridge import Bridge

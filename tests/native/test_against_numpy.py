@@ -17,8 +17,10 @@ from certify.loading.logs.samples import Chunk
 from certify.monitoring.monitor import Monitor
 from certify.monitoring.native import choice
 from certify.monitoring.native.monitor import NativeMonitor
+from certify.monitoring.native.zonotope import NativeFilterMonitor
 from certify.monitoring.parts import MonitorParts
 from certify.monitoring.replay import ObservedRows, Replay
+from certify.monitoring.zonotope import ZonotopeMonitor, ZonotopeParts
 from tests.export.compiled import needs_a_compiler
 
 pytestmark = needs_a_compiler
@@ -214,3 +216,30 @@ def test_an_observer_steps_as_a_log_runs_and_may_be_copied():
         found.append(observer.step(row[1:], row[0]))
     assert [e.alarm for e in found] == log.alarm.tolist() and found[40].culprits == log.culprits[40]
     np.testing.assert_allclose([e.state_upper for e in found], log.state_upper, atol=1e-3)
+
+
+def filtered(name, values, steps, monkeypatch, start=0):
+    """In C from that row on, and in NumPy."""
+    parts = ZonotopeParts(pipeline.for_the_filter(problem_of(**PLANTS[name][0])), pipeline.SOLVERS)
+    library, offers = choice.Choice.library, iter([lambda _: None] * start)
+    monkeypatch.setattr(choice.Choice, "library", lambda self: next(offers, library)(self))
+    replays = Replay(NativeFilterMonitor(parts)), Replay(ZonotopeMonitor(parts))
+    found = [zip(*replay.rows([chunk(values, steps)]), strict=True) for replay in replays]
+    assert (
+        replays[0].monitor.library is not None
+        and replays[0].monitor.uncounted == replays[1].monitor.uncounted
+    )
+    return (ObservedRows._make(map(np.concatenate, rows)) for rows in found)
+
+
+@pytest.mark.parametrize("name, start", [("late", 0), ("late", 1), ("wrapping", 30), ("parameter", 75)])
+def test_the_zonotope_filter_gives_numpys_boxes_from_any_row_on(name, start, monkeypatch):
+    states, values = true_run(name)
+    values[[5, 30, 31], 1], values[70, 2] = np.nan, 8
+    order, steps = np.r_[0:90, 93:110, 10:STEPS], np.r_[0:90, 93:110, 10**9 + 10 : 10**9 + STEPS]
+    native, plain = filtered(name, values[order], steps, monkeypatch, start)
+    assert native.alarm.tolist() == plain.alarm.tolist() and native.trusted.tolist() == plain.trusted.tolist()
+    assert native.finding(70).causes == plain.finding(70).causes
+    assert native.finding(70).miss == pytest.approx(plain.finding(70).miss, rel=0.01)
+    assert_holds(native, states[order])
+    np.testing.assert_allclose(widths(native), widths(plain), rtol=0.01)

@@ -35,9 +35,13 @@ def parts(**changes):
     return RuntimeParts(pipeline.prove_with_alarms(problem_of(**LAG | changes)))
 
 
+def builder(**changes):
+    return choice.of_an_observer(parts(**changes)).builder
+
+
 @cache
 def built():
-    return compilers.built(source.text(parts()), compilers.found()[0])
+    return compilers.built(source.of_an_observer(parts()), compilers.found()[0])
 
 
 @pytest.fixture
@@ -50,7 +54,7 @@ def builds(monkeypatch):
 
 @pytest.fixture
 def kept(builds):
-    assert library.Builder(parts()).built() and library.Builder(parts()).kept()
+    assert builder().built() and builder().kept()
     (path,) = store.folder().iterdir()
     return path
 
@@ -92,8 +96,8 @@ def test_a_damaged_build_is_never_loaded_and_is_replaced(kept, damage, monkeypat
     DAMAGE[damage](kept)
     with monkeypatch.context() as patch:
         patch.setattr(library, "_loaded", lambda *_: pytest.fail("it was loaded"))
-        assert library.Builder(parts()).kept() is None
-    assert library.Builder(parts()).built() and library.Builder(parts()).kept()
+        assert builder().kept() is None
+    assert builder().built() and builder().kept()
 
 
 def test_a_build_under_another_name_is_not_loaded(kept):
@@ -108,7 +112,7 @@ def test_another_users_files_are_neither_read_nor_written(kept, monkeypatch):
 
 
 def test_another_plant_release_machine_or_compiler_has_its_own_build(kept, monkeypatch):
-    assert library.Builder(parts(measurement_noise=0.06)).kept() is None
+    assert builder(measurement_noise=0.06).kept() is None
     for change in [
         (source, "_release", lambda: b"another"),
         (library.platform, "uname", lambda: ("Linux", "elsewhere", "", "", "riscv64")),
@@ -116,7 +120,7 @@ def test_another_plant_release_machine_or_compiler_has_its_own_build(kept, monke
     ]:
         with monkeypatch.context() as patch:
             patch.setattr(*change)
-            assert library.Builder(parts()).kept() is None
+            assert builder().kept() is None
 
 
 @pytest.mark.parametrize("limit, value", [("MOST_FILES", 2), ("MOST_BYTES", 2 * (100 + store.SEAL_BYTES))])
@@ -151,7 +155,7 @@ def test_a_user_with_no_home_has_no_cache(builds, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", "relative")
     monkeypatch.delenv("LOCALAPPDATA", raising=False)
     monkeypatch.setattr(os.path, "expanduser", lambda path: path)
-    assert store.folder() is None and library.Builder(parts()).built()
+    assert store.folder() is None and builder().built()
 
 
 def test_only_work_that_repays_it_brings_a_build(builds, tmp_path, monkeypatch):
@@ -172,7 +176,7 @@ def test_a_kept_build_serves_from_the_first_step(kept):
 
 
 def test_a_long_complete_log_of_a_linear_plant_stays_in_numpys_blocks(kept):
-    chosen = choice.Choice(parts())
+    chosen = choice.of_an_observer(parts())
     chosen.count(30_000, 0)
     assert chosen.library() is None
     chosen.count(30_000, 1)
@@ -195,13 +199,13 @@ def test_without_a_working_compiler_numpy_serves_with_a_note(broken, words, tmp_
 
 def test_the_next_compiler_serves_if_that_of_cc_fails(monkeypatch):
     monkeypatch.setenv("CC", f"{COMPILER} -ffast-math")
-    assert compilers.found()[0].command[1:] == ("-ffast-math",) and library.Builder(parts()).built()
+    assert compilers.found()[0].command[1:] == ("-ffast-math",) and builder().built()
 
 
 def test_the_ziglang_wheel_builds_it(monkeypatch):
     pytest.importorskip("ziglang")
     monkeypatch.setenv("PATH", "")
-    assert len(compilers.found()) == 1 and library.Builder(parts()).built()
+    assert len(compilers.found()) == 1 and builder().built()
 
 
 def test_a_misspelt_setting_is_refused(tmp_path, monkeypatch):

@@ -1,8 +1,15 @@
 """When a run changes from NumPy to C. Work is counted and never timed, so that a log always goes one way."""
 
 import os
+from functools import partial
 
+import numpy as np
+from numpy.typing import NDArray
+
+from certify.arithmetic.exact import Floats
 from certify.base.errors import InputError, excerpt
+from certify.monitoring.monitor import LONGEST_BRIDGED_GAP
+from certify.runtime.native import source
 from certify.runtime.native.library import Builder, Library
 from certify.runtime.parts import RuntimeParts
 
@@ -39,11 +46,10 @@ def may_run_in_c(parts: RuntimeParts) -> bool:
 class Choice:
     """Counts NumPy's work, and offers the library once: when it is found, or that work would repay it."""
 
-    def __init__(self, parts: RuntimeParts) -> None:
-        model = parts.model
-        is_linear = not (model.both.remainder or parts.members or model.extensions.tolerance_slew)
-        self.row = 0 if is_linear else NONLINEAR_ROW  # a linear plant's blocks cost next to nothing
-        self.builder, self.work = Builder(parts), BUILD if setting() == "always" else 0
+    def __init__(self, builder: Builder, row: int, incomplete_row: int) -> None:
+        """The numbers are NumPy's work on each row of a block, and what an incomplete step adds."""
+        self.builder, self.row, self.incomplete_row = builder, row, incomplete_row
+        self.work = BUILD if setting() == "always" else 0
         self.has_looked = self.is_made = False
         self.is_quicker = False  # NumPy is, on long blocks of a linear plant's complete rows
 
@@ -53,8 +59,16 @@ class Choice:
 
     def count(self, rows: int, incomplete: int) -> None:
         """Count rows that are taken together."""
-        self.work += 1 + rows * self.row + incomplete * BRIDGED_ROW
+        self.work += 1 + rows * self.row + incomplete * self.incomplete_row
         self.is_quicker = (self.is_quicker or rows >= LONG_BLOCK) and not (self.row or incomplete)
+
+    def expect(self, steps: NDArray[np.int64], values: Floats) -> None:
+        """Count a log's next rows and the gaps before them. Their steps count from the next one."""
+        if not self.is_made:
+            gaps = np.diff(steps, prepend=-1) - 1
+            self.count(
+                len(steps), int(np.isnan(values).any(axis=1).sum() + gaps[gaps <= LONGEST_BRIDGED_GAP].sum())
+            )
 
     def library(self) -> Library | None:
         if self.is_quicker and self.work < BUILD:
@@ -66,3 +80,10 @@ class Choice:
             self.is_made, found = True, self.builder.built()
         self.is_made |= found is not None
         return found
+
+
+def of_an_observer(parts: RuntimeParts) -> Choice:
+    model = parts.model
+    is_linear = not (model.both.remainder or parts.members or model.extensions.tolerance_slew)
+    builder = Builder(partial(source.observer_key, parts), partial(source.of_an_observer, parts))
+    return Choice(builder, 0 if is_linear else NONLINEAR_ROW, BRIDGED_ROW)

@@ -15,16 +15,24 @@ from certify.arithmetic.exact import Flags, Floats
 from certify.monitoring.diagnosis.episodes import Diagnosis
 from certify.monitoring.diagnosis.isolation import Record
 from certify.monitoring.horizon.narrowing import longest_horizon
-from certify.monitoring.monitor import COMPLETE_ROWS, LONGEST_BRIDGED_GAP, TRUSTED, Monitor, Seen
+from certify.monitoring.monitor import COMPLETE_ROWS, TRUSTED, Monitor, Seen
 from certify.monitoring.native import choice, explaining
 from certify.monitoring.parts import MonitorParts
 from certify.monitoring.with_parameters import ParameterMonitor
 from certify.monitoring.with_residuals import MonitoredRow
 from certify.runtime.common.boxes import Boxes
-from certify.runtime.native.library import ALARM, OVERFLOWED, REFUTED, STAND_IN, UNTRUSTED, Library
+from certify.runtime.native.library import (
+    ALARM,
+    MOST_ROWS,
+    OVERFLOWED,
+    REFUTED,
+    STAND_IN,
+    UNTRUSTED,
+    Library,
+    flagged,
+)
 from certify.runtime.runner import Step
 
-C_ROWS = 4096  # in one call, which Ctrl-C must wait for
 ROUNDING, WITHIN_THE_BOUND = 1 + 1e-6, 1.01  # how much wider the C may be, and still agree with NumPy
 NO_ALARM = ~TRUSTED
 
@@ -42,10 +50,6 @@ def parameters_for(monitor: object, shared_parts: MonitorParts, runs: int = 1) -
     )
 
 
-def _has(answers: Floats, flag: int) -> Flags:
-    return np.asarray(answers[:, -1].astype(int) & flag != 0)
-
-
 def _met(first: Boxes, second: Boxes) -> Boxes:
     """Where they are apart the model is refuted, so neither says anything, and the first stands."""
     both = first & second
@@ -57,7 +61,7 @@ class NativeMonitor(Monitor):
 
     def __init__(self, shared_parts: MonitorParts) -> None:
         super().__init__(shared_parts)
-        self.choice = choice.Choice(shared_parts)
+        self.choice = choice.of_an_observer(shared_parts)
         self.has_c, self.has_numpy = False, True
         self.c_state = np.empty(0)
         self.answers: deque[Floats] = deque()  # the C's latest, since it last forgot the past
@@ -74,10 +78,7 @@ class NativeMonitor(Monitor):
         return self.block if self.has_numpy and self.count else self.longest_block
 
     def expect(self, steps: NDArray[np.int64], values: Floats) -> None:
-        if not self.has_c:
-            gaps = np.diff(steps, prepend=self.count - 1) - 1
-            incomplete = np.isnan(values).any(axis=1).sum() + gaps[gaps <= LONGEST_BRIDGED_GAP].sum()
-            self.choice.count(len(steps), int(incomplete))
+        self.choice.expect(steps - self.count, values)
 
     def step(self, y: Floats, u: Floats) -> Seen:
         self.choice.count(1, int(np.isnan(y).any() or np.isnan(u).any()))
@@ -110,7 +111,7 @@ class NativeMonitor(Monitor):
             if not self.has_c:
                 yield from self._by_numpy_alone(y[k:], u[k:])
                 continue
-            rows = C_ROWS
+            rows = MOST_ROWS
             if not (self.has_numpy or self.library.carries_gaps or self.is_lost):
                 rows = min(rows, int(gaps[gaps.searchsorted(k)]) - k)
                 if not rows:
@@ -141,7 +142,7 @@ class NativeMonitor(Monitor):
             return
         box = self.shared_parts.plant.domain.clamp((self.bridge or self.observer).predicted())
         can_follow = box.is_bounded.all() and not self.stand_ins and not self.is_fresh
-        library.begin_again(self.c_state, box if can_follow else None, self.trusted)
+        library.begin_again(self.c_state, box if can_follow else None, self.trusted, self.count)
         self.must_agree = max(library.memory + 1, COMPLETE_ROWS)  # by then its alarm taps are full
 
     def _start_numpy(self) -> None:
@@ -177,14 +178,14 @@ class NativeMonitor(Monitor):
         if int(answers[-1, -1]) & STAND_IN:
             self.stand_ins = max(self.stand_ins, 1)
         state, unknown_input = answers[:, self.library.state].T, answers[:, self.library.unknown_input].T
-        return Step(Boxes(state), Boxes(unknown_input), _has(answers, ALARM))
+        return Step(Boxes(state), Boxes(unknown_input), flagged(answers, ALARM))
 
     def _by_c_alone(self, answers: Floats) -> Seen:
-        step, trusted = self._boxes(answers), ~_has(answers, UNTRUSTED)
+        step, trusted = self._boxes(answers), ~flagged(answers, UNTRUSTED)
         self.shows_a_stand_in = self.stand_ins > 0
         l, samples = self.shared_parts.model.l, answers[:, self.library.samples]
         if self.shared_parts.unwrapping is not None:
-            logged, predicted = samples[:, :l].T, Boxes(answers[:, self.library.predicted].T)
+            logged, predicted = samples[:, :l].T, Boxes(answers[:, self.library.evidence].T)
             y = self.shared_parts.unwrapping(logged, samples[:, l:].T, predicted).y
             self.uncounted.update(np.nonzero(np.isnan(y) & ~np.isnan(logged))[0].tolist())
             samples[:, :l] = y.T
@@ -219,12 +220,12 @@ class NativeMonitor(Monitor):
         own, trusted, findings = Seen.joined(parts)
         answers, is_complete = answers[: len(trusted)], is_complete[: len(trusted)]
         of_c = self._boxes(answers)
-        self._count_agreement(own.state, of_c.state, is_complete & ~_has(answers, OVERFLOWED))
+        self._count_agreement(own.state, of_c.state, is_complete & ~flagged(answers, OVERFLOWED))
         alarm = own.alarm if findings else of_c.alarm
         step = Step(_met(own.state, of_c.state), _met(own.unknown_input, of_c.unknown_input), alarm)
         answers[:, self.library.state] = step.state.ends.T
         self._remember(answers)
-        trusted = (trusted | ~_has(answers, UNTRUSTED)) & ~np.logical_or.accumulate(step.alarm)
+        trusted = (trusted | ~flagged(answers, UNTRUSTED)) & ~np.logical_or.accumulate(step.alarm)
         self.trusted = bool(trusted[-1])
         if of_c.alarm[-1] and not findings:
             findings = {len(answers) - 1: self._diagnosis()}
@@ -257,7 +258,7 @@ class NativeMonitor(Monitor):
     def _diagnosis(self) -> Diagnosis:
         """Of the C's alarm on the latest row."""
         parts, library, last = self.shared_parts, self.library, self.answers[-1][:, None]
-        miss = explaining.of_samples(parts, last[library.samples], Boxes(last[library.predicted]))
+        miss = explaining.of_samples(parts, last[library.samples], Boxes(last[library.evidence]))
         if miss is None and not self.is_lost:
             latest = np.array(self.answers).T
             miss = explaining.of_taps(parts, latest[library.samples], Boxes(latest[library.state]))
@@ -266,7 +267,7 @@ class NativeMonitor(Monitor):
     def _forget_in_c(self, has_forgotten: bool) -> None:
         """The C forgets by itself at an alarm of its own."""
         if not has_forgotten:
-            self.library.begin_again(self.c_state, None, self.trusted)
+            self.library.begin_again(self.c_state, None, self.trusted, self.count)
         self.answers.clear()
         self.agreed, self.must_agree = 0, COMPLETE_ROWS
         if not (self.has_numpy or self.library.carries_gaps or self.is_lost):
@@ -293,7 +294,7 @@ class CParameters(ParameterMonitor):
         answers = np.concatenate(unread)
         answers = answers[np.array(steps) - (self.monitor.count - len(answers))]
         unread.clear()
-        is_refuted = _has(answers, REFUTED) & seen.trusted
+        is_refuted = flagged(answers, REFUTED) & seen.trusted
         box = Boxes(
             np.where(seen.trusted, answers[:, self.monitor.library.parameters].T, self.boxes.ranges.box.ends)
         )

@@ -1,4 +1,4 @@
-"""A built observer in this process: finding, building and loading it, and the calls of driver.c."""
+"""A built observer in this process: finding, building and loading it, and the calls of parts/driver.c."""
 
 import ctypes
 import hashlib
@@ -13,13 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from certify.arithmetic.exact import Floats
+from certify.arithmetic.exact import Flags, Floats
 from certify.base.errors import InputError
 from certify.runtime.common.boxes import Boxes
-from certify.runtime.native import compilers, source, store
-from certify.runtime.parts import RuntimeParts
+from certify.runtime.native import compilers, store
 
 ALARM, UNTRUSTED, OVERFLOWED, REFUTED, STAND_IN = 1, 2, 4, 8, 16  # the flags that end each answer
+MOST_ROWS = 4096  # in one call, which Ctrl-C must wait for
+
+
+def flagged(answers: Floats, flag: int) -> Flags:
+    return np.asarray(answers[:, -1].astype(int) & flag != 0)
 
 
 def _address(array: Floats) -> Any:
@@ -33,16 +37,14 @@ class Library:
     The slices are the columns of an answer. Each box is [−lower; upper].
     """
 
-    def __init__(self, calls: ctypes.CDLL, parts: RuntimeParts) -> None:
-        self.calls, facts, model = calls, (ctypes.c_longlong * 4)(), parts.model
-        self.parts = parts
+    def __init__(self, calls: ctypes.CDLL, builder: "Builder") -> None:
+        self.calls, self.builder, facts = calls, builder, (ctypes.c_longlong * 9)()
         calls.describe(facts)
         self.state_bytes: int = facts[0]
         self.memory: int = facts[1]  # the steps over which its taps and windows reach
         self.carries_gaps, self.is_sound = bool(facts[2]), bool(facts[3])
-        boxes = model.size, model.size, model.p, len(model.extensions.tolerance_slew)
-        ends = np.cumsum([0, model.l + len(model.inputs), *(2 * size for size in boxes)]).tolist()
-        self.samples, self.predicted, self.state, self.unknown_input, self.parameters = map(
+        ends = np.cumsum([0, *facts[4:]]).tolist()
+        self.samples, self.evidence, self.state, self.unknown_input, self.parameters = map(
             slice, ends, ends[1:]
         )
         self.columns: int = ends[-1] + 1
@@ -50,18 +52,18 @@ class Library:
     def __deepcopy__(self, copies: object) -> "Library":
         return self
 
-    def __reduce__(self) -> tuple[Callable[[RuntimeParts], "Library"], tuple[RuntimeParts]]:
+    def __reduce__(self) -> tuple[Callable[["Builder"], "Library"], tuple["Builder"]]:
         """A pickle carries no machine code. Where it is read, the library is found or built again."""
-        return _again, (self.parts,)
+        return _again, (Builder(self.builder.key, self.builder.text),)
 
     def begin(self) -> Floats:
         state = np.zeros(self.state_bytes // 8 + 1)
         self.calls.begin(_address(state))
         return state
 
-    def begin_again(self, state: Floats, box: Boxes | None, trusted: bool) -> None:
+    def begin_again(self, state: Floats, box: Boxes | None, trusted: bool, step: int) -> None:
         """Forget the past. The next state is in the bounded `box`, or else anywhere in the domain."""
-        self.calls.begin_again(_address(state), box and box.ends.tobytes(), int(trusted))
+        self.calls.begin_again(_address(state), box and box.ends.tobytes(), int(trusted), min(step, 1 << 30))
 
     def take_rows(self, state: Floats, samples: Floats) -> Floats:
         """Answer rows of [y; u], up to the first alarm or overflow."""
@@ -76,7 +78,7 @@ class Library:
         return answer
 
 
-def _loaded(library: bytes, parts: RuntimeParts) -> Library | None:
+def _loaded(library: bytes, builder: "Builder") -> Library | None:
     """Load a private copy of these very bytes, so that nothing that happens to the cache can reach it.
 
     Some systems run no code from their temporary folder, and the cache's then serves.
@@ -86,7 +88,7 @@ def _loaded(library: bytes, parts: RuntimeParts) -> Library | None:
             with tempfile.TemporaryDirectory(prefix="certify-", dir=place, ignore_cleanup_errors=True) as own:
                 path = Path(own, f"observer{compilers.SUFFIX}")
                 path.write_bytes(library)
-                loaded = Library(ctypes.CDLL(str(path)), parts)
+                loaded = Library(ctypes.CDLL(str(path)), builder)
         except (OSError, AttributeError):
             continue
         return loaded if loaded.is_sound else None
@@ -94,16 +96,17 @@ def _loaded(library: bytes, parts: RuntimeParts) -> Library | None:
 
 
 class Builder:
-    """Gets the library of one certified observer. `obstacle` says what the user could mend, if anything."""
+    """Gets the library of one observer or filter. `obstacle` says what the user could mend, if anything."""
 
-    def __init__(self, parts: RuntimeParts) -> None:
-        self.parts, self.obstacle = parts, ""
+    def __init__(self, key: Callable[[], bytes], text: Callable[[], str | None]) -> None:
+        """`text` gives the source, if there is one, and `key` a digest of all that it depends on."""
+        self.key, self.text, self.obstacle = key, text, ""
 
     @cached_property
     def _compilers(self) -> dict[str, compilers.Compiler]:
         """By the key of their build of this observer, for this user on this machine."""
         user = os.geteuid() if hasattr(os, "geteuid") else os.environ.get("USERNAME")
-        setting = source.key(self.parts), user, platform.uname()[:5], sysconfig.get_platform()
+        setting = self.key(), user, platform.uname()[:5], sysconfig.get_platform()
         return {
             hashlib.sha256(repr((setting, each.identity)).encode()).hexdigest(): each
             for each in compilers.found()
@@ -111,7 +114,7 @@ class Builder:
 
     def kept(self) -> Library | None:
         for key in self._compilers if store.has_builds() else ():
-            if (library := store.read(key)) and (loaded := _loaded(library, self.parts)):
+            if (library := store.read(key)) and (loaded := _loaded(library, self)):
                 return loaded
         return None
 
@@ -119,18 +122,17 @@ class Builder:
         if not self._compilers:
             self.obstacle = "no-compiler"
             return None
-        if (text := source.text(self.parts)) is None:
+        if (text := self.text()) is None:
             return None
         for key, compiler in self._compilers.items():
-            if (library := compilers.built(text, compiler)) and (loaded := _loaded(library, self.parts)):
+            if (library := compilers.built(text, compiler)) and (loaded := _loaded(library, self)):
                 self.obstacle = "" if store.keep(key, library) else "not-kept"
                 return loaded
         self.obstacle = "no-build"
         return None
 
 
-def _again(parts: RuntimeParts) -> Library:
-    builder = Builder(parts)
+def _again(builder: Builder) -> Library:
     if (library := builder.kept() or builder.built()) is None:
         remedy = "install a C compiler, or make the observer with CERTIFY_NATIVE=never"
         raise InputError(f"this observer ran as C, which cannot be built here; {remedy}", "observer")

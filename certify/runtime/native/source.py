@@ -1,9 +1,10 @@
-"""One C file that holds an observer's export and the driver, and the key under which its build is kept."""
+"""One C file that holds an export and the driver, and the key under which its build is kept."""
 
 import hashlib
 from functools import cache
 from importlib import resources
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +13,13 @@ from certify.proof.format import model_format
 from certify.runtime.common import duals
 from certify.runtime.common.readings import Readings
 from certify.runtime.parts import RuntimeParts
+from certify.runtime.zonotope.plant import FilterPlant
 from certify.version import VERSION
 
+if TYPE_CHECKING:  # a run that finds its build writes no C
+    from certify.runtime.c.export import Export
+
 PREFIX = "native"
-GAP_FILTER = "HAS_ZONOTOPE"  # the switch of an export that stays narrow across missing samples
 
 
 @cache
@@ -28,10 +32,14 @@ def _release() -> bytes:
     return hasher.digest()
 
 
-def key(parts: RuntimeParts) -> bytes:
-    """A digest of all that the source depends on. It costs far less than the source."""
-    hasher = hashlib.sha256(_release())
-    hasher.update(model_format.digest(model_format.encode(parts.bank)).encode())
+def filter_key(parts: RuntimeParts) -> bytes:
+    """All that the filter's source depends on, in digests. It costs far less than the source."""
+    return _release() + model_format.digest(model_format.encode(parts.bank)).encode()
+
+
+def observer_key(parts: RuntimeParts) -> bytes:
+    """Likewise for an observer, with its widths and its alarms."""
+    hasher = hashlib.sha256(filter_key(parts))
     for each in parts, *(member for _, member in parts.members):
         certificate = each.certificate
         assert certificate.bounds is not None
@@ -42,9 +50,9 @@ def key(parts: RuntimeParts) -> bytes:
 
 
 @np.errstate(all="ignore")
-def text(parts: RuntimeParts) -> str | None:
+def of_an_observer(parts: RuntimeParts) -> str | None:
     """The source. None if its tables would be too large, or its boxes wider than NumPy's on complete rows."""
-    from certify.runtime.c import assembly, program
+    from certify.runtime.c import program
     from certify.runtime.c.writers.window import LATE_START
 
     if not isinstance(Readings(parts.inputs, 1).prompt, duals.DualRows):
@@ -56,19 +64,37 @@ def text(parts: RuntimeParts) -> str | None:
     if any(LATE_START in member.caveats for member in export.members):
         return None
     export.slots["own_states"] = export.form.n  # NumPy needs the added states too, to take over
+    return _with_the_driver(export, "observer.c")
+
+
+@np.errstate(all="ignore")
+def of_the_filter(parts: RuntimeParts, plant: FilterPlant) -> str | None:
+    """The source. None if its tables would be too large."""
+    from certify.runtime.c import program
+
+    try:
+        return _with_the_driver(program.filter_alone(parts, plant), "filter.c")
+    except InputError:
+        return None
+
+
+def _with_the_driver(export: "Export", answers: str) -> str:
+    """`answers` names the part of the driver that knows this kind of export."""
+    from certify.runtime.c import assembly, program
+
     blank = dict.fromkeys(
         ("title", "marker", "version", "digest", "public_places", "about", "size_check"), ""
     )
     slots = export.slots | blank | {"state_types": program.state_types(export, PREFIX)}
     slots |= {"stamp": 1, "header": "math.h"}  # the header stands in this file
     frame = assembly.parts(["frame/header.h", "frame/opening.c"], export.switches)
-    driver = resources.files(__package__).joinpath("driver.c").read_text("utf-8")
+    folder = resources.files(__package__).joinpath("parts")
+    driver = (folder.joinpath(name).read_text("utf-8") for name in ("opening.c", answers, "driver.c"))
     return "\n".join(
         [
             assembly.filled(frame, PREFIX, slots),
             program.body(export, PREFIX),
-            *(f"#define {switch}" for switch in sorted(export.switches)),
-            f"#define CARRIES_GAPS {int(GAP_FILTER in export.switches)}",
-            assembly.filled(driver, PREFIX, {}),
+            *(f"#define {switch} 1" for switch in sorted(export.switches)),
+            *(assembly.filled(part, PREFIX, {}) for part in driver),
         ]
     )
