@@ -21,6 +21,7 @@ from certify.model.system import Model
 from certify.monitoring.diagnosis.episodes import Diagnosis
 from certify.monitoring.monitor import Monitor
 from certify.monitoring.native.monitor import monitor_for, parameters_for
+from certify.monitoring.native.zonotope import filter_monitor_for
 from certify.monitoring.parallel_runs import ParallelRuns, SeparateRuns
 from certify.monitoring.parts import MonitorParts
 from certify.monitoring.tight import TightMonitor
@@ -107,7 +108,7 @@ def parts_for(system: System | Result, tight: bool, zonotope: bool = False) -> M
 
 def chosen_monitor(shared_parts: MonitorParts, tight: bool) -> Monitor:
     if isinstance(shared_parts, ZonotopeParts):
-        return ZonotopeMonitor(shared_parts)
+        return filter_monitor_for(shared_parts)
     return TightMonitor(shared_parts) if tight else monitor_for(shared_parts)
 
 

@@ -139,6 +139,15 @@ def test_an_alarm_has_numpys_row_and_culprits_and_trust_returns(name):
     assert_holds(native, states)
 
 
+def test_a_lasting_fault_leaves_the_c_alone_and_trust_returns_after_it():
+    states, values = true_run("gain")
+    values[40:100:4, 1] += 3
+    native, plain, monitor = both("gain", values)
+    assert native.alarm.tolist() == plain.alarm.tolist() and not monitor.has_numpy
+    assert native.trusted[105:].all()
+    assert_holds(native.part(slice(105, None)), states[105:])
+
+
 def test_a_slow_drift_is_caught_by_the_taps_with_numpys_miss():
     _, values = true_run("gain")
     values[40:, 1] += 0.001 * np.arange(STEPS - 40)

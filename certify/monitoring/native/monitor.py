@@ -202,6 +202,8 @@ class NativeMonitor(Monitor):
         self.record = Record(self.shared_parts.model.size, is_from_the_first_step=False)
         if not self.is_lost:
             self._forget_in_c(has_forgotten=bool(step.alarm[-1]))
+            if self._needs_numpy_after(finding):
+                self._start_numpy()
         step.alarm[-1], trusted[-1] = True, False
         return Seen(step, trusted, {len(answers) - 1: finding})
 
@@ -233,7 +235,7 @@ class NativeMonitor(Monitor):
         if self.is_lost:  # only NumPy's observer runs on
             self.has_c = False
         elif findings:
-            self.has_numpy = not self.library.carries_gaps
+            self.has_numpy = self._needs_numpy_after(findings[len(answers) - 1])
             self._forget_in_c(has_forgotten=bool(of_c.alarm[-1]))
         elif self.agreed >= self.must_agree or (self.library.carries_gaps and not is_complete[-1]):
             self.has_numpy = False
@@ -270,14 +272,17 @@ class NativeMonitor(Monitor):
             self.library.begin_again(self.c_state, None, self.trusted, self.count)
         self.answers.clear()
         self.agreed, self.must_agree = 0, COMPLETE_ROWS
-        if not (self.has_numpy or self.library.carries_gaps or self.is_lost):
-            self._start_numpy()
+
+    def _needs_numpy_after(self, finding: Diagnosis) -> bool:
+        """A lasting fault would keep NumPy running, and the C alone also recovers within the stated steps."""
+        return not (self.library.carries_gaps or finding.is_repeated)
 
     def _forget(self, steps: int) -> None:
         super()._forget(steps)
         self.unread = None  # the C would forget the parameters' boxes too
         if self.has_c:
             self._forget_in_c(has_forgotten=False)
+            self.has_numpy = not self.library.carries_gaps
 
 
 class CParameters(ParameterMonitor):
