@@ -81,10 +81,16 @@ def _proof(problem: Problem, settings: Settings) -> Certificate:
 
 
 def _advised(certificate: Certificate, problem: Problem, settings: Settings) -> Certificate:
-    """Say where the plant is hard, if its design failed or is poor."""
+    """Say where the plant is hard, and what the zonotope filter can do, if its design failed or is poor."""
+    from certify.api import filter_trial
     from certify.solving.design.hard_points import advice
 
-    return advice.advised(problem, certificate, settings.clock)
+    advised = advice.advised(problem, certificate, settings.clock)
+    return (
+        advised
+        if settings.clock.of("filter advice").is_up()
+        else filter_trial.with_pointer(advised, problem.scenario)
+    )
 
 
 def _horizon_taps(form: Form) -> Proposer:

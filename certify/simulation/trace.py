@@ -52,7 +52,7 @@ class Trace:
     ended_early: bool
 
 
-def _longest_run(model: Model, scenario: Scenario, steps: int) -> list[Sample]:
+def longest_run(model: Model, scenario: Scenario, steps: int) -> list[Sample]:
     """The strongest run that stays in the domain, or else the one that stays longest."""
     longest: list[Sample] = []
     for strength in STRENGTHS:
@@ -66,7 +66,7 @@ def _longest_run(model: Model, scenario: Scenario, steps: int) -> list[Sample]:
 @np.errstate(all="ignore")
 def record(certificate: Certificate, scenario: Scenario) -> Trace:
     model, steps = certificate.model, scenario.steps or campaign.STEPS
-    samples = _longest_run(model, scenario, steps)
+    samples = longest_run(model, scenario, steps)
     count, n, p = len(samples), model.n, model.p
     x, u, d, y = (np.zeros((count, size)) for size in (n, len(model.inputs), p, model.l))
     for k, sample in enumerate(samples):

@@ -33,6 +33,9 @@ ON_HARD_POINTS = {
     "narrower-gains": "Narrow the range of {name}, if the real plant allows it: "
     "a short trial reached the widths {reached}.",
     "try-tight": "On a log, `certify observe --tight` needs no certificate, and may give narrower boxes.",
+    "try-zonotope": "`certify observe --zonotope` and `export --zonotope` need no certificate, and their "
+    "boxes hold the true state. Over the second half of {steps:,} simulated steps, their mean widths were: "
+    "{widths}. No width is proved.",
 }
 
 
