@@ -13,6 +13,7 @@ import certify
 from certify.arithmetic import exact
 from certify.formulas import sampling
 from certify.loading.systems import system_file
+from certify.simulation import trace
 
 HEATERS = """\
 f: [-0.0054*x1 + 0.0011*(x2 - x1), -0.0054*x2 + 0.0011*(x1 - x2), (x1 - x3)/15.4, (x2 - x4)/15.4]
@@ -40,6 +41,38 @@ def heaters(folder):
     path = folder / "heaters.yaml"
     path.write_text(HEATERS)
     return path
+
+
+def three_sensors(folder):
+    """Six states that fade slowly, as a rig's do, so that a missing sample matters."""
+    generator, path = np.random.default_rng(1), folder / "three_sensors.yaml"
+    A, B, C = (generator.normal(size=shape) for shape in ((6, 6), (6, 1), (3, 6)))
+    A *= 0.95 / np.abs(np.linalg.eigvals(A)).max()
+    lines = (f"{name}: {matrix.round(3).tolist()}\n" for name, matrix in zip("ABC", (A, B, C), strict=True))
+    path.write_text("".join(lines) + inputs.BOXES)
+    return path
+
+
+def with_holes(log, name, is_missing):
+    """A copy of a log whose last three columns are blank where `is_missing(rows)` says."""
+    header, path = log.read_text().partition("\n")[0], log.with_name(f"{name}.csv")
+    cells = np.loadtxt(log, str, delimiter=",", skiprows=1)
+    cells[:, -3:][is_missing(len(cells))] = ""
+    np.savetxt(path, cells, "%s", ",", header=header, comments="")
+    return path
+
+
+def simulated(system, folder, rows):
+    """A log of the file's own run, made so long."""
+    longer, log = folder / f"{system.stem}.{rows}.yaml", folder / f"{system.stem}.{rows}.csv"
+    lines = [line for line in system.read_text().splitlines() if not line.startswith("simulation: {")]
+    longer.write_text("\n".join([*lines, f"simulation: {{steps: {rows}}}", ""]))
+    model, scenario = (problem := system_file.load(longer)).model, problem.scenario
+    run = trace.longest_run(model, scenario, rows)
+    table = np.array([np.vstack([sample.u, sample.y])[:, 0] for sample in run])
+    assert len(table) == rows, "the run left the domain"
+    np.savetxt(log, table, "%.17g", ",", header=",".join([*model.inputs, *model.outputs]), comments="")
+    return log
 
 
 def designed(path, folder=None):

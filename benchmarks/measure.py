@@ -9,6 +9,8 @@ import sys
 import time
 
 start = time.perf_counter()
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+done = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL)
+if done.returncode != ("--inject" in sys.argv):  # an injected fault must raise an alarm
+    sys.exit(f"exit code {done.returncode}")
 peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
 print(time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" else 2**10))

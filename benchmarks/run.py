@@ -140,6 +140,36 @@ def logs(folder):
         row(f"`observe`, 100,000 rows, nonlinear, {name}", words, "8.6 units", 1)
 
 
+def brought(folder):
+    """What users bring: the README's example, nonlinear plants, and logs with holes or a fault."""
+
+    def second_run(work, system, log, *flags, target=""):
+        words = ["observe", system, log, "-o", folder / "boxes.csv", *flags]
+        measure([*CERTIFY, *words], 1)  # it leaves its build in the cache
+        row(f"`observe`, {work}", words, target, 1)
+
+    os.environ["XDG_CACHE_HOME"], lorenz = str(folder), SYSTEMS / "lorenz.yaml"
+    row("the README's example: design, proof and simulation", [SYSTEMS / "spring.yaml"])
+    row("`design`, Lorenz's system", ["design", lorenz], "25 units", 1)
+    row("`design`, a motor in two regions", ["design", SYSTEMS / "magnet_motor.yaml"], "25 units", 1)
+    stored, log = long_logs.designed(lorenz, folder), long_logs.simulated(lorenz, folder, 50_000)
+    second_run("Lorenz's system, 50,000 rows", stored, log)
+    second_run("the same, `--zonotope`", lorenz, log, "--zonotope", target="6 units")
+    short = long_logs.simulated(lorenz, folder, 2000)
+    second_run("2,000 of them, `--tight`", stored, short, "--tight", target="15 units")
+
+    rig = long_logs.designed(long_logs.three_sensors(folder))
+    log = long_logs.healthy(rig, folder, 100_000)
+    for name, is_missing in {
+        "1% of cells blank": lambda rows: np.random.default_rng(0).random((rows, 3)) < 0.01,
+        "sensors at every 1st, 7th and 10th row": lambda rows: np.arange(rows)[:, None] % [1, 7, 10] > 0,
+    }.items():
+        holes = long_logs.with_holes(log, "holes", is_missing)
+        second_run(f"6 states, 100,000 rows, {name}", rig, holes, target="10 units")
+    biased = long_logs.healthy(rig, folder, 20_000), "--inject", "y1=bias:3@100"
+    second_run("6 states, 20,000 rows, a lasting bias", rig, *biased, target="10 units")
+
+
 def observer(folder):
     random, steps = np.random.default_rng(0), 200
     A, B, C = inputs.stable(4, radius=0.7), random.normal(size=(4, 1)), random.normal(size=(2, 4))
@@ -203,7 +233,7 @@ def honesty(folder):
 
 SECTIONS = {
     section.__name__: section
-    for section in (commands, sizes, limits, folders, sweeps, logs, observer, scaling, honesty)
+    for section in (commands, sizes, limits, folders, sweeps, logs, brought, observer, scaling, honesty)
 }
 
 if __name__ == "__main__":
