@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # a run that finds its build writes no C
     from certify.runtime.c.export import Export
 
 PREFIX = "native"
+MOST_TABLE_BYTES = 16 << 20  # more would take a compiler too long
 
 
 @cache
@@ -60,6 +61,8 @@ def of_an_observer(parts: RuntimeParts) -> str | None:
     try:
         export = program.written(parts, most_start_weights=np.inf)  # every alarm runs from the first step
     except InputError:
+        return None
+    if export.observers[-1].tables.total > MOST_TABLE_BYTES:
         return None
     if any(LATE_START in member.caveats for member in export.members):
         return None
