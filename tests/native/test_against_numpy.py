@@ -201,6 +201,16 @@ def test_a_start_in_mid_run_is_never_wider_and_numpy_then_stops(name, monkeypatc
     assert (widths(native) <= 1.01 * widths(plain)).all()
 
 
+def test_a_hidden_state_keeps_its_box_up_to_the_row_that_loses_it(monkeypatch):
+    system = certify.System(A=0.9, G=0.05, C=1, H=1, initial=3, process_noise=0.02, measurement_noise=0.1)
+    log = pd.DataFrame({"t": range(12), "y1": [0, 0, 0, np.nan, *[0] * 8]})
+    native = certify.observe(system, log, time="none")
+    monkeypatch.setenv("CERTIFY_NATIVE", "never")
+    plain = certify.observe(system, log, time="none")
+    assert np.isfinite(native.state_upper[:, 0]).tolist() == [True] * 4 + [False] * 8
+    assert native.warnings == plain.warnings and "no box for x1" in native.warnings[-1]
+
+
 def test_an_overflow_on_the_way_is_left_to_numpy():
     keys = {"f": ["0.5*x1 + 0.001*log(1 + exp(u1))"], "g": ["x1"], "inputs": ["u1"], "domain": {"u1": 1000}}
     system = certify.System(**keys, initial=1, process_noise=0.01, measurement_noise=0.05)

@@ -111,13 +111,15 @@ class NativeMonitor(Monitor):
             if not self.has_c:
                 yield from self._by_numpy_alone(y[k:], u[k:])
                 continue
-            rows = MOST_ROWS
+            rows, to_a_gap = MOST_ROWS, int(gaps[gaps.searchsorted(k)]) - k
             if not (self.has_numpy or self.library.carries_gaps or self.is_lost):
-                rows = min(rows, int(gaps[gaps.searchsorted(k)]) - k)
+                rows = min(rows, to_a_gap)
                 if not rows:
                     self._start_numpy()
             if self.has_numpy:
-                rows = self.block if self.bridge is None else COMPLETE_ROWS
+                rows = 1  # a bridge may begin a stand-in at any row
+                if self.bridge is None:
+                    rows = max(1, min(self.block, to_a_gap))
             if self.alarm_in_gap is not None:
                 rows = 1
             yield from self._taken(self.library.take_rows(self.c_state, samples[k : k + rows]))
