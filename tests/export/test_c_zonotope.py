@@ -1,5 +1,6 @@
 """The zonotope filter in C, against true runs and against NumPy."""
 
+from fractions import Fraction as F
 from random import Random
 
 import numpy as np
@@ -83,3 +84,38 @@ def test_the_command_exports_a_plant_that_is_not_certified(tmp_path):
     assert run(main, [*export, "--zonotope", "--alarms", "1"]).exit_code == 2
     done = run(main, [*export, "--zonotope"])
     assert done.exit_code == 0 and "no width is certified" in done.output and (tmp_path / "lost.h").exists()
+
+
+TURNING = {"A": "[0.9 -0.4 0; 0.4 0.9 0.1; 0 0 0.95]", "C": "[1 0 0; 0 1 1]", "initial": 1}
+TURNING |= {"process_noise": 0.01, "measurement_noise": 0.05}
+
+
+def test_an_observer_stays_narrow_with_slow_sensors(tmp_path):
+    """A box around this rotation grows by 30% a step."""
+    result = certify.design(certify.System(**TURNING), observer="window")
+    program = Compiled(result, tmp_path, alarms=0)
+    A = np.array([[9, -4, 0], [4, 9, 1], [0, 0, F(19, 2)]]) * F(1, 10)
+
+    @settings(max_examples=4)
+    @given(st.randoms(use_true_random=True))
+    def on_a_run(random):
+        x, truth, y = np.array([F(1), F(-1), F(1)]), [], []
+        for _ in range(200):
+            truth.append(x)
+            y.append([float(value) + random.choice([-1, 1]) * 0.0499999 for value in (x[0], x[1] + x[2])])
+            x = A @ x + [F(random.choice([-1, 1]), 100) for _ in x]
+        y, steps = np.array(y), np.arange(200)
+        whole = program(y, [])
+        y[(steps < 100) & (steps % 7 > 0), 0] = y[(steps < 100) & (steps % 10 > 0), 1] = np.nan
+        found = program(y, [])
+        assert_holds(found, truth)
+        assert widths(found)[50:].max() < 1 and (widths(found)[-1] <= 1.01 * widths(whole)[-1]).all()
+
+    on_a_run()
+
+
+@pytest.mark.parametrize(("states", "has_a_filter"), [(8, True), (11, False)])
+def test_the_filter_for_gaps_is_left_out_of_large_plants(states, has_a_filter, tmp_path):
+    keys = TURNING | {"A": 0.5 * np.eye(states), "C": np.eye(states)}
+    certify.export(certify.System(**keys), tmp_path / "plant.c", alarms=0)
+    assert ("zonotope" in (tmp_path / "plant.h").read_text(encoding="utf-8")) == has_a_filter

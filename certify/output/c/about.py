@@ -42,6 +42,10 @@ GAPS = (
     "narrows it by the outputs, and lets the observer settle again. Those boxes are sound, and may be far "
     "wider or infinite."
 )
+FILTERED_GAPS = (
+    "Past a missing sample or an alarm, Python may solve linear programs. This code runs a zonotope filter "
+    "instead, until the observer has settled again. Those boxes are sound, and no width is proved for them."
+)
 OF_THE_FILTER = (
     "Nothing is proved of their widths. They depend on how the plant moves, and may grow without bound.",
     "An alarm proves that the samples contradict the model. No fault is proved to raise one.",
@@ -167,7 +171,7 @@ def _memory(export: Export, state: int, stack: int, used: set[str]) -> str:
         arguments = int(str(export.slots.get("z_most_arguments", 0)))
         intervals = 5 * plant.size + len(plant.pieces) + len(plant.periods) + 2 * plant.slots
         intervals += (2 * CELLS + 6) * (arguments + 1) + OPERATION_INTERVALS * export.filter_operations
-        stack += 16 * intervals
+        stack += 16 * intervals + FRAME_BYTES
     return (
         f"Memory: {state:,} bytes of state, at most {constants:,} bytes of constant tables, and at most "
         f"about {stack:,} bytes of stack. There is no allocation, recursion or global state."
@@ -214,6 +218,8 @@ def comment(export: Export, digest: str, state: int, used: set[str]) -> str:
         f"Operations per step: about {products:,} multiply-adds{formulas}. A step that recovers "
         f"takes up to about {recovering:,}.",
     ]
+    if export.filter_plant is not None:
+        cost.append(f"While it recovers, the zonotope filter adds {_filter_work(export)}.")
     if count := len(export.model.extensions.tolerance_slew) * SLICES:
         cost.append(
             f"Beside that, the parameters' boxes take the plant's equations up to {count} times a step."
@@ -223,7 +229,11 @@ def comment(export: Export, digest: str, state: int, used: set[str]) -> str:
             f"The bank has {len(observers)} members. The operations are for the most that run at once."
         )
     caveats = dict.fromkeys(caveat for each in observers for caveat in each.caveats)
-    wider = [GAPS, *([OVERFLOW] if operations else []), *caveats]
+    wider = [
+        GAPS if export.filter_plant is None else FILTERED_GAPS,
+        *([OVERFLOW] if operations else []),
+        *caveats,
+    ]
     alarms = sum(len(each.shared_parts.certificate.alarms) for each in observers)
     lines = [
         " *",

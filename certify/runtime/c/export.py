@@ -21,6 +21,7 @@ from certify.runtime.zonotope.plant import FilterPlant
 
 LEAST_REFERENCE = 1e-6  # of what noise does to a state
 MOST_START_WEIGHTS = 16_000  # for alarms; they serve only while the history fills
+MOST_FILTER_BYTES = 12_000  # of state, for the filter that carries an observer across gaps
 
 
 @dataclass
@@ -40,6 +41,7 @@ class Export:
     caveats: list[str] = field(default_factory=list)
     has_terms: bool = False  # among the signals
     most_start_weights: float = MOST_START_WEIGHTS
+    most_filter_bytes: float = MOST_FILTER_BYTES
     filter_plant: FilterPlant | None = None  # if it has the zonotope filter
     filter_operations: int = 0  # in the formulas of one cell of each of the filter's terms
 

@@ -6,7 +6,7 @@ from certify.observers.taps.recursion import TapsRecursion
 from certify.observers.window.recursion import WindowRecursion
 from certify.proof.regions import claims
 from certify.runtime.c import assembly, spelling
-from certify.runtime.c.export import MOST_START_WEIGHTS, Export
+from certify.runtime.c.export import MOST_FILTER_BYTES, MOST_START_WEIGHTS, Export
 from certify.runtime.c.tables import Tables
 from certify.runtime.c.writers import bank, fresh_start, history, plant, quadratic, terms, window, zonotope
 from certify.runtime.parts import RuntimeParts
@@ -26,6 +26,7 @@ OBSERVER_PARTS = {
     "sizes.c": None,
     "plant.c": None,
     "inputs.c": None,
+    **zonotope.PARTS,
     "history.c": "HAS_HISTORY",
     "taps.c": "IS_TAPS",
     "window.c": "IS_WINDOW",
@@ -78,6 +79,7 @@ def _write(export: Export) -> None:
         lags = max(lags, recursion.cells.wait)
     elif not stages:
         export.switches.add("IS_PREDICTION")
+    zonotope.write_for_gaps(export)
     names = [name for group in export.groups.values() for name in group]
     export.slots |= _public_sizes(export) | {
         "states": form.n,
@@ -88,8 +90,12 @@ def _write(export: Export) -> None:
     }
 
 
-def written(shared_parts: RuntimeParts, most_start_weights: float = MOST_START_WEIGHTS) -> Export:
-    export = Export(shared_parts, most_start_weights=most_start_weights)
+def written(
+    shared_parts: RuntimeParts,
+    most_start_weights: float = MOST_START_WEIGHTS,
+    most_filter_bytes: float = MOST_FILTER_BYTES,
+) -> Export:
+    export = Export(shared_parts, most_start_weights=most_start_weights, most_filter_bytes=most_filter_bytes)
     _write(export)
     if not shared_parts.members:
         return export

@@ -243,13 +243,17 @@ class FilterPlant:
         self.periods = [rational.nearest(periods[k].middle) if k in periods else 0.0 for k in range(form.l)]
         self.delays = [form.output_delays.get(k, 0) for k in range(form.l)]
 
-        # The generators that are kept between steps, and room for those that one step can add.
+        # The generators that are kept between steps.
         self.kept = max(min(GENERATORS_PER_STATE * n, USUAL_GENERATORS), LEAST_PER_STATE * n)
-        self.room = self.kept + 2 * self.size + sum(self.is_sensed) + form.l
         unbounded = [not side.is_bounded for side in sides[: self.first_term]]
         in_each_step = sum(unbounded[self.inputs.stop :])
         self.slots = sum(unbounded) + (2 * n + in_each_step if in_each_step else 0)  # for free variables
         self.most_stalls = 2 * n * form.l
+
+    @property
+    def room(self) -> int:
+        """For the generators that are kept, and those that one step can add."""
+        return self.kept + 2 * self.size + sum(self.is_sensed) + len(self.periods)
 
     def _weights(self, model: Model, channels: _Channels, passing: list[int]) -> Exact:
         """The rows of [x⁺; y; d]."""

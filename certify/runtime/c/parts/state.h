@@ -37,6 +37,11 @@ $member_states
     int is_fresh;
     int phase;
 #endif
+#if HAS_ZONOTOPE
+#include "zonotope/fields.h"
+    int is_filtering;
+    int steps_to_filter;
+#endif
 #if HAS_HISTORY
     int newest;
     int block_rows;

@@ -2,6 +2,9 @@
  *
  * On complete rows, the box is the certified observer's. After a missing sample or an alarm the step
  * recovers: it also predicts a box from the last, narrows it by the outputs, and keeps what all allow.
+#if HAS_ZONOTOPE
+ * The zonotope filter runs beside it for as long, and starts from the predicted box.
+#endif
  */
 
 #if HAS_LATE_OUTPUTS
@@ -133,10 +136,36 @@ static int stand_in(NAME_state *state, interval *signal)
 }
 
 #endif
+#if HAS_ZONOTOPE
+/* Meets the box with the zonotope filter's. Returns 1 if the samples contradict either. */
+static int meet_the_filter(NAME_state *state, interval *signal)
+{
+    interval *x = signal + FIRST_STATE;
+    int alarm = 0;
+    if (!state->is_filtering) {
+        z_start(state, x);
+    }
+    for (int i = 0; i < ALL_STATES; i++) {
+        alarm |= meet(&state->z_predicted[i], x[i]);
+    }
+    z_update(state, signal, signal + FIRST_INPUT);
+    z_predict(state);
+    alarm |= state->z_alarm;
+    for (int i = 0; i < ALL_STATES && !alarm; i++) {
+        x[i] = state->z_box[i];
+    }
+    state->is_filtering = !alarm;
+    return alarm;
+}
+
+#endif
 /* Narrows the predicted box without the observer. Returns 1 if the samples contradict it. */
 static int recover(NAME_state *state, interval *signal)
 {
     int alarm = 0;
+#if HAS_ZONOTOPE
+    alarm |= meet_the_filter(state, signal);
+#endif
 #if HAS_NARROWING
     for (int r = 0; r < NARROWINGS; r++) {
         alarm |= meet(&signal[narrowed[r]], weighted_sum(&narrowing_rows[r], narrowing_entries, signal));
@@ -183,6 +212,9 @@ static int follow(NAME_state *state, interval *signal, int is_complete)
 {
     interval own[ALL_STATES], *x = signal + FIRST_STATE;
     int is_settled = is_complete, is_spoiled = 0;
+#if HAS_ZONOTOPE
+    is_settled &= state->steps_to_filter == 0;
+#endif
 #if IS_PREDICTION
     int alarm = 0;
     for (int i = 0; i < ALL_STATES; i++) {
@@ -220,6 +252,9 @@ static void forget(NAME_state *state)
 #endif
 #if CAN_START_AFRESH
     state->rows_to_wait = $fresh_rows; /* the certificate's time to settle counts from the box that they give */
+#endif
+#if HAS_ZONOTOPE
+    state->is_filtering = state->steps_to_filter = 0;
 #endif
     state->is_following = 0;
     state->is_recovering = 1;
@@ -272,6 +307,11 @@ static int advance(NAME_state *state, const double *y, const double *u, interval
     open_a_row(state, is_complete);
 #endif
 
+#if HAS_ZONOTOPE
+    /* The observer feels a missing sample for as long as it remembers that row. */
+    state->steps_to_filter = is_complete ? state->steps_to_filter - (state->steps_to_filter > 0) : $filter_steps;
+    state->is_filtering &= state->is_recovering;
+#endif
     state->is_recovering |= !is_complete;
     if (state->is_recovering) {
         alarm |= recover(state, signal);

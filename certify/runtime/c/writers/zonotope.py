@@ -6,8 +6,11 @@ from certify.runtime.c import spelling
 from certify.runtime.c.export import Export
 from certify.runtime.c.formulas import constant
 from certify.runtime.common.boxes import Boxes
-from certify.runtime.zonotope.plant import Affine, Ends, FilterPlant
+from certify.runtime.zonotope.plant import LEAST_PER_STATE, Affine, Ends, FilterPlant
 from certify.runtime.zonotope.terms import CELLS
+
+MOST_STATES_FOR_GAPS, PER_STATE_FOR_GAPS = 40, 16  # the second counts generators
+LEAST_FILTER_STEPS = 64  # after a missing sample
 
 # The parts in their order, each with the switch that it needs.
 PARTS = {
@@ -109,6 +112,22 @@ def write(export: Export, plant: FilterPlant) -> None:
         "z_row_length": length,
         "z_tables": "\n\n".join(definitions),
     }
+
+
+def write_for_gaps(export: Export) -> None:
+    """Add a filter to an observer, with as many generators as `most_filter_bytes` allow.
+
+    A stand-in is another run than the filter would hold, so an observer with hidden states gets none.
+    """
+    if export.is_member or "HAS_HIDDEN" in export.switches or export.form.n > MOST_STATES_FOR_GAPS:
+        return
+    plant = FilterPlant(export.model, export.form, is_late=False)
+    plant.kept = min(plant.kept, PER_STATE_FOR_GAPS * plant.n)
+    while state_bytes(plant) > export.most_filter_bytes and plant.kept >= LEAST_PER_STATE * plant.n:
+        plant.kept -= 1
+    if plant.kept >= LEAST_PER_STATE * plant.n:
+        write(export, plant)
+        export.slots["filter_steps"] = max(LEAST_FILTER_STEPS, export.analysis.steps)
 
 
 def write_alone(export: Export, plant: FilterPlant) -> None:
