@@ -28,7 +28,7 @@ class ZonotopeParts(MonitorParts):
     def order(self) -> np.ndarray:
         """The filter's states in the order of a step's box: the form's, and then the parameters."""
         n, count = self.model.n, len(self.model.extensions.tolerance_slew)
-        return np.r_[:n, n + count : self.model.size + count, n : n + count]
+        return np.asarray(np.r_[:n, n + count : self.model.size + count, n : n + count])
 
 
 class ZonotopeMonitor(Monitor):

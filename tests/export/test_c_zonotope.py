@@ -119,3 +119,18 @@ def test_the_filter_for_gaps_is_left_out_of_large_plants(states, has_a_filter, t
     keys = TURNING | {"A": 0.5 * np.eye(states), "C": np.eye(states)}
     certify.export(certify.System(**keys), tmp_path / "plant.c", alarms=0)
     assert ("zonotope" in (tmp_path / "plant.h").read_text(encoding="utf-8")) == has_a_filter
+
+
+def test_rounding_alone_sets_the_widths_of_a_plant_without_noise(tmp_path):
+    keys = {"f": ["0.7*x1 - 0.7*x2", "0.7*x1 + 0.7*x2 + 0.1*x1^2"], "g": "x1", "domain": 2}
+    system = certify.System(
+        **keys, initial={"x1": [1, 1], "x2": [0, 0]}, process_noise=0, measurement_noise=1
+    )
+    truth, y = [(F(1), F(0))], np.zeros((12, 1))
+    for _ in y[1:]:
+        a, b = truth[-1]
+        truth.append((7 * (a - b) / 10, (7 * (a + b) + a * a) / 10))
+    y[:, 0] = [float(a) for a, _ in truth]
+    for found in Compiled(system, tmp_path, FUSED, zonotope=True)(y, []), in_numpy(system, y, [None] * 12):
+        assert_holds(found, truth)
+        assert widths(found).max() < 1e-11

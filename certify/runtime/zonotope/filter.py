@@ -42,6 +42,8 @@ def _less(box: Ends, other: Ends) -> Ends:
 class ZonotopeFilter:
     def __init__(self, formulas: FilterFormulas) -> None:
         self.formulas, self.steps = formulas, 0
+        self.signal: int | None = None  # that is being taken in
+        self.uncounted: list[int] = []  # in this step
         self._start_from(formulas.plant.initial)
 
     def _start_from(self, box: Ends) -> None:
@@ -57,8 +59,7 @@ class ZonotopeFilter:
         """NaN is a missing sample."""
         plant, predicted = self.formulas.plant, self.predicted
         states = slice(plant.n)
-        self.signal: int | None = None  # that is being taken in
-        self.uncounted: list[int] = []
+        self.signal, self.uncounted = None, []
         try:
             self._begin(u)
             self._measure(y)
@@ -92,7 +93,7 @@ class ZonotopeFilter:
         is_full = is_free[: plant.first_term].sum() > (~known.free.is_taken).sum()
         if is_full or known.free.stalls > plant.most_stalls:
             known.free.stalls = 0
-            known.rows.lose(known.rows.leaks.any(axis=1))
+            known.rows.lose(np.asarray(known.rows.leaks.any(axis=1)))
             known.free.release(known.free.is_taken.copy())
         known.admit(range(plant.first_term))
 
@@ -167,5 +168,5 @@ class ZonotopeFilter:
         following, self.predicted = known.image(plant.next_states)
         known.rows.lose(slice(plant.n, None))
         known.rows.put(slice(plant.n), following)
-        known.free.keep_only(following.leaks.any(axis=0))
+        known.free.keep_only(np.asarray(following.leaks.any(axis=0)))
         known.reduce(plant.kept)

@@ -237,7 +237,7 @@ class FilterPlant:
         self.next_states = Affine.of(of_states, channels.constant[: form.n] + [NOTHING] * len(earlier))
         self.outputs = Affine.of(weights[sensors], channels.constant[sensors])
         self.unknown_inputs = Affine.of(of_unknown, [NOTHING] * model.p)
-        self.is_sensed: list[bool] = self.outputs.weights[:, self.first_term :].any(axis=0).tolist()
+        self.is_sensed = [bool(column.any()) for column in self.outputs.weights.T[self.first_term :]]
 
         periods = model.extensions.periods
         self.periods = [rational.nearest(periods[k].middle) if k in periods else 0.0 for k in range(form.l)]

@@ -48,21 +48,16 @@ class Jumps:
 
     def __init__(self, plant: FilterPlant) -> None:
         self.places = plant.places
-        self.pieces = {
-            j: (
-                Formula(piece.condition, plant.region),
-                *map(_doubles, (piece.above, piece.below, piece.span)),
-            )
-            for j, piece in plant.pieces.items()
-        }
+        self.pieces = plant.pieces
+        self.conditions = {j: Formula(piece.condition, plant.region) for j, piece in plant.pieces.items()}
 
     def __call__(self, box: Ends) -> ByVariable:
         if not self.pieces:
             return {}
         found: ByVariable = {j: (box.lower[place], box.upper[place]) for j, place in self.places.items()}
-        for j, (condition, above, below, either) in self.pieces.items():
-            lower, upper = condition.on_box(found)
-            found[j] = above if lower > 0 else below if upper < 0 else either
+        for j, piece in self.pieces.items():
+            lower, upper = self.conditions[j].on_box(found)
+            found[j] = _doubles(piece.above if lower > 0 else piece.below if upper < 0 else piece.span)
         return {j: found[j] for j in self.pieces}
 
 
