@@ -19,7 +19,8 @@ LONG_BLOCK = 16_384  # rows
 
 # NumPy's work, in single steps of a linear observer.
 BUILD = 20_000
-NONLINEAR_ROW, BRIDGED_ROW, ALARM = 10, 100, 500
+NONLINEAR_ROW, ALARM = 10, 500
+BRIDGED_ROW = 2000  # a missing sample brings linear programs on the rows after it too
 
 SLOWER = "NumPy ran this log. It would run faster as C, "
 WHEEL = 'pip install "sisio-certify[native]"'

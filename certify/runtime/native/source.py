@@ -59,7 +59,8 @@ def of_an_observer(parts: RuntimeParts) -> str | None:
     if not isinstance(Readings(parts.inputs, 1).prompt, duals.DualRows):
         return None
     try:
-        export = program.written(parts, most_start_weights=np.inf)  # every alarm runs from the first step
+        # A PC has room to run every alarm from the first step, and for the whole filter across gaps.
+        export = program.written(parts, most_start_weights=np.inf, most_filter_bytes=np.inf)
     except InputError:
         return None
     if export.observers[-1].tables.total > MOST_TABLE_BYTES:
