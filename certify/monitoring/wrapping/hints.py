@@ -32,8 +32,8 @@ def _period(samples: Floats) -> str | None:
     jump = abs(before[-1] + pace - now)
     changes = np.abs(np.diff(moves) if len(moves) > 1 else moves)
     doubt = min(4 * changes.max(initial=0) + abs(pace) / 4 + jump / 1000, jump / 10)
-    # Any round number fits a sensor that drops to 0, or that jumps as it stands still.
-    is_running_out = now != 0 and pace * (now - before[-1]) < 0
+    # Any round number fits a sensor that drops to 0, or that jumps while only noise moves it.
+    is_running_out = now != 0 and bool(np.all(moves * (now - before[-1]) < 0)) and pace != 0
     for spelling, period in [*KNOWN.items(), *(_round_periods(jump) if is_running_out else ())]:
         is_in_range = any(np.all(np.abs(samples - middle) <= 0.501 * period) for middle in (0, period / 2))
         if is_in_range and abs(jump - period) <= doubt < jump:
