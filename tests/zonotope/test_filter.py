@@ -82,3 +82,20 @@ def test_a_formula_that_may_be_undefined_is_refused():
     system = certify.System(f=f, g="x1", initial=1, process_noise=0, measurement_noise=1)
     with pytest.raises(certify.InputError, match=r"cannot run.*log"):
         certify.Observer(system, zonotope=True)
+
+
+def test_the_header_says_that_the_boxes_rest_on_a_slew_limit(tmp_path):
+    system = certify.System(
+        states=["a"],
+        parameters={"k": [0.5, 1], "free": [0, 0.1]},
+        slew={"k": 0},
+        f=["k + free"],
+        g=["a"],
+        initial=1,
+        process_noise=0,
+        measurement_noise=0.001,
+    )
+    certify.export(system, tmp_path / "filter.c", zonotope=True)
+    header = " ".join((tmp_path / "filter.h").read_text().replace("*", "").split())
+    assert "may vary at any time: free in [0, 0.1]." in header
+    assert "k in [0, 0]. Their own boxes, the alarms and every box of --zonotope rest on that" in header

@@ -34,9 +34,10 @@ def assumptions(model: Model) -> list[Note]:
 def _of_extensions(model: Model) -> Iterator[Note]:
     extensions = model.extensions
     slewed = {name: Interval(-limit, limit) for name, limit in extensions.tolerance_slew.items()}
-    if extensions.tolerances:
-        yield Note("tolerances", sides=extensions.tolerances)
+    if free := {name: side for name, side in extensions.tolerances.items() if name not in slewed}:
+        yield Note("tolerances", sides=free)
     if slewed:
+        yield Note("slewed-tolerances", sides={name: extensions.tolerances[name] for name in slewed})
         yield Note("tolerance-slew", sides=slewed)
     for kind, names, sides in (
         ("input-ranges", model.inputs, extensions.input_ranges),

@@ -267,8 +267,9 @@ ASSUMPTIONS: dict[str, str] = {
     "slew": "In one step, these unknown inputs change by no more than: {sides}.",
     "term-ranges": "The true values of these terms stay in their ranges: {sides}.",
     "noise-formula": "The noise of {name} is within ±({radius}), at the inputs logged beside each sample.",
-    "tolerance-slew": "For their own boxes in logs, but for no proved bound, these parameters change in "
-    "one step by no more than: {sides}.",
+    "slewed-tolerances": "These parameters stay in their ranges: {sides}.",
+    "tolerance-slew": "In one step they change by no more than: {sides}. Their own boxes, the alarms and "
+    "every box of --zonotope rest on that, but no proved width does.",
     "input-noise": "A true input differs from the logged one by: {sides}.",
     "relative-noise": "Beside its noise, a sensor errs by this share of its true reading: {sides}.",
     "delays": "These signals are late, in steps: {steps}.",
