@@ -57,7 +57,7 @@ def wrap_hint(model: Model, finding: Diagnosis) -> list[str]:
         return []
     name, period = model.outputs[finding.wrap.output], finding.wrap.period
     key = name if name.isidentifier() else json.dumps(name, ensure_ascii=False)
-    return [f"{name} jumped by about {period}. If it wraps, add `periods: {{{key}: {period}}}`."]
+    return [f"{name} jumped as if it had a period. If it wraps, add `periods: {{{key}: {period}}}`."]
 
 
 def _earlier_cause(model: Model, finding: Diagnosis) -> str:
