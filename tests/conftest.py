@@ -1,5 +1,6 @@
 import gc
 import os
+from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,6 +17,25 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="Run every case of the tests marked `sampled`.")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Of a test marked `sampled(n, *ids)`, keep every nth case and those named."""
+    if config.getoption("--thorough"):
+        return
+    seen, kept, dropped = Counter(), [], []
+    for item in items:
+        marker = item.get_closest_marker("sampled")
+        every, *named = marker.args if marker else (1,)
+        test, _, case = item.nodeid.removesuffix("]").partition("[")
+        (kept if seen[test] % every == 0 or case in named else dropped).append(item)
+        seen[test] += 1
+    items[:] = kept
+    config.hook.pytest_deselected(items=dropped)
 
 
 def pytest_collection_finish():

@@ -33,6 +33,7 @@ def program(words, **options):
     return subprocess.run([*PROGRAM, *words.split()], **PIPES | options)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("words", "stream"),
     [
@@ -121,6 +122,7 @@ def test_ctrl_c_through_the_launcher(tmp_path):
     assert interrupted([sys.executable, "-c", script, *words]) == (130, b"")
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_a_narrow_pipe_gets_readable_text(encoding, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", encoding)

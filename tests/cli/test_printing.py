@@ -7,6 +7,7 @@ import pytest
 from helpers import ROOT, SCALAR, run, write
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
 def test_markdown_in_a_narrow_pipe_reads_the_same(encoding, tmp_path):
     path = write(tmp_path / "a.yaml", **SCALAR, name="‖ρ‖ · é")

@@ -64,6 +64,7 @@ def test_stored_alarms_are_the_ones_that_run(plant, tmp_path):
     assert len(system_file.load(tmp_path / "other" / "copy.json").alarms) == len(problem.alarms)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("damage", "says"),
     [

@@ -36,6 +36,7 @@ def test_the_file_stays_short_and_gives_the_same_bounds(plant, tmp_path):
     assert run("verify", tmp_path / "r.pdf", "--system", plant).exit_code == 0
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("damage", "says"),
     [
@@ -112,6 +113,7 @@ def test_best_against_git(tmp_path):
         assert run(path, "--baseline", "HEAD").exit_code == code
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("other", ["plant.json", "plant.yml", "copy.yaml", "../b/far.yaml"])
 def test_a_design_never_takes_the_arrays_of_another_system(tmp_path, other):
     (tmp_path / ".git").mkdir()

@@ -62,6 +62,7 @@ def test_fast_math_is_refused(folder, compiler, flags):
     assert done.returncode and "Fast math" in done.stderr
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("compiler", "flags"),
     [

@@ -99,6 +99,7 @@ def holds(boxes, truth, result):
     return (boxes.lower <= truth) & (truth <= boxes.upper)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 def test_it_holds_the_truth_and_each_regions_widths(programs, name):
     program = programs(name)

@@ -137,6 +137,7 @@ def widths(boxes):
     return boxes.upper - boxes.lower
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 def test_it_holds_the_truth_with_pythons_widths(programs, name):
     program = programs(name)
@@ -149,6 +150,7 @@ def test_it_holds_the_truth_with_pythons_widths(programs, name):
     assert (widths(boxes)[bounds.settles_after :, :2] <= 1.1 * bounds.state_width[:2]).all()
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 @pytest.mark.parametrize("share", [0.1, 0.6])
 def test_it_holds_the_truth_through_gaps_and_settles_again(programs, name, share):

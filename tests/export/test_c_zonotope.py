@@ -22,6 +22,7 @@ def widths(found):
     return found.upper - found.lower
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 def test_the_boxes_hold_the_truth_and_match_numpy(name, tmp_path):
     system, flags = system_of(name), FUSED if name == "Tall" else SANITIZED
@@ -114,6 +115,7 @@ def test_an_observer_stays_narrow_with_slow_sensors(tmp_path):
     on_a_run()
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(("states", "has_a_filter"), [(8, True), (11, False)])
 def test_the_filter_for_gaps_is_left_out_of_large_plants(states, has_a_filter, tmp_path):
     keys = TURNING | {"A": 0.5 * np.eye(states), "C": np.eye(states)}

@@ -54,6 +54,7 @@ def holds(lower, upper, truth):
     return ((lower <= truth + 1e-9) & (truth - 1e-9 <= upper)).all()
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 def test_the_boxes_hold_the_true_flow(name, tmp_path):
     f, slope, channel = PLANTS[name]

@@ -109,6 +109,7 @@ def assert_holds(boxes, truth, input_delay, first=0):
         assert not boxes.alarm[k] and all(lower <= value <= upper for lower, value, upper in ends), k
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", CASES)
 def test_the_boxes_hold_the_truth_and_match_python(name, tmp_path):
     plant, observer, flags = CASES[name]

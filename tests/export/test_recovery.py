@@ -170,11 +170,13 @@ def assert_keeps_its_word(name, observe):
     assert observe(y, u).alarm[first:].any()
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 def test_python_recovers_as_the_certificate_says(name):
     assert_keeps_its_word(name, lambda y, u: in_python(designed(name), y, u))
 
 
+@pytest.mark.sampled(3)
 @needs_a_compiler
 @pytest.mark.parametrize("name", PLANTS)
 def test_c_recovers_as_the_certificate_says(name, tmp_path):

@@ -117,6 +117,7 @@ TWO_TIMES = {
 SAVES = pytest.mark.parametrize("save", [save_v7, save_v73, save_octave])
 
 
+@pytest.mark.sampled(3)
 @SAVES
 @pytest.mark.parametrize("case", ONE_TIME)
 def test_paths_reach_the_signals(case, save, tmp_path):

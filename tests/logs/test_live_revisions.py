@@ -61,6 +61,7 @@ def with_a_draft(values, step, draft):
         yield chunk(row, k)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 @pytest.mark.parametrize("kind", [Monitor, TightMonitor])
 def test_later_steps_follow_the_revised_row(name, kind):

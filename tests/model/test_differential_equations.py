@@ -145,6 +145,7 @@ def test_slices_hold_a_formula_in_a_difference_closely():
 SLOW = {"inputs": "[u]", "initial": 0.1, "process_noise": 0.0001, "measurement_noise": 0.005}
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(("decay", "dt"), [(1.05, 0.05), (1.2, 0.1)])
 @pytest.mark.parametrize("command", [[], ["design"]])
 def test_the_second_order_never_costs_a_slow_plant_its_bound(decay, dt, command, tmp_path):

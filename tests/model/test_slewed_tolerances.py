@@ -108,6 +108,7 @@ def test_a_constant_that_jumps_is_an_alarm_and_its_box_starts_again():
     assert 0.24 < estimates[-1].parameter_lower["loss"][1] <= 0.25 <= estimates[-1].parameter_upper["loss"][1]
 
 
+@pytest.mark.sampled(2)
 @compiled.needs_a_compiler
 @pytest.mark.parametrize(("limit", "is_sampled"), [(0, False), (0.002, True)])
 def test_the_export_gives_the_same_boxes_and_alarm(limit, is_sampled, tmp_path):

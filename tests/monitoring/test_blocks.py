@@ -76,6 +76,7 @@ def assert_alike(found, expected):
         assert ((own.ends == other.ends) | (np.abs(own.ends - other.ends) <= 1e-9 * width + 1e-11)).all()
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 def test_blocks_give_what_full_single_steps_give(name, monkeypatch):
     (x, y, u), shared_parts, laned = true_run(PLANTS[name]), tools_of(name), []

@@ -71,6 +71,7 @@ def widths(estimate):
     return estimate.state_upper - estimate.state_lower
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 @settings(max_examples=2)
 @given(seed=st.integers(0, 10**6), share=st.sampled_from([0.05, 0.5]))

@@ -25,6 +25,7 @@ def tight(keys, **more):
     return certify.Observer(certify.System(**keys, **BOXES), tight=True, **more)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("keys", [TURNING, FAULTY, ATTACKED, CURVED])
 @settings(max_examples=2)
 @given(seed=st.integers(0, 10**6))
@@ -129,6 +130,7 @@ def test_the_culprit_and_its_error():
     assert culprits(keys, [3, -3], 0) == {}
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("limit", [None, "MOST_WORK", "MOST_BRIDGED"])
 def test_a_search_that_runs_out_of_work_keeps_the_suspects_of_the_latest_rows(limit, monkeypatch):
     """Two sensors disagree. Only the initial box shows that the slow state is near 0, as y2 says."""

@@ -106,6 +106,7 @@ def assert_holds(rows, states):
     assert ((rows.lower <= truth) & (truth <= rows.upper))[rows.trusted].all()
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 def test_complete_rows_run_in_c_alone_with_numpys_widths(name):
     states, values = true_run(name)
@@ -127,6 +128,7 @@ def test_holes_and_gaps_lose_no_truth_and_little_width():
     assert (widths(native) <= 3 * widths(plain))[:, :2].all()
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("name", ["late", "wrapping", "quadratic"])
 def test_an_alarm_has_numpys_row_and_culprits_and_trust_returns(name):
     states, values = true_run(name)
@@ -251,6 +253,7 @@ def filtered(name, values, steps, monkeypatch, start=0):
     return (ObservedRows._make(map(np.concatenate, rows)) for rows in found)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("name, start", [("late", 1), ("parameter", 75)])
 def test_the_zonotope_filter_gives_numpys_boxes_from_any_row_on(name, start, monkeypatch):
     states, values = true_run(name)

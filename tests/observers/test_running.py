@@ -137,6 +137,7 @@ FORMULAS = {
 }
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("formula", FORMULAS)
 @pytest.mark.parametrize("observer", ["sisio", {"kind": "gain", "L": 0}])
 def test_an_overflow_inside_a_formula_costs_no_width(formula, observer):

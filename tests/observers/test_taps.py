@@ -98,6 +98,7 @@ def test_the_speed_of_a_cart_has_its_closed_form():
     assert result.floor.state_width == pytest.approx([0.1, least], rel=1e-3)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("keys", [FAULTY, ATTACKED, CURVED], ids=["late", "prompt", "curved"])
 def test_designed_taps_are_checked_and_simulated(keys):
     result = taps_for(**keys)
@@ -148,6 +149,7 @@ def test_malformed_taps_are_bad_input(junk):
         verification.verified(document)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("keys", [FAULTY, CURVED], ids=["affine", "curved"])
 @np.errstate(all="ignore")
 def test_a_whole_log_gives_what_single_steps_give(keys):

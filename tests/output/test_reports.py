@@ -163,6 +163,7 @@ def test_a_released_report_still_verifies(path):
     assert run("verify", path).exit_code == 0
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("written", "name"),
     [("冷却温度", "冷却温度"), ("おんど", "おんど"), ("온도", "온도"), ("\U00030000", "<U+30000>")],

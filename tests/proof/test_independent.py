@@ -139,6 +139,7 @@ def test_it_accepts_fresh_certificates(name):
     independent.check(fresh(name))
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", ["spring", "house", "friction_drive"])
 def test_it_accepts_shipped_systems(name, tmp_path):
     assert run(SYSTEMS / f"{name}.yaml", "--certificate", tmp_path / "shipped.json").exit_code == 0

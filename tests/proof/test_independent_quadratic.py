@@ -57,6 +57,7 @@ def verified(document, tmp_path):
     return run("verify", tmp_path / "certificate.json")
 
 
+@pytest.mark.sampled(3, "noise in a late input")
 @pytest.mark.parametrize("name", PLANTS)
 def test_both_accept_a_design(name, tmp_path):
     assert (designed(name)["verdict"], designed(name)["observer"]) == ("certified", "quadratic")

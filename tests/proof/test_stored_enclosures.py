@@ -151,6 +151,7 @@ def test_a_false_proposal_is_never_used():
     assert written(Derivation(search=scaled_search(0.999))) == plain()
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("kind", ["sisio", "window", "taps"])
 def test_a_better_search_leaves_a_stored_observer_as_it_is(kind, tmp_path, monkeypatch):
     path, saved = write(tmp_path / "plant.yaml", **PLANT), tmp_path / "plant.json"

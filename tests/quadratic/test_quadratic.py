@@ -91,6 +91,7 @@ def test_a_second_solver_finds_the_same_ellipse():
     assert certificate.bounds.state_width[0] < 1.15 * 0.02 * np.sqrt(2) / (1 - 0.9)  # the best at any λ
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 @settings(max_examples=4)
 @given(seed=st.integers(0, 1000))

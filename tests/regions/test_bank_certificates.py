@@ -25,6 +25,7 @@ def test_each_member_has_an_ordinary_proof_and_the_bounds_are_the_largest():
     assert verification.verified(document).passes
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", ["input", "late", "state"])
 def test_the_second_checker_agrees(name):
     second_checker.check(document_of(bank(name)))

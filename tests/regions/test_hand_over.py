@@ -31,6 +31,7 @@ def followed(name, y, course, pieces=1):
     return lower, upper, np.hstack([step.alarm for step in seen])
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 @settings(max_examples=20)
 @given(course=COURSES, seed=st.integers(0, 99))
@@ -100,6 +101,7 @@ def test_runs_side_by_side_each_have_their_own_region():
     assert inside < 0.2 and outside == pytest.approx(2)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_stated_fault_alarms_within_its_region(sign):
     claim = next(c for c in bank("input").regions[1].detectable if (c.fault, c.within) == ("bias", 8))

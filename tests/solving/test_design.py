@@ -205,6 +205,7 @@ def test_typed_gains_are_projected_or_refused():
     assert leaking.verdict == "not_certified" and "spoof" in words(leaking).reason
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     "old",
     [{}, *({"observer": f"\n  kind: gain  # ours\n  L: {L}"} for L in ("[9 9; 9 9]';", "|\n    [9 9; 9 9]"))],

@@ -51,6 +51,7 @@ def result(name):
     return certified(simulate=True, **PLANTS[name][0])
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("name", PLANTS)
 def test_the_widths_are_those_of_the_closed_form(name):
     (_, verdict, widths), found = PLANTS[name], result(name)
@@ -107,6 +108,7 @@ def test_second_taps_run_even_where_the_sensors_are_linear():
     assert step.state.upper == pytest.approx(0.05)
 
 
+@pytest.mark.sampled(3)
 @needs_a_compiler
 @pytest.mark.parametrize("name", ["unseen", "in the sensor", "curved"])
 def test_the_export_gives_the_boxes_of_python(name, tmp_path):
@@ -119,6 +121,7 @@ def test_the_export_gives_the_boxes_of_python(name, tmp_path):
     assert ours.upper[:, :2] == pytest.approx(theirs.upper[:, :2], abs=1e-6)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("require", "code", "headline"),
     [

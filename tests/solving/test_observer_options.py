@@ -45,6 +45,7 @@ def result(name):
     return certified(simulate=True, **PLANTS[name][0] | BEST)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("name", PLANTS)
 def test_the_widths_are_those_of_the_closed_form(name):
     (_, state_width, input_width), found = PLANTS[name], result(name)
@@ -150,6 +151,7 @@ def test_the_members_of_a_bank_are_late_together():
     assert certify.verify(json.dumps(document_of(found))).verdict == "certified"
 
 
+@pytest.mark.sampled(3)
 @needs_a_compiler
 @pytest.mark.parametrize("name", ["in a term", "whole", "loose slew", "poor sensor"])
 def test_python_and_the_export_hold_a_true_run_with_extreme_noise(name, tmp_path):

@@ -13,6 +13,7 @@ import certify
 from certify.cli.main import main
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("name", PLANTS)
 @settings(max_examples=4)
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.1, 0.5, 1]))
