@@ -11,6 +11,7 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import inputs
 import logs as long_logs
@@ -187,10 +188,12 @@ def observer(folder):
         np.testing.assert_allclose(estimate.state_lower.T, lower, atol=1e-9)
         print(f"| observer, {runs:,} runs | {statistics.median(ratios):.2f} × a plain loop | | {target} |")
     for name, path in ("random", long_logs.random(folder)), ("slow", long_logs.heaters(folder)):
-        ratio = long_logs.against_zonotopes(long_logs.designed(path))
-        print(
-            f"| `Observer.step`, 4 states, {name} and designed | {ratio:.2f} × a zonotopic filter | | 1 × |"
-        )
+        stored = long_logs.designed(path)
+        for language, native in ("NumPy", "never"), ("C", "always"):
+            with patch.dict(os.environ, CERTIFY_NATIVE=native, XDG_CACHE_HOME=str(folder)):
+                ratio = long_logs.against_zonotopes(stored)
+            work = f"`Observer.step` in {language}, 4 states, {name} and designed"
+            print(f"| {work} | {ratio:.2f} × a zonotopic filter | | 1 × |")
 
 
 def scaling(folder):
