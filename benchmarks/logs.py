@@ -26,14 +26,19 @@ measurement_noise: 0.4
 """
 
 
-def random(folder):
-    """Its modes fade in a few steps, so its taps are short."""
-    generator, path = np.random.default_rng(0), folder / "random.yaml"
-    A, B, C = (generator.normal(size=shape) for shape in ((4, 4), (4, 1), (2, 4)))
-    A *= 0.9 / np.abs(np.linalg.eigvals(A)).max()
+def _linear(path, seed, states, sensors, radius):
+    """Write a random plant with one input and this spectral radius."""
+    generator = np.random.default_rng(seed)
+    A, B, C = (generator.normal(size=shape) for shape in ((states, states), (states, 1), (sensors, states)))
+    A *= radius / np.abs(np.linalg.eigvals(A)).max()
     lines = (f"{name}: {matrix.round(3).tolist()}\n" for name, matrix in zip("ABC", (A, B, C), strict=True))
     path.write_text("".join(lines) + inputs.BOXES)
     return path
+
+
+def random(folder):
+    """Its modes fade in a few steps, so its taps are short."""
+    return _linear(folder / "random.yaml", seed=0, states=4, sensors=2, radius=0.9)
 
 
 def heaters(folder):
@@ -45,12 +50,7 @@ def heaters(folder):
 
 def three_sensors(folder):
     """Six states that fade slowly, as a rig's do, so that a missing sample matters."""
-    generator, path = np.random.default_rng(1), folder / "three_sensors.yaml"
-    A, B, C = (generator.normal(size=shape) for shape in ((6, 6), (6, 1), (3, 6)))
-    A *= 0.95 / np.abs(np.linalg.eigvals(A)).max()
-    lines = (f"{name}: {matrix.round(3).tolist()}\n" for name, matrix in zip("ABC", (A, B, C), strict=True))
-    path.write_text("".join(lines) + inputs.BOXES)
-    return path
+    return _linear(folder / "three_sensors.yaml", seed=1, states=6, sensors=3, radius=0.95)
 
 
 def with_holes(log, name, is_missing):
